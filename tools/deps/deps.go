@@ -1,0 +1,43 @@
+//go:build deps
+
+// Package deps pins the libraries that the design names.
+package deps
+
+import (
+	_ "github.com/beevik/ntp"
+	_ "github.com/chromedp/chromedp"
+	_ "github.com/coder/websocket"
+	_ "github.com/creack/pty"
+	_ "github.com/diskfs/go-diskfs"
+	_ "github.com/getkin/kin-openapi/openapi3filter"
+	_ "github.com/getkin/kin-openapi/routers/legacy"
+	_ "github.com/google/gopacket/layers"
+	_ "github.com/google/gopacket/pcapgo"
+	_ "github.com/google/gopacket/reassembly"
+	_ "github.com/goreleaser/nfpm/v2/deb"
+	_ "github.com/insomniacslk/dhcp/dhcpv4/nclient4"
+	_ "github.com/klauspost/compress/gzip"
+	_ "github.com/nats-io/nats-server/v2"
+	_ "github.com/nats-io/nats.go/jetstream"
+	_ "github.com/pelletier/go-toml/v2"
+	_ "github.com/prometheus/client_golang/prometheus/promhttp"
+	_ "github.com/prometheus/common/expfmt"
+	_ "github.com/schollz/progressbar/v3"
+	_ "github.com/spf13/cobra"
+	_ "github.com/u-root/u-root/pkg/cpio"
+	_ "github.com/u-root/u-root/pkg/dt"
+	_ "github.com/vishvananda/netlink"
+	_ "go.bug.st/serial"
+	_ "go.mongodb.org/mongo-driver/v2/bson"
+	_ "golang.org/x/crypto/ssh"
+	_ "golang.org/x/net/ipv4"
+	_ "golang.org/x/sync/errgroup"
+	_ "golang.org/x/sys/unix"
+	_ "golang.org/x/term"
+	_ "golang.org/x/text/encoding/unicode"
+	_ "golang.org/x/time/rate"
+	_ "periph.io/x/conn/v3/spi/spitest"
+	_ "periph.io/x/conn/v3/gpio/gpiotest"
+	_ "periph.io/x/host/v3"
+	_ "pgregory.net/rapid"
+)
