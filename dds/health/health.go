@@ -1,0 +1,229 @@
+// Package health defines the one snapshot of a box's state, which the LEDs,
+// console, page, metrics, DDS status and beacons each render, and the logs of
+// events and outages. It is exported only for wiring; the JSON form of
+// Snapshot is what "downlink status --json" prints, and stays compatible.
+//
+// Names and details come from users and platforms: whoever shows them must
+// keep them text.
+package health
+
+import "time"
+
+// A Snapshot is the state of a box at one moment.
+type Snapshot struct {
+	Name    string    `json:"name"`
+	Version string    `json:"version"`
+	Time    time.Time `json:"time"`
+	// Running is false when the snapshot was read from a stopped box's files.
+	Running bool      `json:"running"`
+	Started time.Time `json:"started,omitzero"`
+
+	Alarms   []Alarm    `json:"alarms"`
+	Panel    Panel      `json:"panel"`
+	Archive  Archive    `json:"archive"`
+	Inputs   []Input    `json:"inputs"`
+	Servers  []Server   `json:"servers"`
+	Clients  []Client   `json:"clients"`
+	Watched  []Platform `json:"watched,omitempty"`
+	Fleet    []Peer     `json:"fleet,omitempty"`
+	Counters []Counter  `json:"counters,omitempty"`
+}
+
+// An Alarm is something that an operator should see to.
+type Alarm struct {
+	Part    Part   `json:"part"`
+	Subject string `json:"subject,omitempty"` // which input, platform or peer
+	Text    string `json:"text"`
+}
+
+// A Part is what an alarm is about.
+type Part string
+
+// The parts of a box.
+const (
+	PartArchive   Part = "archive"
+	PartInput     Part = "input"
+	PartConfig    Part = "config"
+	PartPlatform  Part = "platform"
+	PartFleet     Part = "fleet"
+	PartForwarder Part = "forwarder"
+)
+
+// Faults returns the alarms that mean the box is not receiving and storing as
+// it should.
+func (s *Snapshot) Faults() []Alarm {
+	var faults []Alarm
+	for _, alarm := range s.Alarms {
+		if alarm.Part == PartArchive || alarm.Part == PartInput {
+			faults = append(faults, alarm)
+		}
+	}
+	return faults
+}
+
+// A Panel is what the five front lamps show.
+type Panel struct {
+	Alive    Lamp `json:"alive"`
+	Link     Lamp `json:"link"`
+	Messages Lamp `json:"messages"`
+	Clients  Lamp `json:"clients"`
+	Fault    Lamp `json:"fault"`
+}
+
+// A Lamp is the pattern of one LED.
+type Lamp string
+
+// The patterns.
+const (
+	Dark      Lamp = "off"
+	Lit       Lamp = "on"
+	Heartbeat Lamp = "heartbeat"
+	SlowBlink Lamp = "slow"
+	FastBlink Lamp = "fast"
+)
+
+// Archive describes the ring. Counts of events run from the start of the process.
+type Archive struct {
+	Size      int64     `json:"size"`
+	Used      int64     `json:"used"`
+	Messages  uint64    `json:"messages"`
+	Packets   uint64    `json:"packets"`
+	OldestSeq uint64    `json:"oldest_seq"`
+	NewestSeq uint64    `json:"newest_seq"`
+	Oldest    time.Time `json:"oldest,omitzero"` // earliest arrival held
+	Newest    time.Time `json:"newest,omitzero"`
+	ReachDays float64   `json:"reach_days"`
+	KeepDays  float64   `json:"keep_days"`
+
+	Stored       uint64 `json:"stored"`
+	Duplicates   uint64 `json:"duplicates"`
+	Replaced     uint64 `json:"replaced"`
+	Evicted      uint64 `json:"evicted"`
+	Refused      uint64 `json:"refused"`       // client writes that keep turned away
+	LappedLost   uint64 `json:"lapped_lost"`   // records that the ring took from under slow readers
+	Damaged      uint64 `json:"damaged"`       // records known to be lost to damage
+	BytesWritten uint64 `json:"bytes_written"` // handed to the file system
+	Flushes      uint64 `json:"flushes"`
+}
+
+// An InputState says whether an input is working.
+type InputState string
+
+// The states of an input.
+const (
+	Connecting InputState = "connecting" // no link yet, and no failure yet
+	Down       InputState = "down"       // no link; Detail says why
+	Waiting    InputState = "waiting"    // link up, no message yet
+	Silent     InputState = "silent"     // link up, no message for the set time
+	Receiving  InputState = "receiving"
+	Finished   InputState = "finished" // a file that was read to its end
+)
+
+// An Input describes one feed. Counts run from the start of the process.
+type Input struct {
+	Name   string     `json:"name"`
+	URL    string     `json:"url"` // without secrets
+	Format string     `json:"format"`
+	State  InputState `json:"state"`
+	Detail string     `json:"detail,omitempty"`
+	// Alarm is set once the input has given no message for its silence limit.
+	Alarm bool `json:"alarm"`
+
+	Since       time.Time `json:"since,omitzero"` // of this state
+	LastByte    time.Time `json:"last_byte,omitzero"`
+	LastMessage time.Time `json:"last_message,omitzero"`
+
+	MessagesPerSecond float64 `json:"messages_per_second"`
+	BytesPerSecond    float64 `json:"bytes_per_second"`
+	SignalStrength    float64 `json:"signal_strength"` // recent mean, dB
+
+	Bytes        uint64 `json:"bytes"`
+	Good         uint64 `json:"good"`
+	Damaged      uint64 `json:"damaged"`
+	Duplicates   uint64 `json:"duplicates"`
+	Dropped      uint64 `json:"dropped"` // decoded, but the archive could not take them
+	SkippedBytes uint64 `json:"skipped_bytes"`
+	SequenceGaps uint64 `json:"sequence_gaps"`
+	BadChecksums uint64 `json:"bad_checksums"`
+	LineErrors   uint64 `json:"line_errors"`
+	Overruns     uint64 `json:"overruns"`
+	Reconnects   uint64 `json:"reconnects"`
+
+	// Minutes counts messages in each of the last 60 minutes, oldest first.
+	Minutes []uint32 `json:"minutes,omitempty"`
+	// Hours covers the last day, indexed by the hour in UTC.
+	Hours [24]Hour `json:"-"`
+}
+
+// An Hour counts an input's messages in one hour.
+type Hour struct{ Good, Damaged uint32 }
+
+// A Server is one listening address.
+type Server struct {
+	Protocol string `json:"protocol"`
+	Address  string `json:"address"`
+}
+
+// A Client is one connection to a server.
+type Client struct {
+	ID        uint64    `json:"id"`
+	Protocol  string    `json:"protocol"`
+	Address   string    `json:"address"`
+	User      string    `json:"user,omitempty"`
+	Program   string    `json:"program,omitempty"` // what the client calls itself
+	TLS       bool      `json:"tls"`
+	Connected time.Time `json:"connected"`
+	Active    time.Time `json:"active,omitzero"` // last request or delivery
+	Sent      uint64    `json:"sent"`            // messages and packets
+	Written   uint64    `json:"written"`
+	// Position is the last sequence number passed, or 0 if the client is not
+	// reading. Lag is the number of records after it.
+	Position uint64 `json:"position"`
+	Lag      uint64 `json:"lag"`
+}
+
+// A PlatformState says whether a watched platform is reporting.
+type PlatformState string
+
+// The states of a watched platform.
+const (
+	Learning   PlatformState = "learning" // no schedule is known yet
+	Reporting  PlatformState = "reporting"
+	Overdue    PlatformState = "overdue"
+	Fading     PlatformState = "fading"
+	Unobserved PlatformState = "unobserved" // late, but the inputs were silent when it was due
+)
+
+// A Platform is one watched sender.
+type Platform struct {
+	Address         string        `json:"address"`
+	Name            string        `json:"name,omitempty"`
+	State           PlatformState `json:"state"`
+	Last            time.Time     `json:"last,omitzero"`
+	Due             time.Time     `json:"due,omitzero"`
+	IntervalSeconds int           `json:"interval_seconds"`
+	Missed          int           `json:"missed"` // slots since Last
+	SignalStrength  float64       `json:"signal_strength"`
+	UsualStrength   float64       `json:"usual_strength"`
+}
+
+// A Peer is another box, as its last beacon described it.
+type Peer struct {
+	Name              string    `json:"name"`
+	Heard             time.Time `json:"heard,omitzero"`
+	Silent            bool      `json:"silent"`
+	Version           string    `json:"version,omitempty"`
+	InputsUp          int       `json:"inputs_up"`
+	Inputs            int       `json:"inputs"`
+	Clients           int       `json:"clients"`
+	Alarms            int       `json:"alarms"`
+	MessagesPerSecond float64   `json:"messages_per_second"`
+	ReachDays         float64   `json:"reach_days"`
+}
+
+// A Counter is a rising count that one protocol keeps, such as forged beacons.
+type Counter struct {
+	Name  string `json:"name"` // lower case with underscores
+	Help  string `json:"-"`
+	Value uint64 `json:"value"`
+}
