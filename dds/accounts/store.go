@@ -1,0 +1,193 @@
+// Package accounts keeps the users of a box and checks their log-ins, for every protocol that has one.
+// Failed log-ins from one address slow down its later ones, whichever protocol they came by.
+//
+// The package is exported only for wiring.
+package accounts
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"downlink/archive/disk"
+	"downlink/dds/wire"
+)
+
+// MaxUsers is the most accounts that a box holds.
+const MaxUsers = 5000
+
+// Errors of changing accounts.
+var (
+	ErrNoSuchUser   = errors.New("no such user") // also of logging in over DDS
+	ErrExists       = errors.New("already exists")
+	ErrBadPassword  = errors.New("password refused")
+	errTooManyUsers = fmt.Errorf("a box holds %d users at most", MaxUsers)
+)
+
+// Errors of logging in.
+var (
+	ErrWrongPassword    = errors.New("wrong name or password")
+	ErrPasswordRequired = errors.New("this user must log in with a password")
+	ErrStaleTime        = errors.New("the client's clock is wrong")
+	ErrReplayed         = errors.New("this log-in was already used from another address; try again in a second")
+	ErrSuspended        = errors.New("the account is suspended")
+	ErrWrongAddress     = errors.New("this user may not log in from this address")
+	ErrTooManyFailures  = errors.New("too many failed log-ins from this address; try again in a minute")
+)
+
+// ErrTooManyConnections is returned by Connect.
+var ErrTooManyConnections = errors.New("too many connections")
+
+// A Store holds the accounts of one data directory, of which it must be the only writer.
+// It is safe for concurrent use.
+type Store struct {
+	file     disk.State[[]storedUser]
+	users    atomic.Pointer[map[string]User] // replaced whole, so that log-ins never wait for the card
+	changing sync.Mutex
+	throttle throttle
+	proofs   usedProofs
+
+	counting    sync.Mutex
+	connections map[string]int
+}
+
+// A storedUser is the one form of a User that includes its secret.
+type storedUser struct {
+	User
+	Hash string `json:"hash"`
+}
+
+// Open reads the accounts in dir. It writes nothing until one changes.
+func Open(dir disk.Dir) (*Store, error) {
+	s := &Store{
+		file:        disk.State[[]storedUser]{Dir: dir, Name: "users.json", Format: 1},
+		throttle:    throttle{paidAt: make(map[netip.Prefix]time.Time)},
+		proofs:      usedProofs{uses: make(map[[16]byte]proofUse)},
+		connections: make(map[string]int),
+	}
+	stored, err := s.file.Load()
+	if err != nil {
+		return nil, fmt.Errorf("read users: %w", err)
+	}
+	users := make(map[string]User, len(stored))
+	for _, user := range stored {
+		if user.Secret, err = wire.ParseSecret(user.Hash); err != nil {
+			return nil, fmt.Errorf("read users: %s: user %q: %w", dir.Join(s.file.Name), user.Name, err)
+		}
+		users[user.Name] = user.User
+	}
+	s.users.Store(&users)
+	return s, nil
+}
+
+// Get returns one user. The caller must not change what its slices hold.
+func (s *Store) Get(name string) (User, bool) {
+	user, ok := (*s.users.Load())[name]
+	return user, ok
+}
+
+// List returns the users in order of name.
+func (s *Store) List() []User { return sorted(*s.users.Load()) }
+
+func sorted(users map[string]User) []User {
+	list := make([]User, 0, len(users))
+	for _, name := range slices.Sorted(maps.Keys(users)) {
+		list = append(list, users[name])
+	}
+	return list
+}
+
+// Add stores a new user, or fails with ErrExists.
+func (s *Store) Add(user User) error {
+	return s.change(func(users map[string]User) error {
+		if _, ok := users[user.Name]; ok {
+			return fmt.Errorf("user %s %w", user.Name, ErrExists)
+		}
+		return put(users, user)
+	})
+}
+
+// Put stores users, replacing those of the same names: all of them or, on an error, none.
+func (s *Store) Put(list ...User) error {
+	return s.change(func(users map[string]User) error { return put(users, list...) })
+}
+
+// Update changes a user through edit, which must not rename it, or fails with ErrNoSuchUser.
+func (s *Store) Update(name string, edit func(*User) error) error {
+	return s.change(func(users map[string]User) error {
+		user, ok := users[name]
+		if !ok {
+			return fmt.Errorf("%w: %.100q", ErrNoSuchUser, name)
+		}
+		user.From, user.Notes = slices.Clone(user.From), slices.Clone(user.Notes)
+		if err := edit(&user); err != nil {
+			return err
+		}
+		return put(users, user)
+	})
+}
+
+// Remove deletes a user, or fails with ErrNoSuchUser.
+func (s *Store) Remove(name string) error {
+	return s.change(func(users map[string]User) error {
+		if _, ok := users[name]; !ok {
+			return fmt.Errorf("%w: %.100q", ErrNoSuchUser, name)
+		}
+		delete(users, name)
+		return nil
+	})
+}
+
+func put(users map[string]User, list ...User) error {
+	for _, user := range list {
+		if err := user.validate(); err != nil {
+			return err
+		}
+		users[user.Name] = user
+	}
+	if len(users) > MaxUsers {
+		return errTooManyUsers
+	}
+	return nil
+}
+
+// change edits a copy of the accounts, which takes effect once it is on the disk.
+func (s *Store) change(edit func(map[string]User) error) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	users := maps.Clone(*s.users.Load())
+	if err := edit(users); err != nil {
+		return err
+	}
+	stored := make([]storedUser, 0, len(users))
+	for _, user := range sorted(users) {
+		stored = append(stored, storedUser{user, user.Secret.Hex()})
+	}
+	if err := s.file.Save(stored); err != nil {
+		return fmt.Errorf("save users: %w", err)
+	}
+	s.users.Store(&users)
+	return nil
+}
+
+// Connect counts a connection against the user's limit until release is called.
+func (s *Store) Connect(user User) (release func(), err error) {
+	s.counting.Lock()
+	defer s.counting.Unlock()
+	if user.MaxConnections > 0 && s.connections[user.Name] >= user.MaxConnections {
+		return nil, fmt.Errorf("%w: user %s may have %d", ErrTooManyConnections, user.Name, user.MaxConnections)
+	}
+	s.connections[user.Name]++
+	return sync.OnceFunc(func() {
+		s.counting.Lock()
+		defer s.counting.Unlock()
+		if s.connections[user.Name]--; s.connections[user.Name] == 0 {
+			delete(s.connections, user.Name)
+		}
+	}), nil
+}
