@@ -1,0 +1,194 @@
+// Package netlist keeps what a box knows of platforms: network lists, which are a user's own or
+// shared, and NOAA's platform table.
+//
+// The package is exported only for wiring.
+package netlist
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"unicode"
+
+	"downlink/archive/disk"
+)
+
+// Shared, as an owner, means the lists that every user sees.
+const Shared = ""
+
+// Limits on lists.
+const (
+	MaxLists    = 500     // of one owner
+	MaxListSize = 1 << 20 // bytes
+	maxNameSize = 64      // bytes
+)
+
+// Errors of the Store.
+var (
+	ErrNotFound     = errors.New("no such network list")
+	ErrInvalid      = errors.New("bad network list")
+	ErrTooManyLists = fmt.Errorf("one owner may have %d network lists at most", MaxLists)
+)
+
+// A Store holds the lists and the platform table of one data directory, of which it must be the
+// only writer. It is safe for concurrent use.
+type Store struct {
+	dir      disk.Dir
+	changing sync.Mutex
+
+	// Both are read from the disk when first needed, and kept until they change.
+	table       cached[[]Platform]
+	sharedNames cached[map[string]string] // by address
+}
+
+// Open returns the store in dir. It reads and writes nothing yet.
+func Open(dir disk.Dir) *Store { return &Store{dir: dir} }
+
+const listSuffix = ".json"
+
+func (s *Store) dirOf(owner string) disk.Dir {
+	if owner == Shared {
+		return s.dir.Sub("lists").Sub("shared")
+	}
+	return s.dir.Sub("lists").Sub("user-" + url.PathEscape(owner))
+}
+
+func (s *Store) fileOf(owner, name string) disk.State[[]byte] {
+	return disk.State[[]byte]{Dir: s.dirOf(owner), Name: url.PathEscape(BaseName(name)) + listSuffix, Format: 1}
+}
+
+// BaseName strips the folders, of any system, that a client may have put before a list's name.
+func BaseName(name string) string { return name[strings.LastIndexAny(name, `/\`)+1:] }
+
+func validName(name string) bool {
+	return name != "" && len(name) <= maxNameSize && !strings.ContainsFunc(name, unicode.IsControl)
+}
+
+// Put checks a list and stores it byte for byte.
+func (s *Store) Put(owner, name string, text []byte) error {
+	if name = BaseName(name); !validName(name) {
+		return fmt.Errorf("%w: its name must be 1 to %d printable bytes, not %.80q", ErrInvalid, maxNameSize, name)
+	}
+	if len(text) > MaxListSize {
+		return fmt.Errorf("%w %s: it has %d bytes, and the limit is %d", ErrInvalid, name, len(text), MaxListSize)
+	}
+	if _, err := Parse(text); err != nil {
+		return fmt.Errorf("%w %s: %w", ErrInvalid, name, err)
+	}
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	switch old, err := s.Get(owner, name); {
+	case err == nil && bytes.Equal(old, text):
+		return nil // clients upload their lists at every connection; spare the card
+	case errors.Is(err, disk.ErrFormat):
+		return err
+	case errors.Is(err, ErrNotFound):
+		if names, _ := s.Names(owner); len(names) >= MaxLists { // a failure to list will fail the save too
+			return ErrTooManyLists
+		}
+	}
+	defer s.changed(owner)
+	return s.fileOf(owner, name).Save(append([]byte{}, text...)) // never nil, which Get takes for absence
+}
+
+// Get returns a list as it was stored.
+func (s *Store) Get(owner, name string) (text []byte, err error) {
+	if validName(BaseName(name)) {
+		text, err = s.fileOf(owner, name).Load()
+	}
+	if err == nil && text == nil {
+		err = fmt.Errorf("%w: %.80q", ErrNotFound, name)
+	}
+	return text, err
+}
+
+// Find returns the list that a user means by name: the first of its own name and name.nl, then the
+// shared name and name.nl. Case matters only between lists that differ in nothing else.
+func (s *Store) Find(user, name string) ([]byte, error) {
+	base := BaseName(name)
+	for _, equal := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold} {
+		for _, owner := range []string{user, Shared} {
+			names, err := s.Names(owner)
+			if err != nil {
+				return nil, err
+			}
+			for _, wanted := range []string{base, base + ".nl"} {
+				if i := slices.IndexFunc(names, func(n string) bool { return equal(n, wanted) }); i >= 0 {
+					return s.Get(owner, names[i])
+				}
+			}
+		}
+	}
+	return nil, fmt.Errorf("%w: %.80q", ErrNotFound, name)
+}
+
+// Names returns the names of an owner's lists, sorted.
+func (s *Store) Names(owner string) ([]string, error) {
+	files, err := s.dirOf(owner).List()
+	var names []string
+	for _, file := range files {
+		escaped, isList := strings.CutSuffix(file, listSuffix)
+		if name, err := url.PathUnescape(escaped); isList && err == nil {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names, err
+}
+
+// Delete removes a list.
+func (s *Store) Delete(owner, name string) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	defer s.changed(owner)
+	file := s.fileOf(owner, name)
+	err := file.Dir.Remove(file.Name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: %.80q", ErrNotFound, name)
+	}
+	return err
+}
+
+// DeleteAll removes the lists of a user who is gone.
+func (s *Store) DeleteAll(owner string) error {
+	names, err := s.Names(owner)
+	for _, name := range names {
+		err = errors.Join(err, s.Delete(owner, name))
+	}
+	return err
+}
+
+func (s *Store) changed(owner string) {
+	if owner == Shared {
+		s.sharedNames.drop()
+	}
+}
+
+type cached[T any] struct {
+	mu    sync.Mutex
+	value *T
+}
+
+func (c *cached[T]) get(load func() (T, error)) (T, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.value == nil {
+		value, err := load()
+		if err != nil {
+			return value, err
+		}
+		c.value = &value
+	}
+	return *c.value, nil
+}
+
+func (c *cached[T]) drop() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.value = nil
+}
