@@ -141,3 +141,11 @@ func CutName(body []byte, size int) (name string, rest []byte) {
 	field, _, _ := bytes.Cut(body[:size], []byte{0})
 	return string(bytes.TrimSpace(field)), body[size:]
 }
+
+// BookmarkKeyword is this project's one addition to the protocol. Criteria that hold it make each
+// extended block carry a bookmark attribute, and given one as its value they resume right after
+// that block. An LRGS answers CodeBadKeyword.
+const BookmarkKeyword = "BOOKMARK"
+
+// NoBookmark is the value of BookmarkKeyword for a client that has none yet.
+const NoBookmark = "none"
