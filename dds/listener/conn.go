@@ -69,6 +69,9 @@ func (c *Conn) RemoteIP() netip.Addr { return remoteIP(c.socket) }
 // MayWrite reports whether the client is on the write list now in force.
 func (c *Conn) MayWrite() bool { return c.listener.policy.Load().Write.Allows(c.RemoteIP()) }
 
+// MaxConns returns the connection limit now in force.
+func (c *Conn) MaxConns() int { return c.listener.policy.Load().MaxConns }
+
 // Secure reports whether the connection runs over TLS.
 func (c *Conn) Secure() bool { return c.secure.Load() }
 

@@ -65,14 +65,15 @@ func (s *Store) fileOf(owner, name string) disk.State[[]byte] {
 // BaseName strips the folders, of any system, that a client may have put before a list's name.
 func BaseName(name string) string { return name[strings.LastIndexAny(name, `/\`)+1:] }
 
+// validName refuses a leading '?', with which a DDS reply would pass for an error.
 func validName(name string) bool {
-	return name != "" && len(name) <= maxNameSize && !strings.ContainsFunc(name, unicode.IsControl)
+	return name != "" && name[0] != '?' && len(name) <= maxNameSize && !strings.ContainsFunc(name, unicode.IsControl)
 }
 
 // Put checks a list and stores it byte for byte.
 func (s *Store) Put(owner, name string, text []byte) error {
 	if name = BaseName(name); !validName(name) {
-		return fmt.Errorf("%w: its name must be 1 to %d printable bytes, not %.80q", ErrInvalid, maxNameSize, name)
+		return fmt.Errorf("%w: its name must be 1 to %d printable bytes and not begin with '?', unlike %.80q", ErrInvalid, maxNameSize, name)
 	}
 	if len(text) > MaxListSize {
 		return fmt.Errorf("%w %s: it has %d bytes, and the limit is %d", ErrInvalid, name, len(text), MaxListSize)
