@@ -1,0 +1,181 @@
+package archive
+
+import (
+	"fmt"
+	"time"
+
+	"downlink/archive/dcp"
+	"downlink/archive/internal/layout"
+)
+
+// Limits on what clients write.
+const (
+	MaxPacket     = 128 << 10
+	MaxStreamName = 255
+)
+
+// A Tally says what became of a batch of messages.
+type Tally struct {
+	Stored     int
+	Duplicates int // dropped, because a copy as good is held
+	Replaced   int // worse copies that the stored ones replace
+	Invalid    int // dropped, because they fail Validate
+	Evicted    int // older messages that made way
+	// Last is the sequence number of the last message, or of the copy held of it.
+	Last uint64
+}
+
+// Add sums two tallies.
+func (t *Tally) Add(u Tally) {
+	*t = Tally{t.Stored + u.Stored, t.Duplicates + u.Duplicates, t.Replaced + u.Replaced,
+		t.Invalid + u.Invalid, t.Evicted + u.Evicted, max(t.Last, u.Last)}
+}
+
+// AppendMessages stores an input's messages as arriving now, merging them with
+// those held. It copies what it keeps, and fails only when the disk does. Some
+// of the batch may be stored by then: pass it again, and they merge.
+func (a *Archive) AppendMessages(msgs []dcp.Message) (Tally, error) {
+	return a.appendMessages(msgs, messageSource{})
+}
+
+// AppendHistory is AppendMessages for moving history in: each message keeps its
+// Received time or, lacking one, arrives at its own time.
+func (a *Archive) AppendHistory(msgs []dcp.Message) (Tally, error) {
+	return a.appendMessages(msgs, messageSource{keepTimes: true})
+}
+
+// WriteMessages is AppendMessages for a client, who can be refused with
+// ErrInvalid, ErrStreams or ErrKeep.
+func (a *Archive) WriteMessages(msgs []dcp.Message) (Tally, error) {
+	for i := range msgs {
+		if err := msgs[i].Validate(); err != nil {
+			return Tally{}, fmt.Errorf("%w: %w", ErrInvalid, err)
+		}
+	}
+	if err := a.admitMessages(msgs); err != nil {
+		return Tally{}, err
+	}
+	return a.appendMessages(msgs, messageSource{client: true})
+}
+
+type messageSource struct{ keepTimes, client bool }
+
+func (a *Archive) appendMessages(msgs []dcp.Message, source messageSource) (tally Tally, err error) {
+	a.writing.Lock()
+	defer a.writing.Unlock()
+	done, stored, evicted := 0, a.counts.stored.Load(), a.counts.evicted.Load()
+	err = a.write(func(now int64) error {
+		for ; done < len(msgs); done++ {
+			if err := a.stageMessage(&msgs[done], now, source, &tally); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	tally.Stored, tally.Evicted = int(a.counts.stored.Load()-stored), int(a.counts.evicted.Load()-evicted)
+	a.counts.duplicates.Add(uint64(tally.Duplicates))
+	return tally, err
+}
+
+func (a *Archive) stageMessage(m *dcp.Message, now int64, source messageSource, tally *Tally) error {
+	if err := m.Validate(); err != nil {
+		tally.Invalid++
+		a.log.Warn("dropped a malformed message", "error", err)
+		return nil
+	}
+	sent := m.Time()
+	if sent.IsZero() {
+		sent = time.UnixMicro(now)
+	}
+	verdict := a.merge(m, sent)
+	if verdict.held != 0 {
+		tally.Duplicates, tally.Last = tally.Duplicates+1, verdict.held
+		return nil
+	}
+	if source.client {
+		if err := a.checkKeep(now); err != nil {
+			return err
+		}
+	}
+
+	r := layout.Record{Kind: layout.KindOther, Stamp: now, Fields: a.w.fields[:0].AddMessage(m, sent)}
+	if m.IsGOES() {
+		r.Kind, r.Data = layout.KindGOES, m.Header[:]
+	}
+	if source.keepTimes {
+		if r.Stamp, r.OwnTime = sent.UnixMicro(), true; !m.Received.IsZero() {
+			r.Stamp = m.Received.UnixMicro()
+		}
+	}
+	for _, seq := range verdict.replaces {
+		r.Fields = r.Fields.Add(layout.TagReplaces, int64(seq))
+	}
+	seq, err := a.stage(&r, m.Body)
+	if err != nil {
+		return err
+	}
+	entries := a.w.contents.Entries
+	for _, replaced := range verdict.replaces {
+		a.w.replacements = append(a.w.replacements, replacement{replaced, entries[len(entries)-1].Offset})
+	}
+	tally.Replaced, tally.Last = tally.Replaced+len(verdict.replaces), seq
+	return nil
+}
+
+// A Packet is something that a client writes other than a DCP message.
+type Packet struct {
+	// Stream names it. A Selection finds it by that name through the index.
+	Stream string
+	// Start and End are the times that the data is about.
+	Start, End time.Time
+	Data       []byte
+	// Seq is set once the packet is stored.
+	Seq uint64
+}
+
+// WritePackets stores DataLink packets in order, and returns how many. The error
+// is about the first that was not stored: ErrInvalid, ErrStreams, ErrKeep, or
+// a failure of the disk.
+func (a *Archive) WritePackets(packets []Packet) (int, error) {
+	admitted, refusal := a.admitPackets(packets)
+	n, err := a.writePackets(packets[:admitted], layout.KindPacket)
+	if err == nil {
+		err = refusal
+	}
+	return n, err
+}
+
+// Publish stores p as a record of kind Publication, which only readers that ask
+// for that kind see. Its name makes no stream.
+func (a *Archive) Publish(p *Packet) error {
+	one := []Packet{*p}
+	_, err := a.writePackets(one, layout.KindPublication)
+	p.Seq = one[0].Seq
+	return err
+}
+
+func (a *Archive) writePackets(packets []Packet, kind layout.Kind) (stored int, err error) {
+	a.writing.Lock()
+	defer a.writing.Unlock()
+	staged := 0
+	err = a.write(func(now int64) (err error) {
+		for ; staged < len(packets); staged++ {
+			p := &packets[staged]
+			if len(p.Data) > MaxPacket || len(p.Stream) > MaxStreamName || p.Stream == "" {
+				return fmt.Errorf("%w: a name has 1 to %d bytes, and data at most %d", ErrInvalid, MaxStreamName, MaxPacket)
+			}
+			if err := a.checkKeep(now); err != nil {
+				return err
+			}
+			fields := a.w.fields[:0].AddPacket(p.Stream, p.Start.UnixMicro(), p.End.UnixMicro())
+			if p.Seq, err = a.stage(&layout.Record{Kind: kind, Stamp: now, Fields: fields}, p.Data); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	for stored = staged; stored > 0 && packets[stored-1].Seq >= a.next; stored-- {
+		packets[stored-1].Seq = 0 // its batch could not be written
+	}
+	return stored, err
+}

@@ -1,0 +1,198 @@
+package archive
+
+import (
+	"hash/fnv"
+	"math"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"downlink/archive/internal/layout"
+)
+
+// leastStep is the smallest change of the clock that re-dates records.
+const leastStep = 2 * time.Second
+
+// A clock notices when the wall clock is stepped, by comparing it with the time
+// since boot. Slewing moves both alike, and so is no step.
+type clock struct {
+	now     func() time.Time
+	uptime  func() time.Duration // nil if steps are not looked for
+	boot    uint64
+	started time.Time
+
+	skew atomic.Int64
+	from uint64 // changes under Archive.writing
+}
+
+func (c *clock) useSystemDefaults() {
+	c.started = time.Now()
+	if c.now != nil {
+		return
+	}
+	c.now = time.Now
+	c.uptime = func() time.Duration {
+		var t unix.Timespec
+		_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &t) // every Linux that runs Go has it
+		return time.Duration(t.Nano())
+	}
+	if id, err := os.ReadFile("/proc/sys/kernel/random/boot_id"); err == nil {
+		hash := fnv.New64a()
+		hash.Write(id)
+		c.boot = hash.Sum64()
+	}
+}
+
+func (c *clock) sinceStart() time.Duration { return time.Since(c.started) }
+
+func (c *clock) setting() layout.Clock {
+	return layout.Clock{Boot: c.boot, Skew: c.skew.Load(), From: c.from}
+}
+
+// read returns the time in microseconds, and by how much it has been stepped.
+func (c *clock) read() (now, step int64) {
+	for {
+		now = c.now().UnixMicro()
+		if c.uptime == nil {
+			return now, 0
+		}
+		step = now - c.uptime().Microseconds() - c.skew.Load()
+		if max(step, -step) < leastStep.Microseconds() {
+			return now, 0
+		}
+		// Being stopped between the two readings looks like a step too.
+		if pause := c.now().UnixMicro() - now; pause >= 0 && pause < (leastStep/100).Microseconds() {
+			return now, step
+		}
+	}
+}
+
+// resumeClock carries on from an earlier run in this boot, so that a step while
+// the service was down is noticed too.
+func (a *Archive) resumeClock(saved layout.Clock) {
+	c := &a.clock
+	for _, correction := range a.corrections {
+		if correction.Before >= a.w.ring.Floor {
+			saved = correction.Clock
+		}
+	}
+	if c.boot != 0 && saved.Boot == c.boot {
+		c.from = saved.From
+		c.skew.Store(saved.Skew)
+		return
+	}
+	_, skew := c.read()
+	c.from = a.next
+	c.skew.Store(skew)
+}
+
+// readClock returns the time with which to stamp records, having re-dated those
+// of this boot if the clock has stepped. It needs a.writing.
+func (a *Archive) readClock() (int64, error) {
+	c := &a.clock
+	now, step := c.read()
+	if step == 0 {
+		return now, nil
+	}
+	correction := layout.Correction{Clock: c.setting(), Before: a.next, Delta: step}
+	correction.Clock.Skew += step
+	if a.newest() < c.from {
+		c.skew.Store(correction.Clock.Skew)
+		a.w.begun = false // so that the ring file gets the new setting
+		return now, nil
+	}
+
+	r := layout.Record{Kind: layout.KindCorrection, Stamp: now, Fields: a.w.fields[:0].AddCorrection(correction)}
+	if _, err := a.stage(&r, nil); err != nil {
+		return now, err
+	}
+	if err := a.commit(); err != nil {
+		return now, err
+	}
+	a.mu.Lock()
+	a.corrections = append(a.corrections, correction)
+	c.skew.Store(correction.Clock.Skew)
+	a.mu.Unlock()
+	a.log.Info("the clock stepped; records since boot are re-dated", "by", time.Duration(step)*time.Microsecond)
+	return now, a.noteOutcome(a.syncTail())
+}
+
+// noticeStep lets a reader trigger the correction, for when no message has come
+// since the step.
+func (a *Archive) noticeStep() {
+	if _, step := a.clock.read(); step != 0 && !a.readOnly {
+		a.writing.Lock()
+		defer a.writing.Unlock()
+		_ = a.write(func(int64) error { return nil }) // a failure raises the alarm
+	}
+}
+
+func (l *lease) loadCorrections() error {
+	a := l.a
+	a.corrections = nil
+	for _, seg := range a.segments {
+		var p part
+		if a.partOf(seg, &p); p.Corrections == 0 {
+			continue
+		}
+		offsets, err := l.offsetsOf(&p, []uint32{layout.CorrectionKey}, 0, layout.Range{Max: math.MaxUint32})
+		var records layout.Segment
+		if err == nil {
+			records, err = l.records(seg, int(p.End))
+		}
+		if err != nil && !seg.gone.Load() {
+			return err
+		}
+		var r layout.Record
+		for _, offset := range offsets {
+			if records.At(int(offset), &r) > 0 && r.Kind == layout.KindCorrection {
+				a.corrections = append(a.corrections, r.Correction())
+			}
+		}
+		l.releaseTo(0)
+	}
+	return nil
+}
+
+// corrected returns the arrival time of a record.
+func corrected(seq uint64, stamp int64, ownTime bool, corrections []layout.Correction) int64 {
+	for _, c := range corrections {
+		if !ownTime && c.Clock.From <= seq && seq < c.Before {
+			stamp += c.Delta
+		}
+	}
+	return stamp
+}
+
+// widened returns a range that holds the arrival times of the records from
+// first to last, whichever of the corrections apply to each.
+func widened(stamps layout.Range, first, last uint64, corrections []layout.Correction) layout.Range {
+	for _, c := range corrections {
+		if !stamps.IsEmpty() && c.Clock.From <= last && first < c.Before {
+			stamps = layout.Range{Min: stamps.Min + min(c.Delta, 0), Max: stamps.Max + max(c.Delta, 0)}
+		}
+	}
+	return stamps
+}
+
+type arrivals struct{ all, messages layout.Range }
+
+// correctedStamps returns when a segment's records arrived. Where corrections
+// touch it, its first and last records stand for all.
+func correctedStamps(sum *layout.Summary, corrections []layout.Correction) arrivals {
+	if widened(sum.Stamps, sum.Base, sum.Next()-1, corrections) == sum.Stamps {
+		return arrivals{sum.Stamps, sum.MessageStamps}
+	}
+	at := func(m layout.Mark) int64 {
+		return corrected(sum.Base+uint64(m.Ordinal), m.Stamp, m.OwnTime, corrections)
+	}
+	result := arrivals{layout.EmptyRange(), layout.EmptyRange()}
+	result.all.Add(at(sum.First))
+	result.all.Add(at(sum.Last))
+	if sum.Messages > 0 {
+		result.messages.Add(at(sum.LastMessage))
+	}
+	return result
+}

@@ -1,0 +1,280 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sort"
+
+	"downlink/archive/dcp"
+	"downlink/archive/internal/layout"
+)
+
+// A Cursor reads the records of a Selection in the order of their sequence
+// numbers. It holds no lock, map or file between calls, so it needs no closing
+// and a slow reader delays nobody. It is for one goroutine at a time.
+type Cursor struct {
+	a     *Archive
+	sel   selector
+	next  uint64 // the least sequence number not yet passed
+	lost  uint64
+	lease lease
+
+	// plan is what remains to be read of seg, up to planned.
+	seg     *segment
+	planned layout.Extent
+	plan    []stretch
+	step    int
+
+	record, probe Record
+	showing       bool // the reader's function is running
+}
+
+// A Step is a reader's answer to being shown a record.
+type Step int
+
+// The answers.
+const (
+	Take     Step = iota // and show the next
+	TakeLast             // and return from Read
+	Leave                // return from Read, and show this record again next time
+)
+
+// Cursor starts reading a selection.
+func (a *Archive) Cursor(sel Selection) *Cursor {
+	a.noticeStep()
+	c := &Cursor{a: a, sel: newSelector(sel), next: sel.After + 1, lease: lease{a: a}}
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	if sel.After == 0 || sel.After >= a.next {
+		c.next = a.dropped + 1
+	}
+	return c
+}
+
+// Position returns the last sequence number that the cursor has passed, taken or
+// not selected. A Selection that starts after it carries on without gap or repeat.
+func (c *Cursor) Position() uint64 { return c.next - 1 }
+
+// Lost returns how many sequence numbers the ring evicted before the cursor
+// reached them. It then carried on from the oldest record held.
+func (c *Cursor) Lost() uint64 { return c.lost }
+
+// Read shows records to take until that says to stop, when it returns nil, or
+// there are no more for now, when it returns io.EOF. take must not block or call
+// the archive. After any error but ErrClosed, reading can be tried again.
+func (c *Cursor) Read(ctx context.Context, take func(*Record) Step) error {
+	var p part
+	for {
+		if err := c.locate(&p); err != nil {
+			return err
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		stopped, err := c.readPart(&p, take)
+		switch {
+		case stopped:
+			return nil
+		case errors.Is(err, errMoved):
+			c.seg = nil
+		case errors.Is(err, ErrFault) && !c.showing:
+		case err != nil:
+			c.showing = false
+			return err
+		}
+	}
+}
+
+// locate finds the segment that holds the next record.
+func (c *Cursor) locate(p *part) error {
+	a := c.a
+	a.mu.RLock()
+	closed, dropped := a.closed, min(a.dropped, c.sel.Through)
+	next := max(c.next, dropped+1)
+	i := sort.Search(len(a.segments), func(i int) bool { return a.summary(a.segments[i]).Next() > next })
+	for i < len(a.segments) && a.summary(a.segments[i]).Count == 0 {
+		i++
+	}
+	atEnd := i == len(a.segments)
+	if !atEnd {
+		a.partOf(a.segments[i], p)
+	}
+	a.mu.RUnlock()
+
+	if lost := next - c.next; lost > 0 {
+		a.log.Warn("the ring overtook a reader, which carries on from the oldest record", "first_lost", c.next, "lost", lost)
+		a.counts.lappedLost.Add(lost)
+		c.next, c.lost = next, c.lost+lost
+	}
+	switch {
+	case closed:
+		return ErrClosed
+	case atEnd || max(c.next, p.Base) > c.sel.Through:
+		return io.EOF
+	}
+	return nil
+}
+
+func (c *Cursor) readPart(p *part, take func(*Record) Step) (stopped bool, err error) {
+	c.a.readers <- struct{}{}
+	defer func() { <-c.a.readers }()
+	err = c.lease.try(func() error {
+		if c.seg != p.seg || c.step == len(c.plan) {
+			if err := c.makePlan(p); err != nil {
+				return err
+			}
+		}
+		if c.step < len(c.plan) {
+			if stopped, err = c.followPlan(p, take); stopped || err != nil {
+				return err
+			}
+		}
+		c.next = max(c.next, min(c.planned.Next(), c.sel.Through+1))
+		return nil
+	})
+	return stopped, err
+}
+
+func (c *Cursor) followPlan(p *part, take func(*Record) Step) (stopped bool, err error) {
+	records, err := c.lease.records(p.seg, int(p.End))
+	if err != nil {
+		return false, err
+	}
+	r := &c.record
+	r.corrections = p.corrections
+	for ; c.step < len(c.plan); c.step++ {
+		for s := &c.plan[c.step]; s.from < s.to; {
+			offset, size := records.Find(int(s.from), int(s.to), &r.raw)
+			if offset != int(s.from) {
+				if err := c.lease.noteGap(p, int(s.from)); err != nil {
+					return false, err
+				}
+			}
+			if size == 0 {
+				break
+			}
+			if r.Seq = p.Base + uint64(r.raw.Ordinal); r.Seq > c.sel.Through {
+				return false, nil
+			}
+			step, err := c.show(take)
+			if step == Leave {
+				c.next = r.Seq
+			}
+			if step == Leave || err != nil {
+				return err == nil, err
+			}
+			s.from, c.next = uint32(offset+size), max(c.next, r.Seq+1)
+			if step == TakeLast {
+				return true, nil
+			}
+		}
+	}
+	return false, nil
+}
+
+// show passes the current record to take, if it is selected.
+func (c *Cursor) show(take func(*Record) Step) (Step, error) {
+	r := &c.record
+	if r.Seq < c.next || !c.sel.passes(r, &c.a.numbers) {
+		return Take, nil
+	}
+	if h := r.Header(); h != nil && (h.Code() == dcp.Damaged || h.Code() == dcp.Missing) && !c.sel.ShowReplaced {
+		if skip, err := c.willGetReplacement(r); skip || err != nil {
+			return Take, err
+		}
+	}
+	c.showing = true
+	step := take(r)
+	c.showing = false
+	return step, nil
+}
+
+// willGetReplacement reports whether a later record that the cursor selects
+// names r as a worse copy of itself.
+func (c *Cursor) willGetReplacement(r *Record) (bool, error) {
+	type candidate struct {
+		seg         *segment
+		end, offset uint32 // the offset is 0 where the index must be asked
+	}
+	a := c.a
+	from, to := windowAround(layout.Seconds(r.Header().Time().UnixMicro()))
+	candidates := make([]candidate, 0, 4)
+	a.mu.RLock()
+	for i := len(a.segments) - 1; i >= 0 && a.summary(a.segments[i]).Next() > r.Seq; i-- {
+		if seg := a.segments[i]; seg.sealed && seg.sum.Replacements > 0 && seg.sum.MayHoldMessage(from, to) {
+			candidates = append(candidates, candidate{seg, seg.sum.End, 0})
+		} else if !seg.sealed && a.replaced[r.Seq] != 0 {
+			candidates = append(candidates, candidate{seg, a.tail.End, a.replaced[r.Seq]})
+		}
+	}
+	c.probe.corrections = a.corrections
+	a.mu.RUnlock()
+
+	for _, in := range candidates {
+		var err error
+		offsets := append(make([]uint32, 0, 4), in.offset)
+		if in.offset == 0 {
+			if offsets, err = c.lease.find(offsets[:0], in.seg, uint32(r.Header().Address()), from, to); err != nil {
+				return false, err
+			}
+		}
+		if found, err := c.selectsReplacement(r.Seq, in.seg, in.end, offsets); found || err != nil {
+			return found, err
+		}
+	}
+	return false, nil
+}
+
+func (c *Cursor) selectsReplacement(replaced uint64, seg *segment, end uint32, offsets []uint32) (bool, error) {
+	held := len(c.lease.held)
+	records, err := c.lease.records(seg, int(end))
+	found := false
+	for _, offset := range offsets {
+		if probe := &c.probe; !found && records.At(int(offset), &probe.raw) > 0 && probe.raw.Replaces(replaced) {
+			probe.Seq = seg.id.Base + uint64(probe.raw.Ordinal)
+			found = probe.Seq <= c.sel.Through && c.sel.passes(probe, &c.a.numbers)
+		}
+	}
+	c.lease.releaseTo(held)
+	return found, err
+}
+
+var alreadyClosed = func() chan struct{} {
+	c := make(chan struct{})
+	close(c)
+	return c
+}()
+
+// Ready returns a channel that is closed once the ring holds records that the
+// cursor has not passed, selected or not, or the archive is closed.
+func (c *Cursor) Ready() <-chan struct{} {
+	a := c.a
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.closed || a.newest() >= c.next {
+		return alreadyClosed
+	}
+	if a.grown == nil {
+		a.grown = make(chan struct{})
+	}
+	return a.grown
+}
+
+// Wait returns once Ready is closed, or with the context's error.
+func (c *Cursor) Wait(ctx context.Context) error {
+	select {
+	case <-c.Ready():
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Each shows every record that is selected now, as Read does.
+func (a *Archive) Each(ctx context.Context, sel Selection, take func(*Record) Step) error {
+	if err := a.Cursor(sel).Read(ctx, take); !errors.Is(err, io.EOF) {
+		return err
+	}
+	return nil
+}

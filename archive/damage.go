@@ -1,0 +1,195 @@
+package archive
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"downlink/archive/internal/layout"
+)
+
+// A Finding is something wrong with one file.
+type Finding struct {
+	File string
+	Text string
+	// Damage is false for what is only derived, and mends itself.
+	Damage bool
+	Lost   int // records, where their number is known
+}
+
+func (f Finding) String() string {
+	if f.Lost > 0 {
+		return fmt.Sprintf("%s: %s: %d lost", f.File, f.Text, f.Lost)
+	}
+	return f.File + ": " + f.Text
+}
+
+func indexFinding(seg *segment) Finding {
+	return Finding{File: seg.id.IndexName(), Text: "index is missing or damaged, and is built again from the records"}
+}
+
+// noteFinding keeps f until seg is evicted or, if seg is nil, for this run.
+func (a *Archive) noteFinding(seg *segment, f Finding) {
+	a.mu.Lock()
+	list := &a.findings
+	if seg != nil {
+		list = &seg.findings
+	}
+	isNew := !slices.Contains(*list, f)
+	if isNew {
+		*list = append(*list, f)
+	}
+	a.mu.Unlock()
+	if isNew {
+		a.log.Warn("archive: " + f.String())
+	}
+}
+
+func (a *Archive) noteLost(seg *segment, lost uint32) {
+	a.mu.Lock()
+	more := lost > seg.lost
+	seg.lost = lost
+	a.mu.Unlock()
+	if more {
+		a.log.Error("archive: " + lostFinding(seg.id, lost).String())
+	}
+}
+
+func lostFinding(id layout.ID, lost uint32) Finding {
+	return Finding{File: id.SegmentName(), Damage: true, Lost: int(lost), Text: "records fail their checksums"}
+}
+
+// allFindings needs a.mu.
+func (a *Archive) allFindings() []Finding {
+	findings := slices.Clone(a.findings)
+	for _, seg := range a.segments {
+		if findings = append(findings, seg.findings...); seg.lost > 0 {
+			findings = append(findings, lostFinding(seg.id, seg.lost))
+		}
+	}
+	return findings
+}
+
+// noteGap counts the damage behind an offset at which a reader found no record,
+// unless the gap is known. A power cut leaves gaps that are no damage.
+func (l *lease) noteGap(p *part, offset int) error {
+	a, seg := l.a, p.seg
+	if seg.gone.Load() {
+		return errMoved
+	}
+	a.mu.RLock()
+	// Counting scans the segment, so it is not done for every gap of a ruined one.
+	const maxGaps = 16
+	known := seg.gaps[offset] || len(seg.gaps) >= maxGaps
+	a.mu.RUnlock()
+	if known {
+		return nil
+	}
+	if _, err := l.audit(p); err != nil {
+		return err
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if seg.gaps == nil {
+		seg.gaps = map[int]bool{}
+	}
+	seg.gaps[offset] = true
+	return nil
+}
+
+// audit verifies every record of p, and notes how many are lost.
+func (l *lease) audit(p *part) (layout.Contents, error) {
+	records, err := l.records(p.seg, int(p.End))
+	if err != nil {
+		return layout.Contents{}, err
+	}
+	contents := records.Scan(exact(&p.Summary))
+	if p.seg.gone.Load() {
+		return layout.Contents{}, errMoved
+	}
+	l.a.noteLost(p.seg, contents.Lost)
+	return contents, nil
+}
+
+// verify audits a segment and compares its index with its records.
+func (a *Archive) verify(seg *segment) (sound layout.Summary, err error) {
+	var p part
+	a.mu.RLock()
+	a.partOf(seg, &p)
+	a.mu.RUnlock()
+	l := lease{a: a}
+	err = l.run(func() error {
+		contents, err := l.audit(&p)
+		if sound = contents.Summary; err != nil || !p.sealed || contents.Lost > 0 {
+			return err
+		}
+		stored, err := a.dir.ReadFile(seg.id.IndexName())
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		if !bytes.Equal(stored, contents.EncodeIndex(seg.id.Salt)) {
+			_, err = l.rebuildIndex(seg)
+		}
+		return err
+	})
+	if errors.Is(err, errMoved) {
+		return layout.Summary{}, nil
+	}
+	return sound, err
+}
+
+// A Report is the result of Check.
+type Report struct {
+	Messages, Packets int // that are sound
+	Findings          []Finding
+}
+
+// Sound reports whether nothing but derived data is damaged.
+func (r Report) Sound() bool {
+	return !slices.ContainsFunc(r.Findings, func(f Finding) bool { return f.Damage })
+}
+
+// Check verifies every record and index. progress, if not nil, is told how many
+// segments are done.
+func (a *Archive) Check(ctx context.Context, progress func(done, total int)) (Report, error) {
+	a.mu.RLock()
+	segments := a.segments
+	a.mu.RUnlock()
+	var report Report
+	for i, seg := range segments {
+		sound, err := a.verify(seg)
+		if err = errors.Join(err, ctx.Err()); err != nil {
+			return report, err
+		}
+		report.Messages += int(sound.Messages)
+		report.Packets += int(sound.Others)
+		if progress != nil {
+			progress(i+1, len(segments))
+		}
+	}
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	report.Findings = a.allFindings()
+	return report, nil
+}
+
+// Maintain does a little upkeep, and is meant to be called every few minutes. It
+// verifies the next segment in turn, so that damage is found where nobody reads,
+// and brings the saved table of streams up to date.
+func (a *Archive) Maintain(ctx context.Context) error {
+	a.mu.Lock()
+	var seg *segment
+	if len(a.segments) > 0 {
+		seg = a.segments[max(slices.IndexFunc(a.segments, func(s *segment) bool { return s.id.Base > a.audited }), 0)]
+		a.audited = seg.id.Base
+	}
+	a.mu.Unlock()
+	if seg == nil {
+		return nil
+	}
+	_, err := a.verify(seg)
+	return errors.Join(err, a.saveStreams(ctx))
+}

@@ -1,0 +1,227 @@
+package archive
+
+import (
+	"errors"
+	"fmt"
+	"math/bits"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"downlink/archive/disk"
+	"downlink/archive/internal/layout"
+)
+
+// maxMaps is how many files stay mapped when no reader needs them.
+const maxMaps = 1 << (bits.UintSize / 8) // 16 on a 32-bit board, else 256
+
+// A mapping is the content of a segment or index file.
+type mapping struct {
+	bytes  []byte
+	unmap  func()
+	copied bool // read into the heap, so it does not show later writes
+
+	// These change under mapCache.mu.
+	slot     *mapSlot
+	cached   bool
+	holders  int
+	lastUsed uint64
+}
+
+// A mapSlot is the place of one file in the cache.
+type mapSlot struct {
+	current *mapping
+	closed  bool
+	// faulty is set once the file's map has faulted. It is then read by copying.
+	faulty atomic.Bool
+}
+
+// loadFile shows at least need bytes of a file. It copies, with zeros for what
+// is unreadable or absent, where a map would fault.
+func loadFile(dir disk.Dir, name string, need int, copied bool) (*mapping, error) {
+	f, err := dir.Open(name, disk.Read)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	fileSize, err := f.Size()
+	if err != nil {
+		return nil, err
+	}
+	size := int(min(fileSize, layout.MaxSegment))
+	if !copied && size >= need {
+		data, unmap, err := f.Map(size)
+		if err != nil {
+			return nil, err
+		}
+		return &mapping{bytes: data, unmap: unmap}, nil
+	}
+	if need == 0 {
+		need = size
+	}
+	data := make([]byte, need)
+	for offset := 0; offset < min(need, size); offset += pageSize {
+		page := data[offset:min(offset+pageSize, need)]
+		n, _ := f.ReadAt(page, int64(offset)) // the zeros are then counted as damage
+		clear(page[n:])
+	}
+	return &mapping{bytes: data, copied: true}, nil
+}
+
+// A mapCache keeps a bounded number of files mapped.
+type mapCache struct {
+	mu     sync.Mutex
+	cached []*mapping
+	uses   uint64
+}
+
+func (c *mapCache) acquire(slot *mapSlot, need int, load func(copied bool) (*mapping, error)) (*mapping, error) {
+	c.mu.Lock()
+	if m := slot.current; m != nil && len(m.bytes) >= need {
+		c.uses++
+		m.holders, m.lastUsed = m.holders+1, c.uses
+		c.mu.Unlock()
+		return m, nil
+	}
+	c.mu.Unlock()
+	m, err := load(slot.faulty.Load())
+	if err != nil {
+		return nil, err
+	}
+	m.holders = 1
+	c.replace(slot, m)
+	return m, nil
+}
+
+// replace makes m the content of a slot.
+func (c *mapCache) replace(slot *mapSlot, m *mapping) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.drop(slot.current)
+	if m.slot = slot; slot.closed {
+		return
+	}
+	// Copies cost memory as well as address space, so few are kept.
+	const maxCopies = 2
+	copies := 0
+	var oldest, oldestCopy *mapping
+	for _, other := range c.cached {
+		if oldest == nil || other.lastUsed < oldest.lastUsed {
+			oldest = other
+		}
+		if other.copied {
+			if copies++; oldestCopy == nil || other.lastUsed < oldestCopy.lastUsed {
+				oldestCopy = other
+			}
+		}
+	}
+	if m.copied && copies >= maxCopies {
+		c.drop(oldestCopy)
+	} else if len(c.cached) >= maxMaps {
+		c.drop(oldest)
+	}
+	c.uses++
+	slot.current, m.cached, m.lastUsed = m, true, c.uses
+	c.cached = append(c.cached, m)
+}
+
+// drop takes m out of the cache. Its last holder unmaps it. It needs c.mu.
+func (c *mapCache) drop(m *mapping) {
+	if m == nil || !m.cached {
+		return
+	}
+	m.cached, m.slot.current = false, nil
+	c.cached = slices.DeleteFunc(c.cached, func(other *mapping) bool { return other == m })
+	m.freeIfUnused()
+}
+
+func (m *mapping) freeIfUnused() {
+	if !m.cached && m.holders == 0 && m.unmap != nil {
+		m.unmap()
+	}
+}
+
+func (c *mapCache) release(m *mapping) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	m.holders--
+	m.freeIfUnused()
+}
+
+func (c *mapCache) close(slot *mapSlot) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	slot.closed = true
+	c.drop(slot.current)
+}
+
+func (c *mapCache) condemn(m *mapping) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	m.slot.faulty.Store(true)
+	c.drop(m)
+}
+
+// A lease holds maps for one piece of work, and turns their faults into errors.
+type lease struct {
+	a    *Archive
+	held []*mapping
+}
+
+func (l *lease) hold(slot *mapSlot, need int, load func(copied bool) (*mapping, error)) (*mapping, error) {
+	m, err := l.a.maps.acquire(slot, need, load)
+	if err == nil {
+		l.held = append(l.held, m)
+	}
+	return m, err
+}
+
+// releaseTo must not be deferred: a fault is traced through the maps still held.
+func (l *lease) releaseTo(n int) {
+	for _, m := range l.held[n:] {
+		l.a.maps.release(m)
+	}
+	clear(l.held[n:])
+	l.held = l.held[:n]
+}
+
+// try runs work once and releases its maps. After ErrFault, the file that
+// faulted is read by copying, so work can be run again.
+func (l *lease) try(work func() error) (err error) {
+	defer l.releaseTo(0)
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			fault, ok := cause.(interface{ Addr() uintptr })
+			if !ok || !l.blame(fault.Addr()) {
+				panic(cause)
+			}
+			err = fmt.Errorf("%w in %s", ErrFault, l.a.dir.Path)
+		}
+	}()
+	return work()
+}
+
+// run is try for work that may be repeated.
+func (l *lease) run(work func() error) error {
+	for {
+		if err := l.try(work); !errors.Is(err, ErrFault) {
+			return err
+		}
+	}
+}
+
+// blame finds the held map in which an address lies, and stops its use.
+func (l *lease) blame(address uintptr) bool {
+	for _, m := range l.held {
+		if address-uintptr(unsafe.Pointer(unsafe.SliceData(m.bytes))) < uintptr(len(m.bytes)) {
+			l.a.maps.condemn(m)
+			l.a.counts.faults.Add(1)
+			l.a.log.Error("the card cannot be read through the memory map; reading around the fault")
+			return true
+		}
+	}
+	return false
+}

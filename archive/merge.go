@@ -1,0 +1,213 @@
+package archive
+
+import (
+	"bytes"
+	"math"
+	"time"
+
+	"downlink/archive/dcp"
+	"downlink/archive/internal/layout"
+)
+
+// mergeWindow is the most by which the times of two copies of one transmission
+// differ, in seconds.
+const mergeWindow = 4
+
+func windowAround(seconds uint32) (from, to uint32) {
+	return max(seconds, mergeWindow) - mergeWindow, min(seconds, math.MaxUint32-mergeWindow) + mergeWindow
+}
+
+// A verdict is what merging makes of a message.
+type verdict struct {
+	held     uint64   // a copy that makes this one needless
+	replaces []uint64 // worse copies
+}
+
+// merge compares m with every message held from the same sender at about the
+// same time.
+func (a *Archive) merge(m *dcp.Message, sent time.Time) (v verdict) {
+	w := &a.w
+	key := layout.NameKey(m.Platform)
+	if m.IsGOES() {
+		key = uint32(m.Header.Address())
+	}
+	seconds := layout.Seconds(sent.UnixMicro())
+	from, to := windowAround(seconds)
+
+	// Where a copy cannot be read, storing the message again beats losing it.
+	for _, seg := range w.near.at(a, seconds) {
+		if !seg.sum.MayHoldMessage(from, to) {
+			continue
+		}
+		var err error
+		if w.offsets, err = w.lease.find(w.offsets[:0], seg, key, from, to); err == nil {
+			a.compare(m, sent, seg, seg.sum.End, &v)
+		}
+	}
+	if tail := a.tailSegment(); tail != nil {
+		w.offsets = w.recent.find(w.offsets[:0], w.contents.Entries, key, from, to)
+		a.compare(m, sent, tail, a.tail.End, &v)
+	}
+	return v
+}
+
+// find appends the offsets in a sealed segment that have a key and a time.
+func (l *lease) find(offsets []uint32, seg *segment, key, from, to uint32) (found []uint32, err error) {
+	err = l.withIndex(seg, func(index layout.Index) (err error) {
+		found, err = index.Find(offsets, key, from, to)
+		return err
+	})
+	return found, err
+}
+
+// compare adds to v what the records at w.offsets make of m. Offsets from end
+// on are still in the batch.
+func (a *Archive) compare(m *dcp.Message, sent time.Time, seg *segment, end uint32, v *verdict) {
+	w := &a.w
+	if len(w.offsets) == 0 {
+		return
+	}
+	records, _ := w.lease.records(seg, int(end))
+	var r layout.Record
+	for _, offset := range w.offsets {
+		if offset < end && records.At(int(offset), &r) == 0 ||
+			offset >= end && r.Decode(w.batch[offset-end:], seg.id.Salt, offset) == 0 {
+			continue
+		}
+		switch seq := seg.id.Base + uint64(r.Ordinal); relate(m, sent, &r) {
+		case needless:
+			v.held = max(v.held, seq)
+		case better:
+			if len(v.replaces) < maxReplaced {
+				v.replaces = append(v.replaces, seq)
+			}
+		case unrelated:
+		}
+	}
+	w.lease.releaseTo(0)
+}
+
+// maxReplaced bounds the copies that one record names. Further ones stay visible.
+const maxReplaced = 64
+
+type relation int
+
+const (
+	unrelated relation = iota
+	needless
+	better
+)
+
+// relate says how a new message stands to a record with the same index key and
+// a time within the window.
+func relate(m *dcp.Message, sent time.Time, r *layout.Record) relation {
+	if !m.IsGOES() {
+		if r.Kind != layout.KindOther {
+			return unrelated
+		}
+		var held dcp.Message
+		r.Message(&held)
+		if held.Platform == m.Platform && held.Sent.UnixMilli() == sent.UnixMilli() && held.Code() == m.Code() &&
+			held.Sequence == m.Sequence && bytes.Equal(held.Body, m.Body) {
+			return needless
+		}
+		return unrelated
+	}
+	if r.Kind != layout.KindGOES || r.Header().Channel() != m.Header.Channel() {
+		return unrelated
+	}
+	switch code, heldCode := m.Code(), r.Header().Code(); {
+	case code == heldCode && sameBody(m.Body, r.Body(), m.Flags&r.Flags()&dcp.Binary != 0):
+		return needless
+	case code == dcp.Damaged && heldCode == dcp.Good:
+		return needless
+	case code == dcp.Good && (heldCode == dcp.Damaged || heldCode == dcp.Missing):
+		return better
+	}
+	return unrelated
+}
+
+// sameBody compares bodies but for trailing blanks, which some feeds add, and
+// parity bits, which some feeds clear. In binary bodies bit 7 is data.
+func sameBody(a, b []byte, binary bool) bool {
+	mask := byte(0x7F)
+	if binary {
+		mask = 0xFF
+	}
+	if len(a) < len(b) {
+		a, b = b, a
+	}
+	for i, c := range a {
+		other := byte(' ')
+		if i < len(b) {
+			other = b[i]
+		}
+		if (c^other)&mask != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// nearSegments remembers which sealed segments may hold messages of one period,
+// so that merging does not slow down as the ring grows.
+type nearSegments struct {
+	known    bool
+	period   uint32
+	segments []*segment
+}
+
+func (n *nearSegments) at(a *Archive, seconds uint32) []*segment {
+	if period := seconds >> layout.PeriodShift; !n.known || n.period != period {
+		from, _ := windowAround(period << layout.PeriodShift)
+		_, to := windowAround(seconds | (1<<layout.PeriodShift - 1))
+		*n = nearSegments{true, period, n.segments[:0]}
+		for _, seg := range a.segments {
+			if seg.sealed && seg.sum.MayHoldMessage(from, to) {
+				n.segments = append(n.segments, seg)
+			}
+		}
+	}
+	return n.segments
+}
+
+// recentIndex is a hash table over the tail's entries, by key and time.
+type recentIndex struct {
+	heads   []int32 // one more than an entry's position, or 0
+	earlier []int32 // for each entry, the one before it in its bucket
+}
+
+const (
+	recentBits  = 16
+	recentShift = 4 // a bucket spans 16 s, so a window touches two at most
+)
+
+func recentBucket(key, slice uint32) uint32 {
+	return (key*0x9E3779B1 + slice) * 0x85EBCA6B >> (32 - recentBits)
+}
+
+func (x *recentIndex) reset() {
+	clear(x.heads)
+	x.earlier = x.earlier[:0]
+}
+
+// find appends the offsets that have a key and a time, first taking in the
+// entries added since the last call.
+func (x *recentIndex) find(offsets []uint32, entries []layout.Entry, key, from, to uint32) []uint32 {
+	if x.heads == nil {
+		x.heads = make([]int32, 1<<recentBits)
+	}
+	for _, e := range entries[len(x.earlier):] {
+		head := &x.heads[recentBucket(e.Key, e.Time>>recentShift)]
+		x.earlier = append(x.earlier, *head)
+		*head = int32(len(x.earlier))
+	}
+	for slice := from >> recentShift; slice <= to>>recentShift; slice++ {
+		for i := x.heads[recentBucket(key, slice)]; i != 0; i = x.earlier[i-1] {
+			if e := entries[i-1]; e.Key == key && e.Time>>recentShift == slice && from <= e.Time && e.Time <= to {
+				offsets = append(offsets, e.Offset)
+			}
+		}
+	}
+	return offsets
+}

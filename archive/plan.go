@@ -1,0 +1,139 @@
+package archive
+
+import (
+	"slices"
+	"sort"
+
+	"downlink/archive/internal/layout"
+)
+
+// A stretch is a run of offsets in which records of interest start.
+type stretch struct{ from, to uint32 }
+
+const (
+	// Past this many hits in a segment, scanning it beats jumping about, and
+	// keeps a cursor small.
+	maxHits = 4096
+	// A live reader has this little ahead of it, and needs no index.
+	shortStretch = 32 << 10
+)
+
+// makePlan uses the indexes to find the stretches of p that the cursor must read.
+func (c *Cursor) makePlan(p *part) error {
+	c.plan, c.step = c.plan[:0], 0
+	from := uint32(layout.HeaderSize)
+	placed := c.next <= p.Base
+	if c.seg == p.seg {
+		from, placed = c.planned.End, true
+	}
+	switch {
+	case !c.sel.mayPassSegment(p):
+	case placed && (p.End-from <= shortStretch || !c.sel.boundsTime && c.sel.Senders == nil):
+		c.plan = append(c.plan, stretch{from, p.End})
+	default:
+		if err := c.planByIndex(p, from); err != nil {
+			return err
+		}
+	}
+	c.seg, c.planned = p.seg, p.Extent
+	return nil
+}
+
+func (c *Cursor) planByIndex(p *part, from uint32) error {
+	blocks, err := c.lease.blocksOf(p)
+	if err != nil {
+		return err
+	}
+	var plan []stretch
+	for i, block := range blocks {
+		to, next := p.End, p.Next()
+		if i+1 < len(blocks) {
+			to, next = blocks[i+1].Offset, p.Base+uint64(blocks[i+1].Ordinal)
+		}
+		if to <= from || next <= c.next || !c.sel.mayPassBlock(p, block, next-1) {
+			continue
+		}
+		if n := len(plan); n > 0 && plan[n-1].to == block.Offset {
+			plan[n-1].to = to
+		} else {
+			plan = append(plan, stretch{max(block.Offset, from), to})
+		}
+	}
+	if len(plan) > 0 && c.sel.Senders != nil && len(c.sel.keys) <= maxHits {
+		offsets, err := c.lease.offsetsOf(p, c.sel.keys, plan[0].from, c.sel.secondsForEntries())
+		if err != nil {
+			return err
+		}
+		if len(offsets) <= maxHits {
+			plan = within(offsets, plan)
+		}
+	}
+	c.plan = plan
+	return nil
+}
+
+// secondsForEntries is the range of entry times to look up. An entry has only
+// the start of a packet's span, which may lie before the time asked for.
+func (s *selector) secondsForEntries() layout.Range {
+	if s.Kinds&^Messages != 0 {
+		return layout.Range{Max: s.seconds.Max}
+	}
+	return s.seconds
+}
+
+// within returns one stretch for each of the sorted offsets that lies in plan.
+func within(offsets []uint32, plan []stretch) (hits []stretch) {
+	for _, offset := range offsets {
+		for len(plan) > 0 && plan[0].to <= offset {
+			plan = plan[1:]
+		}
+		if len(plan) > 0 && plan[0].from <= offset {
+			hits = append(hits, stretch{offset, offset + 1})
+		}
+	}
+	return hits
+}
+
+func (l *lease) blocksOf(p *part) (blocks []layout.Block, err error) {
+	if !p.sealed {
+		return p.AllBlocks(), nil
+	}
+	err = l.withIndex(p.seg, func(index layout.Index) (err error) {
+		blocks, err = index.Blocks()
+		return err
+	})
+	return blocks, err
+}
+
+// offsetsOf returns, in order, where the records lie that have one of the sorted
+// keys and a time in a range. It need not return those before an offset.
+func (l *lease) offsetsOf(p *part, keys []uint32, from uint32, seconds layout.Range) (offsets []uint32, err error) {
+	if !p.sealed {
+		first := sort.Search(len(p.Entries), func(i int) bool { return p.Entries[i].Offset >= from })
+		var sieve [64]uint64 // rules out most entries more cheaply than a search
+		bit := func(key uint32) (word uint32, mask uint64) {
+			key *= 0x9E3779B1
+			return key >> 26, 1 << (key >> 20 & 63)
+		}
+		for _, key := range keys {
+			word, mask := bit(key)
+			sieve[word] |= mask
+		}
+		for _, e := range p.Entries[first:] {
+			if word, mask := bit(e.Key); sieve[word]&mask == 0 || int64(e.Time) < seconds.Min || int64(e.Time) > seconds.Max {
+				continue
+			}
+			if _, ok := slices.BinarySearch(keys, e.Key); ok {
+				offsets = append(offsets, e.Offset)
+			}
+		}
+		return offsets, nil
+	}
+	for _, key := range keys {
+		if offsets, err = l.find(offsets, p.seg, key, uint32(seconds.Min), uint32(seconds.Max)); err != nil {
+			return nil, err
+		}
+	}
+	slices.Sort(offsets)
+	return offsets, nil
+}

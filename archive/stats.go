@@ -1,0 +1,89 @@
+package archive
+
+import (
+	"sync/atomic"
+	"time"
+
+	"downlink/archive/internal/layout"
+)
+
+type counters struct {
+	stored, duplicates, replaced, evicted, refused atomic.Uint64
+	lappedLost, faults, bytesWritten, flushes      atomic.Uint64
+	lastRefusal                                    atomic.Int64 // time since opening, plus one
+}
+
+// refusalAlarm is how long a refused write shows in Stats.
+const refusalAlarm = 10 * time.Minute
+
+// Stats describes the archive. Counts of events run from when it was opened.
+type Stats struct {
+	Size, Used           int64
+	Messages, Packets    uint64 // held
+	OldestSeq, NewestSeq uint64
+	Oldest, Newest       time.Time // of the arrivals held
+	// Reach is how long ago the oldest record arrived. Full says that records
+	// have had to make way for others.
+	Reach, Keep time.Duration
+	Full        bool
+
+	Stored, Duplicates, Replaced, Evicted, Refused uint64
+	LappedLost, Faults, BytesWritten, Flushes      uint64
+
+	// Failure is why writing does not work, or nil.
+	Failure error
+	// Refusing says that Keep turned a client's write away a short while ago.
+	Refusing bool
+	Findings []Finding
+}
+
+// Stats returns the archive's state.
+func (a *Archive) Stats() Stats {
+	a.noticeStep()
+	c := &a.counts
+	lastRefusal := time.Duration(c.lastRefusal.Load())
+	s := Stats{
+		Keep: max(a.policy.Load().Keep, 0), Stored: c.stored.Load(), Duplicates: c.duplicates.Load(),
+		Replaced: c.replaced.Load(), Evicted: c.evicted.Load(), Refused: c.refused.Load(),
+		LappedLost: c.lappedLost.Load(), Faults: c.faults.Load(), BytesWritten: c.bytesWritten.Load(),
+		Flushes: c.flushes.Load(), Refusing: lastRefusal != 0 && a.clock.sinceStart()-lastRefusal < refusalAlarm,
+	}
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	s.Size, s.Used, s.NewestSeq, s.Failure, s.Findings = a.size, a.used(), a.newest(), a.failure, a.allFindings()
+	s.Full = a.dropped > 0 && s.Used+3*tailBytes(a.segmentSize()) > a.budget()
+	stamps := layout.EmptyRange()
+	for _, seg := range a.segments {
+		sum := a.summary(seg)
+		if sum.Stamps.IsEmpty() {
+			continue
+		}
+		if s.OldestSeq == 0 {
+			s.OldestSeq = sum.Base + uint64(sum.First.Ordinal)
+		}
+		s.Messages, s.Packets = s.Messages+uint64(sum.Messages), s.Packets+uint64(sum.Others)
+		arrived := correctedStamps(sum, a.corrections).all
+		stamps.Add(arrived.Min)
+		stamps.Add(arrived.Max)
+	}
+	if !stamps.IsEmpty() {
+		s.Oldest, s.Newest = time.UnixMicro(stamps.Min).UTC(), time.UnixMicro(stamps.Max).UTC()
+		s.Reach = max(a.clock.now().Sub(s.Oldest), 0)
+	}
+	return s
+}
+
+// Behind returns how many records follow a sequence number. Numbers skip, so
+// subtracting them would not do.
+func (a *Archive) Behind(seq uint64) (records uint64) {
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	for i := len(a.segments) - 1; i >= 0; i-- {
+		sum := a.summary(a.segments[i])
+		if sum.Next() <= seq+1 {
+			break
+		}
+		records += sum.Next() - max(sum.Base, seq+1)
+	}
+	return records
+}

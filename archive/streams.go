@@ -1,0 +1,341 @@
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"downlink/archive/dcp"
+	"downlink/archive/internal/layout"
+)
+
+// A Stream is the records that share a DataLink stream name.
+type Stream struct {
+	Name        string
+	First, Last StreamRecord
+}
+
+// A StreamRecord is one end of a stream.
+type StreamRecord struct {
+	Seq        uint64
+	Start, End time.Time
+}
+
+const (
+	streamKinds = Messages | Packets
+
+	// An archive of this size or more saves its table of streams, in at most
+	// so many bytes. A smaller one is scanned quickly enough.
+	streamsFileFrom = 512 << 20
+	maxStreamsFile  = 8 << 20
+)
+
+type streamEnds struct{ first, last layout.Point }
+
+type namedStream struct {
+	streamEnds
+	kind layout.Kind
+	name string // as the records have it
+}
+
+// streamTable knows the first and last record of each stream. It reads the ring
+// like any client, and only when it is asked, so it costs the writer nothing.
+type streamTable struct {
+	mu      sync.Mutex
+	cursor  *Cursor // nil until first use
+	goes    map[uint64]streamEnds
+	named   map[string]*namedStream // by stream name
+	pruned  uint64                  // streams that ended at or before it are gone
+	saved   uint64
+	written map[string]struct{} // streams that clients have made
+	counted uint64              // pruned, when written was last counted
+	name    []byte              // scratch, like row
+	row     streamEnds
+}
+
+// refresh takes in the records appended since last time. It needs t.mu.
+func (t *streamTable) refresh(ctx context.Context, a *Archive) error {
+	if t.cursor == nil {
+		t.load(a)
+	}
+	if dropped := a.lastDropped(); dropped > t.pruned {
+		maps.DeleteFunc(t.goes, func(_ uint64, s streamEnds) bool { return s.last.Seq <= dropped })
+		maps.DeleteFunc(t.named, func(_ string, s *namedStream) bool { return s.last.Seq <= dropped })
+		t.pruned, t.cursor.next = dropped, max(t.cursor.next, dropped+1)
+	}
+	err := t.cursor.Read(ctx, func(r *Record) Step {
+		t.update(r, func(s *streamEnds, at layout.Point) {
+			if s.last = at; s.first.Seq == 0 {
+				s.first = at
+			}
+		})
+		return Take
+	})
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+func (a *Archive) lastDropped() uint64 {
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	return a.dropped
+}
+
+func (t *streamTable) isFull() bool { return len(t.goes)+len(t.named) >= MaxStreams }
+
+// update applies change to the row of r's stream, making it if there is room.
+func (t *streamTable) update(r *Record, change func(*streamEnds, layout.Point)) {
+	at := layout.Point{Seq: r.Seq}
+	at.Start, at.End = r.raw.Span()
+	if r.Kind() == GOES {
+		number := r.streamNumber()
+		var known bool
+		if t.row, known = t.goes[number]; known || !t.isFull() {
+			change(&t.row, at)
+			t.goes[number] = t.row
+		}
+		return
+	}
+	t.name = r.AppendStream(t.name[:0])
+	s := t.named[string(t.name)]
+	if s == nil && !t.isFull() {
+		s = &namedStream{kind: r.raw.Kind, name: string(r.Name())}
+		t.named[string(t.name)] = s
+	}
+	if s != nil {
+		change(&s.streamEnds, at)
+	}
+}
+
+func (t *streamTable) load(a *Archive) {
+	empty := func() { t.goes, t.named = map[uint64]streamEnds{}, map[string]*namedStream{} }
+	empty()
+	file, err := a.dir.ReadFile(layout.StreamsName)
+	if err == nil {
+		t.saved, err = layout.DecodeStreams(file, func(row layout.StreamRow) {
+			if ends := (streamEnds{row.First, row.Last}); row.Kind == layout.KindGOES {
+				t.goes[row.Number] = ends
+			} else {
+				t.named[string(appendStreamName(nil, row.Kind, 0, row.Name))] = &namedStream{ends, row.Kind, row.Name}
+			}
+		})
+	}
+	if err != nil || t.saved > a.Newest() {
+		t.saved = 0
+		empty()
+	}
+	t.cursor = a.Cursor(Selection{Kinds: streamKinds, After: t.saved, ShowReplaced: true})
+}
+
+func (t *streamTable) rows(yield func(layout.StreamRow) bool) {
+	for number, s := range t.goes {
+		if !yield(layout.StreamRow{Number: number, Kind: layout.KindGOES, First: s.first, Last: s.last}) {
+			return
+		}
+	}
+	for _, s := range t.named {
+		if !yield(layout.StreamRow{Name: s.name, Kind: s.kind, First: s.first, Last: s.last}) {
+			return
+		}
+	}
+}
+
+// findFirsts finds the new first record of each stream whose first was evicted.
+// Most turn up soon; asking the indexes for ever fewer senders finds the rest.
+func (t *streamTable) findFirsts(ctx context.Context, a *Archive) error {
+	for after, through := t.pruned, t.cursor.Position(); after < through; {
+		var stale Senders
+		for row := range t.rows {
+			switch {
+			case row.First.Seq > t.pruned:
+			case row.Kind == layout.KindGOES:
+				stale.Addresses = append(stale.Addresses, dcp.Address(row.Number>>11))
+			case row.Kind == layout.KindOther:
+				stale.Platforms = append(stale.Platforms, row.Name)
+			default:
+				stale.Names = append(stale.Names, row.Name)
+			}
+		}
+		wanted := (len(stale.Addresses) + len(stale.Platforms) + len(stale.Names) + 1) / 2
+		if wanted == 0 {
+			break
+		}
+		c := a.Cursor(Selection{Kinds: streamKinds, After: max(after, a.lastDropped()), Through: through, Senders: &stale, ShowReplaced: true})
+		err := c.Read(ctx, func(r *Record) Step {
+			t.update(r, func(s *streamEnds, at layout.Point) {
+				if s.first.Seq <= t.pruned {
+					s.first, wanted = at, wanted-1
+				}
+			})
+			if wanted == 0 {
+				return TakeLast
+			}
+			return Take
+		})
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return err
+		}
+		after = c.Position()
+	}
+	return nil
+}
+
+// CountStreams returns how many streams the ring holds, and how many of them
+// match passes. A nil match passes all.
+func (a *Archive) CountStreams(ctx context.Context, match func(name []byte) bool) (matched, total int, err error) {
+	t := &a.streams
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if err := t.refresh(ctx, a); err != nil {
+		return 0, 0, err
+	}
+	if total = len(t.goes) + len(t.named); match == nil {
+		return total, total, nil
+	}
+	for row := range t.rows {
+		if t.name = appendStreamName(t.name[:0], row.Kind, row.Number, row.Name); match(t.name) {
+			matched++
+		}
+	}
+	return matched, total, nil
+}
+
+// Streams lists, by name, the streams that match passes. A nil match passes all.
+func (a *Archive) Streams(ctx context.Context, match func(name []byte) bool) ([]Stream, error) {
+	t := &a.streams
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if err := t.refresh(ctx, a); err != nil {
+		return nil, err
+	}
+	if err := t.findFirsts(ctx, a); err != nil {
+		return nil, err
+	}
+	end := func(p layout.Point) StreamRecord {
+		return StreamRecord{p.Seq, time.UnixMicro(p.Start).UTC(), time.UnixMicro(p.End).UTC()}
+	}
+	var streams []Stream
+	for row := range t.rows {
+		if t.name = appendStreamName(t.name[:0], row.Kind, row.Number, row.Name); match == nil || match(t.name) {
+			streams = append(streams, Stream{string(t.name), end(row.First), end(row.Last)})
+		}
+	}
+	slices.SortFunc(streams, func(a, b Stream) int { return strings.Compare(a.Name, b.Name) })
+	return streams, nil
+}
+
+// saveStreams spares the next run a scan of the whole ring. To spare the card, it
+// waits until there is a good deal to save.
+func (a *Archive) saveStreams(ctx context.Context) error {
+	const worthSaving = 2 * layout.MaxRecords
+	t := &a.streams
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if a.Stats().Size < streamsFileFrom {
+		return nil
+	}
+	if t.cursor == nil {
+		t.load(a)
+	}
+	if a.Behind(t.saved) < worthSaving {
+		return nil
+	}
+	if err := t.refresh(ctx, a); err != nil && ctx.Err() == nil {
+		return err
+	}
+	// The table must not name a record that a power cut could still take.
+	if err := a.Flush(); err != nil {
+		return err
+	}
+	t.saved = t.cursor.Position()
+	file := layout.EncodeStreams(t.saved, t.rows)
+	if len(file) > maxStreamsFile {
+		return nil
+	}
+	a.counts.bytesWritten.Add(uint64(len(file)))
+	return a.dir.WriteFile(layout.StreamsName, file)
+}
+
+// saveStreamsBriefly saves as much of the table as a stop can wait for.
+func (a *Archive) saveStreamsBriefly() {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	if err := a.saveStreams(ctx); err != nil && !errors.Is(err, ErrClosed) {
+		a.log.Warn("cannot save the table of streams; it will be built again", "error", err)
+	}
+}
+
+// admit counts a stream that a client is about to write to. It needs t.mu.
+func (t *streamTable) admit(a *Archive, name []byte, isHeld func() bool) error {
+	if _, ok := t.written[string(name)]; ok {
+		return nil
+	}
+	limit := a.policy.Load().ClientStreams
+	if t.written == nil || len(t.written) >= limit && t.counted != a.lastDropped() {
+		if err := t.refresh(context.Background(), a); err != nil {
+			return err
+		}
+		t.written, t.counted = map[string]struct{}{}, t.pruned
+		for name, s := range t.named {
+			if s.kind == layout.KindPacket {
+				t.written[name] = struct{}{}
+			}
+		}
+	}
+	if isHeld() {
+		return nil
+	}
+	if len(t.written) >= limit || t.isFull() {
+		return fmt.Errorf("%w: clients may make %d, and %q would be another", ErrStreams, limit, name)
+	}
+	t.written[string(name)] = struct{}{}
+	return nil
+}
+
+// admitPackets returns how many of the packets, from the first, may be written.
+func (a *Archive) admitPackets(packets []Packet) (int, error) {
+	t := &a.streams
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i := range packets {
+		stream := packets[i].Stream
+		if _, ok := t.written[stream]; ok {
+			continue
+		}
+		if err := t.admit(a, []byte(stream), func() bool { return t.named[stream] != nil }); err != nil {
+			return i, err
+		}
+	}
+	return len(packets), nil
+}
+
+func (a *Archive) admitMessages(msgs []dcp.Message) error {
+	t := &a.streams
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if err := t.refresh(context.Background(), a); err != nil {
+		return err
+	}
+	var name []byte
+	for i := range msgs {
+		kind, number := layout.KindOther, uint64(0)
+		if msgs[i].IsGOES() {
+			kind, number = layout.KindGOES, goesStream(&msgs[i].Header)
+		}
+		name = appendStreamName(name[:0], kind, number, msgs[i].Platform)
+		if err := t.admit(a, name, func() bool { return t.goes[number].last.Seq != 0 || t.named[string(name)] != nil }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
