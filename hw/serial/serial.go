@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"syscall"
 	"time"
 	"unsafe"
@@ -31,9 +32,11 @@ var (
 // progress, a deadline passes or the port is closed. All 256 byte values pass
 // unchanged.
 type Port struct {
-	file  *os.File
-	flow  Flow
-	start LineErrors // the kernel's counts at Open
+	file *os.File
+	flow Flow
+
+	mu            sync.Mutex
+	start, latest LineErrors // the kernel's counts
 }
 
 // Open opens the port at path, which may be a link such as those under
@@ -150,9 +153,23 @@ type LineErrors struct {
 	Damaged  uint32 // with a framing or parity error
 }
 
+// Since returns how much e has grown from earlier.
+func (e LineErrors) Since(earlier LineErrors) LineErrors {
+	return LineErrors{Overruns: e.Overruns - earlier.Overruns, Damaged: e.Damaged - earlier.Damaged}
+}
+
 // LineErrors returns the counts since Open. They stay zero for a device that
-// keeps none, such as a pty.
+// keeps none, such as a pty, and stand still once a device has gone.
 func (p *Port) LineErrors() LineErrors {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if counts, err := p.kernelCounts(); err == nil {
+		p.latest = counts
+	}
+	return p.latest.Since(p.start)
+}
+
+func (p *Port) kernelCounts() (LineErrors, error) {
 	// struct serial_icounter_struct, in linux/serial.h.
 	var counts struct {
 		_                      [6]uint32
@@ -162,19 +179,13 @@ func (p *Port) LineErrors() LineErrors {
 		_                      [9]uint32
 	}
 	err := p.control(func(fd int) error {
-		//nolint:gosec // x/sys has no wrapper for this ioctl; counts has the kernel's layout.
+		// x/sys has no wrapper for this ioctl.
 		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.TIOCGICOUNT, uintptr(unsafe.Pointer(&counts))); errno != 0 {
 			return errno
 		}
 		return nil
 	})
-	if err != nil {
-		return LineErrors{}
-	}
-	return LineErrors{
-		Overruns: counts.overrun + counts.bufferOverrun - p.start.Overruns,
-		Damaged:  counts.frame + counts.parity - p.start.Damaged,
-	}
+	return LineErrors{Overruns: counts.overrun + counts.bufferOverrun, Damaged: counts.frame + counts.parity}, err
 }
 
 // control runs f on the descriptor. File.Fd would make it blocking.

@@ -1,0 +1,96 @@
+// Package drivers says what the decoders of the receiver formats have in
+// common. Each format has a package below this one, and package formats picks
+// among them. All are exported only for wiring.
+package drivers
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"downlink/archive/dcp"
+)
+
+// A Decoder turns a stream of bytes into messages. It is for one goroutine.
+type Decoder interface {
+	// Next returns the next message, which the caller owns. It reads only when
+	// the bytes that it holds make no whole message, and how the stream is cut
+	// into reads does not change the result.
+	//
+	// After a *FrameError or ErrPending, call Next again. Any other error is
+	// final: io.EOF if the stream ended between frames, io.ErrUnexpectedEOF if
+	// it ended inside one, or else the reader's own.
+	Next() (dcp.Message, error)
+
+	// Counts returns what has gone wrong so far.
+	Counts() Counts
+}
+
+// Errors by which a reader talks to the decoder that reads it.
+var (
+	// ErrHole says that bytes are missing here and the stream goes on. The
+	// decoder gives up the frame that it was in, which a format without
+	// checksums could not otherwise know to be damaged.
+	ErrHole = errors.New("bytes are missing from the stream")
+	// ErrPending says that there are no more bytes yet. Next passes it on.
+	ErrPending = errors.New("no more bytes yet")
+)
+
+// ErrUnrecognised is returned by a decoder that was to detect the format and could not.
+var ErrUnrecognised = errors.New("not in a known format: expected DCP messages with their headers, " +
+	"DAMS-NT, DOMSAT, HRIT, NOAAPORT, Iridium or a packet capture")
+
+// A FrameError reports a frame that was damaged and has been passed over.
+type FrameError struct {
+	Offset int64 // in the stream
+	Err    error
+}
+
+func (e *FrameError) Error() string { return fmt.Sprintf("at byte %d: %v", e.Offset, e.Err) }
+
+func (e *FrameError) Unwrap() error { return e.Err }
+
+// Resumable reports whether Next may be called again after it returned err.
+func Resumable(err error) bool {
+	_, damaged := errors.AsType[*FrameError](err)
+	return damaged || errors.Is(err, ErrPending)
+}
+
+// Counts tallies what a decoder could not use.
+type Counts struct {
+	SkippedBytes uint64 // belonging to no sound frame
+	Damaged      uint64 // frames that were malformed or cut short
+	BadChecksums uint64
+	Gaps         uint64 // frames or messages missing from a numbered sequence
+}
+
+// Add adds other to c.
+func (c *Counts) Add(other Counts) {
+	c.SkippedBytes += other.SkippedBytes
+	c.Damaged += other.Damaged
+	c.BadChecksums += other.BadChecksums
+	c.Gaps += other.Gaps
+}
+
+// Since returns how much c has grown from earlier.
+func (c Counts) Since(earlier Counts) Counts {
+	return Counts{
+		SkippedBytes: c.SkippedBytes - earlier.SkippedBytes,
+		Damaged:      c.Damaged - earlier.Damaged,
+		BadChecksums: c.BadChecksums - earlier.BadChecksums,
+		Gaps:         c.Gaps - earlier.Gaps,
+	}
+}
+
+// Options are the settings of a decoder. Each format uses those that apply to
+// it, and the zero value suits them all.
+type Options struct {
+	// Source is the two-letter source code, for formats that carry none.
+	Source string
+	// Now tells the time, for formats that leave the year out. Nil is time.Now.
+	Now func() time.Time
+	// StartPattern replaces the four bytes that open a DAMS-NT message.
+	StartPattern []byte
+	// PDI says that NOAAPORT products come in the records of a PDI receiver.
+	PDI bool
+}

@@ -1,0 +1,126 @@
+package formats
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+
+	"downlink/archive/dcp"
+	"downlink/drivers"
+	"downlink/drivers/hrit"
+)
+
+// detectWindow is how much of a stream is looked at. It holds two of the
+// longest messages.
+const detectWindow = 256 << 10
+
+// Detect returns the format that head, the start of a stream, is in. ok is
+// false if it is in none.
+//
+// Each decoder is tried, and the one that skips the least wins. That ranks an
+// outer format above one that its bodies merely quote.
+func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
+	// These carry headers and bodies in pieces, which Header would misread.
+	for _, f := range []Format{HRIT, DOMSAT} {
+		if n, _ := try(f, head, options); n > 0 || f == HRIT && hrit.Detect(head) {
+			return f, true
+		}
+	}
+	leastSkipped := uint64(0)
+	for _, f := range []Format{DAMSNT, NOAAPORT, Iridium, Header} {
+		if n, skipped := try(f, head, options); n > 0 && (!ok || skipped < leastSkipped) {
+			format, ok, leastSkipped = f, true, skipped
+		}
+	}
+	if !ok && bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)) {
+		return DAMSNT, true
+	}
+	return format, ok
+}
+
+func try(f Format, head []byte, options drivers.Options) (messages int, skipped uint64) {
+	decoder := f.NewDecoder(bytes.NewReader(head), options)
+	for {
+		if _, err := decoder.Next(); err == nil {
+			messages++
+		} else if !drivers.Resumable(err) {
+			return messages, decoder.Counts().SkippedBytes
+		}
+	}
+}
+
+// A detector holds the start of a stream back until it can tell the format,
+// then replays it to that format's decoder.
+type detector struct {
+	reader  io.Reader
+	options drivers.Options
+	head    []byte
+	holes   []int // offsets in head
+	played  int
+	end     error
+	decoder drivers.Decoder
+}
+
+func (d *detector) Counts() drivers.Counts {
+	if d.decoder == nil {
+		return drivers.Counts{}
+	}
+	return d.decoder.Counts()
+}
+
+func (d *detector) Next() (dcp.Message, error) {
+	if d.decoder == nil {
+		if err := d.detect(); err != nil {
+			return dcp.Message{}, err
+		}
+	}
+	return d.decoder.Next()
+}
+
+func (d *detector) detect() error {
+	for len(d.head) < detectWindow && d.end == nil {
+		d.head = slices.Grow(d.head, 4096)
+		n, err := d.reader.Read(d.head[len(d.head):cap(d.head)])
+		d.head = d.head[:len(d.head)+n]
+		switch {
+		case errors.Is(err, drivers.ErrPending):
+			return err
+		case errors.Is(err, drivers.ErrHole):
+			d.holes = append(d.holes, len(d.head))
+		default:
+			d.end = err
+		}
+	}
+	format, ok := Detect(d.head, d.options)
+	switch {
+	case ok:
+		d.decoder = format.NewDecoder(d, d.options)
+		return nil
+	case d.end != nil && (len(d.head) == 0 || !errors.Is(d.end, io.EOF)):
+		return d.end
+	}
+	d.head, d.end = nil, drivers.ErrUnrecognised
+	return d.end
+}
+
+// Read gives the decoder what was held back, then the rest of the stream.
+func (d *detector) Read(p []byte) (int, error) {
+	stop := len(d.head)
+	if len(d.holes) > 0 {
+		if stop = d.holes[0]; stop == d.played {
+			d.holes = d.holes[1:]
+			return 0, drivers.ErrHole
+		}
+	}
+	if d.played < stop {
+		n := copy(p, d.head[d.played:stop])
+		d.played += n
+		return n, nil
+	}
+	d.head = nil
+	if d.end != nil {
+		return 0, d.end
+	}
+	return d.reader.Read(p)
+}

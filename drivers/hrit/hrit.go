@@ -1,0 +1,203 @@
+// Package hrit reads the DCS messages of the HRIT broadcast, at whichever layer
+// a receiver delivers them: CADUs, goesrecv's nanomsg stream, bare VCDUs, LRIT
+// files or DCS files. It is exported only for wiring.
+//
+// Every checksum is verified except the Reed-Solomon code, which the receiver
+// has already applied.
+package hrit
+
+import (
+	"bytes"
+	"errors"
+	"io"
+
+	"downlink/archive/dcp"
+	"downlink/drivers"
+	"downlink/drivers/hrit/internal/ccsds"
+	"downlink/drivers/internal/scan"
+)
+
+// Subscribe is what a subscriber sends to a nanomsg publisher, such as goesrecv,
+// before the publisher sends frames.
+const Subscribe = "\x00SP\x00\x00\x21\x00\x00"
+
+var publisherHello = []byte("\x00SP\x00\x00\x20\x00\x00")
+
+// A wrapper is what a receiver puts around each frame.
+type wrapper struct {
+	before []byte
+	after  int
+}
+
+var wrappers = []wrapper{
+	{before: []byte{0x1A, 0xCF, 0xFC, 0x1D}, after: 128},                             // a CADU: sync marker, Reed-Solomon bytes
+	{before: []byte{0, 0, 0, 0, 0, 0, ccsds.FrameSize >> 8, ccsds.FrameSize & 0xFF}}, // nanomsg: the length
+}
+
+var errFrameCutShort = errors.New("HRIT frame is cut short")
+
+// A Decoder is a drivers.Decoder of HRIT. Its gaps are missing frames and
+// missing DCS blocks. A missed-message block becomes a status message with code M.
+type Decoder struct {
+	scanner *scan.Scanner
+	demux   *ccsds.Demux
+	results []result
+	end     error // due after the results
+
+	begun      bool
+	otherFile  bool // the stream is an LRIT file of another type, such as an image
+	frames     int
+	wrapped    bool // frames have come in a wrapper, so a bare one would be noise
+	aligned    bool // the last thing judged was a frame
+	spacecraft byte // of that frame
+	cutFile    bool // the stream stopped inside a file
+
+	sequence    uint32 // of the last DCS block
+	hasSequence bool
+}
+
+type result struct {
+	message dcp.Message
+	err     error
+}
+
+// NewDecoder returns a Decoder of r.
+func NewDecoder(r io.Reader) *Decoder {
+	d := &Decoder{scanner: scan.New(r)}
+	d.demux = ccsds.NewDemux(lritTypeDCS, &d.scanner.Counts, d.readLRIT)
+	return d
+}
+
+// Detect reports whether head, the start of a stream, is HRIT at some layer.
+// Unlike other formats, that may run for long with no message.
+func Detect(head []byte) bool {
+	if bytes.HasPrefix(head, lritStart) || len(head) >= dcsHeaderSize && looksLikeDCS(head) {
+		return true
+	}
+	d := NewDecoder(bytes.NewReader(head))
+	for d.scanner.Next(d.judge) == nil {
+		d.results = nil
+	}
+	// Two frames or more, and little else: chance makes a lone one.
+	return d.frames >= 2 && d.scanner.Counts.SkippedBytes < uint64(d.frames*ccsds.FrameSize)
+}
+
+// Counts implements drivers.Decoder.
+func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+
+// Next implements drivers.Decoder.
+func (d *Decoder) Next() (dcp.Message, error) {
+	for len(d.results) == 0 {
+		if d.end != nil {
+			return dcp.Message{}, d.end
+		}
+		err := d.scanner.Next(d.judge)
+		if drivers.Resumable(err) {
+			return dcp.Message{}, err
+		}
+		if err == nil {
+			continue
+		}
+		if unfinished := d.demux.Flush(); errors.Is(err, io.EOF) && (unfinished || d.cutFile) {
+			err = io.ErrUnexpectedEOF
+		}
+		d.end = err
+	}
+	next := d.results[0]
+	d.results = d.results[1:]
+	return next.message, next.err
+}
+
+func (d *Decoder) report(err error) {
+	d.results = append(d.results, result{err: d.scanner.Damage(err)})
+}
+
+func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
+	if len(data) < lritPrimarySize && !last {
+		return scan.More()
+	}
+	if !d.begun {
+		d.begun, d.otherFile = true, isOtherLRIT(data)
+	}
+	if d.otherFile {
+		return scan.Filler(len(data))
+	}
+	if bytes.HasPrefix(data, publisherHello) {
+		d.wrapped = true
+		return scan.Filler(len(publisherHello))
+	}
+	for _, w := range wrappers {
+		if bytes.HasPrefix(data, w.before) {
+			d.wrapped = true
+			return d.judgeFrame(data, w)
+		}
+	}
+	switch {
+	case d.wrapped:
+	case len(data) >= lritPrimarySize && bytes.HasPrefix(data, lritStart):
+		if size, ok := lritHeaderSize(data); ok {
+			return d.judgeFile(data, size, last)
+		}
+	case len(data) >= lritPrimarySize && looksLikeDCS(data):
+		return d.judgeFile(data, 0, last)
+	case d.looksLikeBareFrame(data):
+		return d.judgeBareFrame(data)
+	}
+	d.aligned = false
+	return scan.Noise(1)
+}
+
+// looksLikeBareFrame asks less of a frame that directly follows another: fill
+// frames need not keep the spare bits clear.
+func (d *Decoder) looksLikeBareFrame(data []byte) bool {
+	return ccsds.LooksLikeFrame(data) || d.aligned && ccsds.IsFrom(data, d.spacecraft)
+}
+
+func (d *Decoder) judgeBareFrame(data []byte) scan.Verdict {
+	if len(data) >= ccsds.FrameSize && !d.aligned {
+		// A stream taken up in mid-frame shows its wrapper within one frame's length.
+		for _, w := range wrappers {
+			if at := bytes.Index(data[:ccsds.FrameSize], w.before); at > 0 {
+				return scan.Noise(at)
+			}
+		}
+	}
+	return d.judgeFrame(data, wrapper{})
+}
+
+func (d *Decoder) judgeFrame(data []byte, w wrapper) scan.Verdict {
+	size := len(w.before) + ccsds.FrameSize + w.after
+	if len(data) < size {
+		return scan.More()
+	}
+	var frame ccsds.Frame
+	if frame.DecodeFromBytes(data[len(w.before):]) != nil {
+		return scan.Noise(1)
+	}
+	if at := bytes.Index(data[1:size], w.before); len(w.before) > 0 && at >= 0 && ccsds.IsFrom(data[1+at+len(w.before):size], frame.Spacecraft) {
+		return scan.Damaged(1+at, errFrameCutShort)
+	}
+	d.frames++
+	d.aligned, d.spacecraft = true, frame.Spacecraft
+	d.demux.Push(&frame)
+	return scan.Frame(size)
+}
+
+// judgeFile deals with a DCS file that begins at offset start.
+func (d *Decoder) judgeFile(data []byte, start int, last bool) scan.Verdict {
+	if len(data) < start+dcsHeaderSize {
+		return scan.More()
+	}
+	file := data[start:]
+	size, err := dcsFileSize(file)
+	if err != nil {
+		return scan.Damaged(max(start, 1), err)
+	}
+	if len(file) < size && !last {
+		return scan.More()
+	}
+	d.cutFile = len(file) < size
+	file = file[:min(size, len(file))]
+	d.readDCS(file)
+	return scan.Frame(start + len(file))
+}

@@ -1,0 +1,146 @@
+// Package ccsds undoes the layers beneath HRIT: frames (VCDUs) carry packets,
+// and packets carry LRIT files. All numbers in them are big-endian.
+package ccsds
+
+import (
+	"encoding/binary"
+	"errors"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+)
+
+// FrameSize is the length of a VCDU, without sync marker or Reed-Solomon bytes.
+const FrameSize = 892
+
+const (
+	frameHeader  = 8
+	packetHeader = 6
+	crcSize      = 2
+
+	fillChannel = 63
+	fillAPID    = 2047
+	noPacket    = 2047 // as a first-packet pointer: none starts in this frame
+)
+
+// The layers, for gopacket.NewPacket.
+var (
+	LayerTypeFrame  = gopacket.RegisterLayerType(1694, gopacket.LayerTypeMetadata{Name: "VCDU", Decoder: gopacket.DecodeFunc(decodeFrame)})
+	LayerTypePacket = gopacket.RegisterLayerType(1695, gopacket.LayerTypeMetadata{Name: "CCSDSPacket", Decoder: gopacket.DecodeFunc(decodePacket)})
+)
+
+var (
+	errNotFrame    = errors.New("not a version 1 VCDU of 892 bytes")
+	errShortPacket = errors.New("CCSDS packet is shorter than its header says")
+)
+
+// A Frame is a VCDU. Its payload is a slice of its channel's run of packets.
+type Frame struct {
+	layers.BaseLayer
+	Spacecraft  byte
+	Channel     byte
+	Counter     uint32 // 24 bits, for each channel
+	FirstPacket int    // offset in the payload, or noPacket
+}
+
+// LayerType implements gopacket.Layer.
+func (*Frame) LayerType() gopacket.LayerType { return LayerTypeFrame }
+
+// DecodeFromBytes reads the frame at the start of data, and keeps slices of it.
+func (f *Frame) DecodeFromBytes(data []byte) error {
+	if len(data) < FrameSize || data[0]>>6 != 1 {
+		return errNotFrame
+	}
+	*f = Frame{
+		BaseLayer:   layers.BaseLayer{Contents: data[:frameHeader], Payload: data[frameHeader:FrameSize]},
+		Spacecraft:  data[0]<<2 | data[1]>>6,
+		Channel:     data[1] & 0x3F,
+		Counter:     binary.BigEndian.Uint32(data[1:]) & 0xFFFFFF,
+		FirstPacket: int(binary.BigEndian.Uint16(data[6:]) & 0x7FF),
+	}
+	return nil
+}
+
+// LooksLikeFrame reports whether data begins with a frame's header: the version
+// is right, the spare bits are clear and the pointer is in range.
+func LooksLikeFrame(data []byte) bool {
+	if len(data) < frameHeader {
+		return false
+	}
+	const idle = noPacket - 1
+	pointer := binary.BigEndian.Uint16(data[6:])
+	return data[0]>>6 == 1 && data[5]&0x7F == 0 && (pointer < FrameSize-frameHeader || pointer == idle || pointer == noPacket)
+}
+
+// IsFrom reports whether data begins as the frames of a spacecraft do.
+func IsFrom(data []byte, spacecraft byte) bool {
+	return len(data) >= 2 && binary.BigEndian.Uint16(data)>>6 == 1<<8|uint16(spacecraft)
+}
+
+func decodeFrame(data []byte, builder gopacket.PacketBuilder) error {
+	frame := &Frame{}
+	if err := frame.DecodeFromBytes(data); err != nil {
+		return err
+	}
+	builder.AddLayer(frame)
+	return builder.NextDecoder(gopacket.LayerTypeFragment)
+}
+
+// A Packet is a piece of an LRIT file. Its payload ends with a CRC.
+type Packet struct {
+	layers.BaseLayer
+	APID        uint16
+	First, Last bool   // of its file
+	Count       uint16 // 14 bits, for each APID
+}
+
+// LayerType implements gopacket.Layer.
+func (*Packet) LayerType() gopacket.LayerType { return LayerTypePacket }
+
+// DecodeFromBytes reads the packet at the start of data, and keeps slices of it.
+func (p *Packet) DecodeFromBytes(data []byte) error {
+	if len(data) < packetHeader {
+		return errShortPacket
+	}
+	size := packetHeader + int(binary.BigEndian.Uint16(data[4:])) + 1
+	if len(data) < size {
+		return errShortPacket
+	}
+	*p = Packet{
+		BaseLayer: layers.BaseLayer{Contents: data[:packetHeader], Payload: data[packetHeader:size]},
+		APID:      binary.BigEndian.Uint16(data) & 0x7FF,
+		First:     data[2]&0x40 != 0,
+		Last:      data[2]&0x80 != 0,
+		Count:     binary.BigEndian.Uint16(data[2:]) & 0x3FFF,
+	}
+	return nil
+}
+
+func decodePacket(data []byte, builder gopacket.PacketBuilder) error {
+	packet := &Packet{}
+	if err := packet.DecodeFromBytes(data); err != nil {
+		return err
+	}
+	builder.AddLayer(packet)
+	return builder.NextDecoder(gopacket.LayerTypeFragment)
+}
+
+var crcTable = func() (table [256]uint16) {
+	for i := range table {
+		crc := uint16(i) << 8
+		for range 8 {
+			crc = crc<<1 ^ 0x1021*(crc>>15)
+		}
+		table[i] = crc
+	}
+	return table
+}()
+
+// CRC16 returns the CRC-16/CCITT-FALSE of data, which packets and DCS blocks use.
+func CRC16(data []byte) uint16 {
+	crc := uint16(0xFFFF)
+	for _, b := range data {
+		crc = crc<<8 ^ crcTable[byte(crc>>8)^b]
+	}
+	return crc
+}
