@@ -1,0 +1,208 @@
+package server
+
+import (
+	"encoding/xml"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"strings"
+	"time"
+
+	"downlink/dds/health"
+	"downlink/dds/wire"
+)
+
+// The status display lays out its tables by the LRGS version, so the box claims the one it matches.
+const lrgsMajor, lrgsMinor = 9, 5
+
+// A statusReport has the order that the display's parser needs: each Max before its list.
+// Times are Unix seconds, except SystemTime.
+type statusReport struct {
+	XMLName           xml.Name `xml:"LrgsStatusSnapshot"`
+	Hostname          string   `xml:"hostname,attr"`
+	SystemStatus      string   `xml:"systemStatus"`
+	IsUsable          bool     `xml:"isUsable"`
+	SystemTime        int64
+	MaxClients        int
+	CurrentNumClients int
+	MajorVersion      int    `xml:"majorVersion"`
+	MinorVersion      int    `xml:"minorVersion"`
+	FullVersion       string `xml:"fullVersion"`
+	ArchiveStatistics statusArchive
+	Clients           []statusClient `xml:"Process"`
+	MaxDownlinks      int
+	Inputs            []statusInput `xml:"DownLink"`
+	Quality           []statusHour
+}
+
+type statusArchive struct {
+	DirOldest     int32 `xml:"dirOldest"`
+	DirNext       int32 `xml:"dirNext"`
+	DirSize       int32 `xml:"dirSize"`
+	OldestMsgTime int64 `xml:"oldestMsgTime"`
+	LastSeqNum    int32 `xml:"lastSeqNum"`
+}
+
+type statusClient struct {
+	Slot         int    `xml:"slot,attr"`
+	ID           int32  `xml:"pid,attr"`
+	Host         string `xml:"name"`
+	Type         string `xml:"type"`
+	User         string `xml:"user"`
+	Status       string `xml:"status"`
+	Sent         int32  `xml:"LastSeqNum"` // shown as the count of messages
+	LastPollTime int64
+	LastMsgTime  int64
+}
+
+type statusInput struct {
+	Slot            int    `xml:"slot,attr"`
+	Name            string `xml:"name,attr"`
+	Type            int    `xml:"type"`
+	StatusCode      int
+	Status          string `xml:"status"`
+	LastMsgRecvTime int64
+	LastSeqNum      int32
+	Quality         []statusHour
+}
+
+type statusHour struct {
+	Hour    int    `xml:"hour,attr"`
+	Good    uint32 `xml:"numGood"`
+	Damaged uint32 `xml:"numDropped"`
+}
+
+// These keep the report within one frame.
+const (
+	maxStatusClients = 200
+	maxStatusInputs  = 32
+)
+
+func (s *session) status([]byte) ([]byte, error) {
+	snapshot := s.Box.Snapshot()
+	report := statusReport{
+		Hostname: snapshot.Name, SystemStatus: "Running", IsUsable: !s.Box.Silent(), SystemTime: s.Now().UnixMilli(),
+		MajorVersion: lrgsMajor, MinorVersion: lrgsMinor, FullVersion: "Downlink " + snapshot.Version,
+		ArchiveStatistics: statusArchive{
+			DirOldest: javaInt(snapshot.Archive.OldestSeq), DirNext: javaInt(snapshot.Archive.NewestSeq + 1),
+			DirSize: javaInt(snapshot.Archive.Messages), LastSeqNum: javaInt(snapshot.Archive.NewestSeq),
+			OldestMsgTime: unixOrZero(snapshot.Archive.Oldest),
+		},
+		MaxDownlinks: maxStatusInputs,
+	}
+	if !report.IsUsable {
+		report.SystemStatus = "Timeout"
+	}
+	report.addClients(snapshot.Clients, s.conn.MaxConns())
+	report.addInputs(snapshot.Inputs)
+	for {
+		text, err := xml.Marshal(report)
+		if err != nil || len(text) <= wire.MaxBody || len(report.Clients) == 0 {
+			return text, err
+		}
+		report.Clients = report.Clients[:len(report.Clients)/2]
+	}
+}
+
+func (r *statusReport) addClients(clients []health.Client, limit int) {
+	for _, client := range clients {
+		if !strings.HasPrefix(client.Protocol, Protocol) {
+			continue
+		}
+		if r.CurrentNumClients++; len(r.Clients) == maxStatusClients {
+			continue
+		}
+		host, _, _ := net.SplitHostPort(client.Address)
+		r.Clients = append(r.Clients, statusClient{
+			Slot: len(r.Clients), ID: javaInt(client.ID), Host: host, Type: "DDS-CLI", User: client.User, Status: "running",
+			Sent: javaInt(client.Sent), LastPollTime: unixOrZero(client.Active), LastMsgTime: unixOrZero(client.Active),
+		})
+	}
+	r.MaxClients = max(limit, r.CurrentNumClients)
+}
+
+func (r *statusReport) addInputs(inputs []health.Input) {
+	var total [24]health.Hour
+	for slot, input := range inputs[:min(len(inputs), maxStatusInputs)] {
+		r.Inputs = append(r.Inputs, statusInput{
+			Slot: slot, Name: input.Name, Type: downlinkType(input.Format),
+			StatusCode: downlinkStatus(input.State), Status: string(input.State),
+			LastMsgRecvTime: unixOrZero(input.LastMessage), LastSeqNum: javaInt(input.Good + input.Damaged),
+			Quality: busyHours(input.Hours),
+		})
+		for i, hour := range input.Hours {
+			total[i].Good += hour.Good
+			total[i].Damaged += hour.Damaged
+		}
+	}
+	r.Quality = busyHours(total)
+}
+
+func busyHours(hours [24]health.Hour) (busy []statusHour) {
+	for i, hour := range hours {
+		if hour != (health.Hour{}) {
+			busy = append(busy, statusHour{i, hour.Good, hour.Damaged})
+		}
+	}
+	return busy
+}
+
+// downlinkType returns the LRGS's number for a kind of input.
+func downlinkType(format string) int {
+	switch format {
+	case "domsat":
+		return 1
+	case "noaaport":
+		return 6
+	case "hrit":
+		return 7
+	case "dds":
+		return 8
+	case "iridium":
+		return 12
+	}
+	return 9 // one link to a demodulator
+}
+
+func downlinkStatus(state health.InputState) int {
+	const initializing, active, timeout, failed, seeText = 1, 2, 3, 4, 5
+	switch state {
+	case health.Connecting:
+		return initializing
+	case health.Receiving:
+		return active
+	case health.Silent:
+		return timeout
+	case health.Down:
+		return failed
+	}
+	return seeText
+}
+
+// javaInt wraps a count, since the display rejects the whole report for one number past 31 bits.
+func javaInt(n uint64) int32 { return int32(n & math.MaxInt32) }
+
+func unixOrZero(t time.Time) int64 { return max(t.Unix(), 0) }
+
+// events returns the lines logged since the last request, or since the connection opened.
+func (s *session) events([]byte) (lines []byte, _ error) {
+	for _, event := range s.Events.After(s.lastEvent) {
+		line := fmt.Appendf(nil, "%s %s %s\n", priority(event.Level), event.Time.UTC().Format("2006/01/02-15:04:05"), event.Text)
+		if len(lines)+len(line) > wire.MaxBody {
+			break
+		}
+		lines, s.lastEvent = append(lines, line...), event.ID
+	}
+	return lines, nil
+}
+
+func priority(level slog.Level) string {
+	switch {
+	case level >= slog.LevelError:
+		return "FAILURE"
+	case level >= slog.LevelWarn:
+		return "WARNING"
+	}
+	return "INFO"
+}
