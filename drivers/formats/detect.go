@@ -18,34 +18,39 @@ const detectWindow = 256 << 10
 // Detect returns the format that head, the start of a stream, is in. ok is
 // false if it is in none.
 //
-// Each decoder is tried, and the one that skips the least wins. That ranks an
-// outer format above one that its bodies merely quote.
+// Each decoder is tried, and of those that find a message the one that skips
+// the least wins. That ranks an outer format above one that it carries or quotes.
 func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
-	// These carry headers and bodies in pieces, which Header would misread.
-	for _, f := range []Format{HRIT, DOMSAT} {
-		if n, _ := try(f, head, options); n > 0 || f == HRIT && hrit.Detect(head) {
-			return f, true
+	var least uint64
+	// Header comes last, to lose a tie: the others carry headers too.
+	for _, f := range []Format{DAMSNT, DOMSAT, HRIT, NOAAPORT, Iridium, Header} {
+		if found, skipped := try(f, head, options); found && (!ok || skipped < least) {
+			format, ok, least = f, true, skipped
+		}
+		if ok && least == 0 {
+			break
 		}
 	}
-	leastSkipped := uint64(0)
-	for _, f := range []Format{DAMSNT, NOAAPORT, Iridium, Header} {
-		if n, skipped := try(f, head, options); n > 0 && (!ok || skipped < leastSkipped) {
-			format, ok, leastSkipped = f, true, skipped
-		}
+	if ok {
+		return format, true
 	}
-	if !ok && bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)) {
+	if bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)) || bytes.HasPrefix(head, []byte(dcp.DAMSNTStart)) {
 		return DAMSNT, true
 	}
-	return format, ok
+	if _, err := dcp.ParseHeader(head); err == nil {
+		return Header, true
+	}
+	return "", false
 }
 
-func try(f Format, head []byte, options drivers.Options) (messages int, skipped uint64) {
+// try reports whether head holds format f, and how many bytes f cannot account for.
+func try(f Format, head []byte, options drivers.Options) (found bool, skipped uint64) {
 	decoder := f.NewDecoder(bytes.NewReader(head), options)
 	for {
 		if _, err := decoder.Next(); err == nil {
-			messages++
+			found = true
 		} else if !drivers.Resumable(err) {
-			return messages, decoder.Counts().SkippedBytes
+			return found || f == HRIT && hrit.Detect(head), decoder.Counts().SkippedBytes
 		}
 	}
 }

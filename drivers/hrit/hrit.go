@@ -48,8 +48,7 @@ type Decoder struct {
 	otherFile  bool // the stream is an LRIT file of another type, such as an image
 	frames     int
 	wrapped    bool // frames have come in a wrapper, so a bare one would be noise
-	aligned    bool // the last thing judged was a frame
-	spacecraft byte // of that frame
+	spacecraft byte // of the last frame
 	cutFile    bool // the stream stopped inside a file
 
 	sequence    uint32 // of the last DCS block
@@ -140,27 +139,29 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		}
 	case len(data) >= lritPrimarySize && looksLikeDCS(data):
 		return d.judgeFile(data, 0, last)
-	case d.looksLikeBareFrame(data):
-		return d.judgeBareFrame(data)
+	case ccsds.LooksLikeFrame(data):
+		return d.judgeBareFrame(data, last)
 	}
-	d.aligned = false
 	return scan.Noise(1)
 }
 
-// looksLikeBareFrame asks less of a frame that directly follows another: fill
-// frames need not keep the spare bits clear.
-func (d *Decoder) looksLikeBareFrame(data []byte) bool {
-	return ccsds.LooksLikeFrame(data) || d.aligned && ccsds.IsFrom(data, d.spacecraft)
-}
-
-func (d *Decoder) judgeBareFrame(data []byte) scan.Verdict {
-	if len(data) >= ccsds.FrameSize && !d.aligned {
-		// A stream taken up in mid-frame shows its wrapper within one frame's length.
-		for _, w := range wrappers {
-			if at := bytes.Index(data[:ccsds.FrameSize], w.before); at > 0 {
-				return scan.Noise(at)
-			}
-		}
+// judgeBareFrame has no sync marker to go by, and noise can look like a header.
+// It believes a frame that goes on from an earlier one, that opens a file, or
+// that the next frame bears out.
+func (d *Decoder) judgeBareFrame(data []byte, last bool) scan.Verdict {
+	familiar := d.frames > 0 && ccsds.IsFrom(data, d.spacecraft)
+	var frame ccsds.Frame
+	if frame.DecodeFromBytes(data) != nil {
+		return scan.Undecided(last && !familiar)
+	}
+	next := data[ccsds.FrameSize:]
+	switch {
+	case familiar && d.demux.Expects(&frame), frame.OpensFile():
+	case len(next) < ccsds.FrameHeader && !last:
+		return scan.More()
+	case familiar && (len(next) == 0 || ccsds.IsFrom(next, d.spacecraft)), frame.Precedes(next):
+	default:
+		return scan.Noise(1)
 	}
 	return d.judgeFrame(data, wrapper{})
 }
@@ -178,7 +179,7 @@ func (d *Decoder) judgeFrame(data []byte, w wrapper) scan.Verdict {
 		return scan.Damaged(1+at, errFrameCutShort)
 	}
 	d.frames++
-	d.aligned, d.spacecraft = true, frame.Spacecraft
+	d.spacecraft = frame.Spacecraft
 	d.demux.Push(&frame)
 	return scan.Frame(size)
 }

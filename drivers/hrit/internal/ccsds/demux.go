@@ -45,6 +45,16 @@ func NewDemux(fileType byte, counts *drivers.Counts, deliver func(file []byte)) 
 	return &Demux{fileType: fileType, counts: counts, deliver: deliver}
 }
 
+// Expects reports whether frame is fill, or comes soon after its channel's last.
+func (d *Demux) Expects(frame *Frame) bool {
+	const soon = 256
+	if frame.Channel == fillChannel {
+		return true
+	}
+	c := &d.channels[frame.Channel]
+	return c.seen && (frame.Counter-c.counter)&0xFFFFFF < soon
+}
+
 // Push takes the next frame.
 func (d *Demux) Push(frame *Frame) {
 	if frame.Channel == fillChannel {

@@ -3,6 +3,7 @@
 package ccsds
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 
@@ -10,11 +11,13 @@ import (
 	"github.com/google/gopacket/layers"
 )
 
-// FrameSize is the length of a VCDU, without sync marker or Reed-Solomon bytes.
-const FrameSize = 892
+// The lengths of a VCDU, without sync marker or Reed-Solomon bytes, and of its header.
+const (
+	FrameSize   = 892
+	FrameHeader = 8
+)
 
 const (
-	frameHeader  = 8
 	packetHeader = 6
 	crcSize      = 2
 
@@ -52,24 +55,39 @@ func (f *Frame) DecodeFromBytes(data []byte) error {
 		return errNotFrame
 	}
 	*f = Frame{
-		BaseLayer:   layers.BaseLayer{Contents: data[:frameHeader], Payload: data[frameHeader:FrameSize]},
+		BaseLayer:   layers.BaseLayer{Contents: data[:FrameHeader], Payload: data[FrameHeader:FrameSize]},
 		Spacecraft:  data[0]<<2 | data[1]>>6,
 		Channel:     data[1] & 0x3F,
-		Counter:     binary.BigEndian.Uint32(data[1:]) & 0xFFFFFF,
+		Counter:     counter(data),
 		FirstPacket: int(binary.BigEndian.Uint16(data[6:]) & 0x7FF),
 	}
 	return nil
 }
 
+// OpensFile reports whether the first packet that starts in f starts an LRIT file.
+func (f *Frame) OpensFile() bool {
+	const fileAt = packetHeader + filePrefix
+	packet := f.Payload[min(f.FirstPacket, len(f.Payload)):]
+	return f.Channel != fillChannel && len(packet) > fileAt && packet[2]&0x40 != 0 && bytes.HasPrefix(packet[fileAt:], []byte{0, 0, 16})
+}
+
+// Precedes reports whether data begins with the frame after f on f's channel.
+func (f *Frame) Precedes(data []byte) bool {
+	return len(data) >= FrameHeader && bytes.HasPrefix(data, f.Contents[:2]) && counter(data) == (f.Counter+1)&0xFFFFFF
+}
+
+func counter(header []byte) uint32 { return binary.BigEndian.Uint32(header[1:]) & 0xFFFFFF }
+
 // LooksLikeFrame reports whether data begins with a frame's header: the version
-// is right, the spare bits are clear and the pointer is in range.
+// is right and, unless the frame is fill, the spare bits are clear and the
+// pointer is in range.
 func LooksLikeFrame(data []byte) bool {
-	if len(data) < frameHeader {
+	if len(data) < FrameHeader {
 		return false
 	}
-	const idle = noPacket - 1
 	pointer := binary.BigEndian.Uint16(data[6:])
-	return data[0]>>6 == 1 && data[5]&0x7F == 0 && (pointer < FrameSize-frameHeader || pointer == idle || pointer == noPacket)
+	tidy := data[5]&0x7F == 0 && (pointer < FrameSize-FrameHeader || pointer == noPacket)
+	return data[0]>>6 == 1 && (tidy || data[1]&0x3F == fillChannel)
 }
 
 // IsFrom reports whether data begins as the frames of a spacecraft do.

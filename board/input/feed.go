@@ -1,0 +1,99 @@
+package input
+
+import (
+	"context"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+)
+
+// A Feed is where a Source delivers, and what it tells of its link. It is safe
+// for concurrent use.
+type Feed struct {
+	sink  Sink
+	log   *slog.Logger
+	meter *meter
+	queue *queue
+	tap   atomic.Pointer[tap]
+	// Faults that can repeat at the speed of the line are logged this often.
+	damageLog, dropLog rate.Sometimes
+}
+
+func newFeed(in Input, sink Sink, log *slog.Logger, changed func()) *Feed {
+	log = log.With("input", in.Name)
+	return &Feed{
+		sink: sink, log: log, meter: newMeter(in, log, changed), queue: newQueue(),
+		damageLog: rate.Sometimes{First: 5, Interval: time.Minute}, dropLog: rate.Sometimes{Interval: time.Minute},
+	}
+}
+
+// Log returns a logger that names the input.
+func (f *Feed) Log() *slog.Logger { return f.log }
+
+// Up says that the link is established. detail, which may be empty, is shown in health.
+func (f *Feed) Up(detail string) { f.meter.up(detail) }
+
+// Received counts n bytes from the link.
+func (f *Feed) Received(n int) { f.meter.received(n) }
+
+// AppendMessages stores msgs before it returns, and counts them. It is for a
+// source that saves its position, and can fetch them again after an error.
+func (f *Feed) AppendMessages(msgs []dcp.Message) (archive.Tally, error) {
+	tally, err := f.append(msgs)
+	if err == nil {
+		f.meter.decoded(msgs)
+	}
+	return tally, err
+}
+
+func (f *Feed) append(msgs []dcp.Message) (tally archive.Tally, err error) {
+	err = contain(f.log, func() (err error) {
+		tally, err = f.sink.AppendMessages(msgs)
+		return err
+	})
+	f.meter.stored(tally, err)
+	return tally, err
+}
+
+// deliver queues msgs for the archive. If the queue is full it waits, unless
+// the archive is failing and the link cannot wait: then msgs are dropped.
+func (f *Feed) deliver(msgs []dcp.Message, canWait bool) {
+	f.meter.decoded(msgs)
+	if !f.queue.put(msgs, canWait) {
+		f.drop(len(msgs))
+	}
+}
+
+func (f *Feed) drop(n int) {
+	total := f.meter.dropped(n)
+	f.dropLog.Do(func() { f.log.Error("messages lost: the archive cannot take them", "total", total) })
+}
+
+// store empties the queue into the sink until the queue is closed. It keeps
+// trying a failing sink until ctx ends.
+func (f *Feed) store(ctx context.Context) {
+	var batch []dcp.Message
+	for {
+		if batch = f.queue.take(batch); len(batch) == 0 {
+			return
+		}
+		var pause backoff
+		for {
+			_, err := f.append(batch)
+			f.queue.setFailing(err != nil)
+			if err == nil {
+				break
+			}
+			if ctx.Err() != nil {
+				f.drop(len(batch))
+				break
+			}
+			pause.wait(ctx) // if ctx ends, there is one last try
+		}
+	}
+}

@@ -1,0 +1,47 @@
+// Package input runs the feeds of a box. It parses their URLs, opens their
+// transports, reconnects, hands their messages to the archive and keeps their
+// health. It is exported only for wiring; docs/inputs.md is the manual.
+//
+// Each input has two goroutines of its own, one that reads and decodes and one
+// that stores, so neither a slow card nor another input delays reading.
+package input
+
+import (
+	"context"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+)
+
+// DefaultSilence is the Silence of an input whose URL sets none.
+const DefaultSilence = 5 * time.Minute
+
+// A Sink stores messages, and keeps nothing of msgs. After an error it is
+// offered the same messages again.
+type Sink interface {
+	AppendMessages(msgs []dcp.Message) (archive.Tally, error)
+}
+
+// An Input is one feed. Parse makes those of this package; any other Source
+// can be run by filling one in.
+type Input struct {
+	Name   string // unique on the box
+	URL    string // shown in health, so without secrets
+	Format string
+	// Silence is how long the input may give no message before its alarm is
+	// raised. Zero is for ever.
+	Silence time.Duration
+	// Revision stands for settings that URL does not show, such as a password.
+	// Manager.Set restarts an input if it differs.
+	Revision string
+	Source   Source
+}
+
+// A Source gets messages from somewhere.
+type Source interface {
+	// Run makes one attempt: it connects, calls feed.Up and delivers to feed
+	// until the link fails or ctx ends. After an error or a panic it is called
+	// again, with back-off. Nil means that it has delivered all that it ever will.
+	Run(ctx context.Context, feed *Feed) error
+}

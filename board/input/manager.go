@@ -1,0 +1,179 @@
+package input
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"time"
+
+	"downlink/dds/health"
+)
+
+// MaxInputs bounds the inputs of one box.
+const MaxInputs = 64
+
+// stopGrace is how long an input that hangs may hold up a reload or a shutdown.
+const stopGrace = 5 * time.Second
+
+// A Manager runs a set of inputs. It is safe for concurrent use.
+type Manager struct {
+	sink    Sink
+	log     *slog.Logger
+	changed func()
+
+	changing sync.Mutex // held through a Set, and taken before mu
+	mu       sync.Mutex
+	running  []*runner
+}
+
+// NewManager returns a Manager with no inputs. changed, if not nil, is called
+// when an input's state or alarm may have changed, so that nobody need poll. It
+// must not block.
+func NewManager(sink Sink, log *slog.Logger, changed func()) *Manager {
+	if changed == nil {
+		changed = func() {}
+	}
+	return &Manager{sink: sink, log: log, changed: changed}
+}
+
+// Check reports why inputs cannot run together, if they cannot.
+func Check(inputs []Input) error {
+	if len(inputs) > MaxInputs {
+		return fmt.Errorf("%d inputs are over the limit of %d", len(inputs), MaxInputs)
+	}
+	for i, in := range inputs {
+		if first := slices.IndexFunc(inputs[:i], func(other Input) bool { return other.Name == in.Name }); first >= 0 {
+			return fmt.Errorf("inputs %s and %s are both called %q; give one a name= of its own", inputs[first].URL, in.URL, in.Name)
+		}
+	}
+	return nil
+}
+
+// Set makes inputs the running set, unless Check refuses it. An input that is
+// unchanged keeps its link and its counts. The others stop before any new one
+// starts, so that a port can pass from one to another.
+func (m *Manager) Set(inputs []Input) error {
+	if err := Check(inputs); err != nil {
+		return err
+	}
+	m.replace(inputs)
+	return nil
+}
+
+// Close stops every input, and returns once what they had decoded is stored.
+func (m *Manager) Close() { m.replace(nil) }
+
+func (m *Manager) replace(inputs []Input) {
+	m.changing.Lock()
+	defer m.changing.Unlock()
+	next := make([]*runner, len(inputs))
+	var stopping sync.WaitGroup
+	for _, r := range m.runners() {
+		if i := slices.IndexFunc(inputs, r.runs); i >= 0 {
+			next[i] = r
+		} else {
+			stopping.Go(r.stop)
+		}
+	}
+	stopping.Wait()
+	for i, in := range inputs {
+		if next[i] == nil {
+			next[i] = start(in, newFeed(in, m.sink, m.log, m.changed))
+		}
+	}
+	m.mu.Lock()
+	m.running = next
+	m.mu.Unlock()
+	m.changed()
+}
+
+func (m *Manager) runners() []*runner {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.running
+}
+
+// Health describes the inputs, in the order given to Set.
+func (m *Manager) Health() []health.Input {
+	inputs := []health.Input{}
+	for _, r := range m.runners() {
+		inputs = append(inputs, r.feed.meter.snapshot())
+	}
+	return inputs
+}
+
+// A runner keeps one input going.
+type runner struct {
+	input  Input
+	feed   *Feed
+	cancel context.CancelFunc
+	done   chan struct{}
+}
+
+func start(in Input, feed *Feed) *runner {
+	ctx, cancel := context.WithCancel(context.Background())
+	r := &runner{input: in, feed: feed, cancel: cancel, done: make(chan struct{})}
+	go func() {
+		defer close(r.done)
+		defer feed.meter.stop()
+		var storing sync.WaitGroup
+		storing.Go(func() { feed.store(ctx) })
+		r.run(ctx)
+		feed.queue.close()
+		storing.Wait()
+		if ctx.Err() == nil {
+			feed.meter.finish()
+		}
+	}()
+	return r
+}
+
+func (r *runner) runs(in Input) bool {
+	return in.Name == r.input.Name && in.URL == r.input.URL && in.Silence == r.input.Silence && in.Revision == r.input.Revision
+}
+
+func (r *runner) stop() {
+	r.cancel()
+	select {
+	case <-r.done:
+	case <-time.After(stopGrace):
+		r.feed.log.Error("input does not stop; going on without it")
+	}
+}
+
+func (r *runner) run(ctx context.Context) {
+	var pause backoff
+	for {
+		began, before := time.Now(), r.feed.meter.messages()
+		err := contain(r.feed.log, func() error { return r.input.Source.Run(ctx, r.feed) })
+		if err == nil || ctx.Err() != nil {
+			return
+		}
+		// A line that was only silent is opened again at once: a message may be due.
+		if errors.Is(err, errSilent) {
+			continue
+		}
+		r.feed.meter.down(err)
+		if r.feed.meter.messages() > before || time.Since(began) > 2*maxPause {
+			pause.reset()
+		}
+		if !pause.wait(ctx) {
+			return
+		}
+	}
+}
+
+// contain turns a panic in f into an error.
+func contain(log *slog.Logger, f func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			log.Error("input panicked", "cause", cause, "stack", string(debug.Stack()))
+			err = fmt.Errorf("internal error: %v", cause)
+		}
+	}()
+	return f()
+}

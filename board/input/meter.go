@@ -1,0 +1,249 @@
+package input
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/dds/health"
+	"downlink/drivers"
+	"downlink/hw/serial"
+)
+
+// A meter keeps one input's health, and logs each change of state once.
+type meter struct {
+	log     *slog.Logger
+	changed func()
+	silence time.Duration
+	started time.Time
+
+	mu        sync.Mutex
+	health    health.Input // but for what snapshot works out
+	everUp    bool
+	total     uint64 // messages
+	complaint string // why the link was last down, until a message comes
+	refusal   string // why the sink is failing
+	watchdog  *time.Timer
+
+	messageRate, byteRate decaying
+	strength              float64
+	history               history
+}
+
+func newMeter(in Input, log *slog.Logger, changed func()) *meter {
+	m := &meter{log: log, changed: changed, silence: in.Silence, started: time.Now()}
+	m.health = health.Input{Name: in.Name, URL: in.URL, Format: in.Format, State: health.Connecting, Since: m.started}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.silence > 0 {
+		m.watchdog = time.AfterFunc(m.silence, m.checkSilence)
+	}
+	return m
+}
+
+// update runs f under the lock, and tells of a change once that is released.
+func (m *meter) update(f func(now time.Time)) {
+	m.mu.Lock()
+	state, alarm, now := m.health.State, m.health.Alarm, time.Now()
+	f(now)
+	if m.health.State != state {
+		m.health.Since = now
+	}
+	changed := m.health.State != state || m.health.Alarm != alarm
+	m.mu.Unlock()
+	if changed {
+		m.changed()
+	}
+}
+
+func (m *meter) linked() bool {
+	return m.health.State == health.Waiting || m.health.State == health.Silent || m.health.State == health.Receiving
+}
+
+func (m *meter) up(detail string) {
+	m.update(func(time.Time) {
+		if m.everUp {
+			m.health.Reconnects++
+		}
+		m.everUp, m.health.Detail = true, detail
+		if m.linked() {
+			return
+		}
+		m.health.State = health.Waiting
+		if m.health.Alarm {
+			m.health.State = health.Silent
+		}
+		if m.complaint == "" { // a link that flaps is not news each time
+			m.log.Info("input is connected")
+		}
+	})
+}
+
+// note changes the detail alone.
+func (m *meter) note(detail string) {
+	m.update(func(time.Time) { m.health.Detail = health.Printable(detail) })
+}
+
+func (m *meter) down(err error) {
+	m.update(func(time.Time) {
+		m.health.State, m.health.Detail = health.Down, health.Printable(err.Error())
+		if cause := rootCause(err).Error(); cause != m.complaint {
+			m.complaint = cause
+			m.log.Warn("input is down; retrying", "cause", m.health.Detail)
+		}
+	})
+}
+
+// rootCause leaves out what differs between attempts, such as a local port.
+func rootCause(err error) error {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return err
+}
+
+func (m *meter) finish() {
+	m.update(func(time.Time) {
+		m.health.State, m.health.Alarm = health.Finished, false
+		m.log.Info("input is finished", "messages", m.total)
+	})
+}
+
+func (m *meter) stop() {
+	m.update(func(time.Time) {
+		if m.watchdog != nil {
+			m.watchdog.Stop()
+			m.watchdog = nil
+		}
+	})
+}
+
+// checkSilence wakes once per silence limit at most, however many messages come.
+func (m *meter) checkSilence() {
+	m.update(func(now time.Time) {
+		if m.watchdog == nil || m.health.State == health.Finished {
+			return
+		}
+		if left := m.silence - now.Sub(m.health.LastMessage); left > 0 {
+			m.watchdog.Reset(left)
+			return
+		}
+		m.health.Alarm = true
+		if m.linked() {
+			m.health.State = health.Silent
+		}
+		m.log.Warn("input has given no message", "for", m.silence)
+	})
+}
+
+func (m *meter) received(n int) {
+	m.update(func(now time.Time) {
+		m.health.Bytes += uint64(n)
+		m.health.LastByte = now
+		m.byteRate.add(now, float64(n))
+	})
+}
+
+func (m *meter) decoded(msgs []dcp.Message) {
+	if len(msgs) == 0 {
+		return
+	}
+	damaged := 0
+	for i := range msgs {
+		if msgs[i].Code() == dcp.Damaged {
+			damaged++
+		}
+	}
+	m.update(func(now time.Time) {
+		m.total += uint64(len(msgs))
+		m.health.Good += uint64(len(msgs) - damaged)
+		m.health.Damaged += uint64(damaged)
+		m.health.State, m.health.LastMessage = health.Receiving, now
+		m.messageRate.add(now, float64(len(msgs)))
+		m.history.add(now, len(msgs)-damaged, damaged)
+		m.averageStrength(msgs)
+		if m.health.Alarm || m.complaint != "" {
+			m.log.Info("input is receiving again")
+		}
+		if m.health.Alarm && m.watchdog != nil {
+			m.watchdog.Reset(m.silence)
+		}
+		m.health.Alarm, m.complaint = false, ""
+	})
+}
+
+func (m *meter) averageStrength(msgs []dcp.Message) {
+	const memory = 32 // messages
+	for i := max(0, len(msgs)-memory); i < len(msgs); i++ {
+		strength := msgs[i].Signal.Strength
+		if strength == 0 && msgs[i].IsGOES() {
+			strength = float64(msgs[i].Header.Fields().Strength)
+		}
+		if m.strength == 0 {
+			m.strength = strength
+		} else if strength != 0 {
+			m.strength += (strength - m.strength) / memory
+		}
+	}
+}
+
+func (m *meter) faults(counts drivers.Counts, line serial.LineErrors) {
+	if counts == (drivers.Counts{}) && line == (serial.LineErrors{}) {
+		return
+	}
+	m.update(func(time.Time) {
+		m.health.Damaged += counts.Damaged
+		m.health.SkippedBytes += counts.SkippedBytes
+		m.health.SequenceGaps += counts.Gaps
+		m.health.BadChecksums += counts.BadChecksums
+		m.health.LineErrors += uint64(line.Damaged)
+		m.health.Overruns += uint64(line.Overruns)
+	})
+}
+
+func (m *meter) stored(tally archive.Tally, err error) {
+	m.update(func(time.Time) {
+		if err != nil {
+			if m.refusal == "" {
+				m.log.Error("the archive does not take messages; holding them and retrying", "cause", err)
+			}
+			m.refusal = "cannot store: " + health.Printable(err.Error())
+			return
+		}
+		if m.refusal != "" {
+			m.log.Info("the archive takes messages again")
+		}
+		m.refusal = ""
+		m.health.Duplicates += uint64(tally.Duplicates)
+	})
+}
+
+func (m *meter) dropped(n int) (total uint64) {
+	m.update(func(time.Time) {
+		m.health.Dropped += uint64(n)
+		total = m.health.Dropped
+	})
+	return total
+}
+
+func (m *meter) messages() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.total
+}
+
+func (m *meter) snapshot() health.Input {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	in, now := m.health, time.Now()
+	in.Detail = cmp.Or(m.refusal, in.Detail)
+	in.MessagesPerSecond = m.messageRate.perSecond(now, m.started)
+	in.BytesPerSecond = m.byteRate.perSecond(now, m.started)
+	in.SignalStrength = m.strength
+	in.Minutes, in.Hours = m.history.report(now)
+	return in
+}

@@ -1,0 +1,130 @@
+package input
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"downlink/dds/health"
+	"downlink/dds/listener"
+	"downlink/drivers/damsnt"
+	"downlink/drivers/hrit"
+)
+
+const (
+	dialTimeout = 10 * time.Second
+	maxSenders  = 64 // at once, on one listen input
+
+	// The event port must be polled. Events wait there, so a slow poll loses none.
+	eventPoll      = 10 * time.Second
+	maxEventsAPoll = 100
+	eventRedial    = time.Minute
+)
+
+// A dialSource connects to a receiver.
+type dialSource struct {
+	decoding decoding
+	address  string
+	nanomsg  bool
+	events   string // the address of the DAMS-NT event port, or ""
+	timeout  time.Duration
+}
+
+func dial(ctx context.Context, address string) (net.Conn, error) {
+	return (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", address)
+}
+
+func (s *dialSource) Run(ctx context.Context, feed *Feed) error {
+	conn, err := dial(ctx, s.address)
+	if err != nil {
+		return err
+	}
+	defer closeWith(ctx, conn)()
+	if s.nanomsg {
+		if _, err := io.WriteString(conn, hrit.Subscribe); err != nil {
+			return err
+		}
+	}
+	if s.events != "" {
+		var following sync.WaitGroup
+		defer following.Wait()
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		following.Go(func() { s.followEvents(ctx, feed) })
+	}
+	feed.Up("")
+	err = feed.decode(ctx, timedReader{conn, s.timeout}, s.decoding)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fmt.Errorf("%s closed the connection", s.address)
+	}
+	return err
+}
+
+// followEvents copies the demodulator's log into ours. Its failures leave the
+// messages alone.
+func (s *dialSource) followEvents(ctx context.Context, feed *Feed) {
+	for told := false; ; told = true {
+		err := contain(feed.log, func() error { return s.pollEvents(ctx, feed) })
+		if ctx.Err() == nil && !told {
+			feed.log.Warn("the demodulator's event port failed; retrying", "cause", err)
+		}
+		if !sleep(ctx, eventRedial) {
+			return
+		}
+	}
+}
+
+func (s *dialSource) pollEvents(ctx context.Context, feed *Feed) error {
+	conn, err := dial(ctx, s.events)
+	if err != nil {
+		return err
+	}
+	defer closeWith(ctx, conn)()
+	port := damsnt.NewEventPort(conn)
+	for {
+		if err := conn.SetDeadline(time.Now().Add(eventPoll)); err != nil {
+			return err
+		}
+		for range maxEventsAPoll {
+			event, ok, err := port.Poll()
+			if err != nil {
+				return err
+			}
+			if !ok {
+				break
+			}
+			feed.log.Log(ctx, event.Level, "demodulator event", "text", health.Printable(event.Text), "at", event.Time)
+		}
+		if !sleep(ctx, eventPoll) {
+			return ctx.Err()
+		}
+	}
+}
+
+// A listenSource takes senders that dial in. Each connection has a decoder of its own.
+type listenSource struct {
+	decoding decoding
+	address  string
+	allow    listener.AllowList
+	timeout  time.Duration
+}
+
+func (s *listenSource) Run(ctx context.Context, feed *Feed) error {
+	senders, err := listener.Listen(ctx, s.address, listener.Config{
+		Protocol: string(s.decoding.format), Log: feed.log,
+		Policy: listener.Policy{Write: s.allow, MaxConns: maxSenders},
+	})
+	if err != nil {
+		return err
+	}
+	feed.Up("listening on " + senders.Addr().String())
+	senders.Serve(ctx, func(ctx context.Context, conn *listener.Conn) {
+		err := feed.decode(ctx, timedReader{conn, s.timeout}, s.decoding)
+		feed.log.Debug("sender left", "address", conn.RemoteAddr(), "cause", err)
+	})
+	return net.ErrClosed
+}

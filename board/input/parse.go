@@ -1,0 +1,224 @@
+package input
+
+import (
+	"cmp"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"downlink/archive/dcp"
+	"downlink/dds/health"
+	"downlink/dds/listener"
+	"downlink/drivers"
+	"downlink/drivers/formats"
+	"downlink/hw/sc16is7xx"
+	"downlink/hw/serial"
+)
+
+const (
+	maxURL  = 2048
+	maxName = 64
+
+	usualBaud    = 115200
+	usualCrystal = 14745600
+	// chattyTimeout suits senders that are never quiet: DAMS-NT has a
+	// keep-alive every 10 s, and HRIT frames do not stop.
+	chattyTimeout = time.Minute
+	usualMaxAge   = 7 * 24 * time.Hour
+)
+
+// Parse reads an input's URL, FORMAT+TRANSPORT://…, and opens nothing.
+func Parse(text string) (Input, error) {
+	text = strings.TrimSpace(text)
+	if len(text) > maxURL {
+		return Input{}, fmt.Errorf("input URL of %d bytes is over the limit of %d", len(text), maxURL)
+	}
+	u, err := url.Parse(text)
+	if cause, ok := errors.AsType[*url.Error](err); ok {
+		// The text is left out, since a password in it could not be hidden.
+		return Input{}, fmt.Errorf("input is not a URL like damsnt+tcp://host:17010: %w", cause.Err)
+	}
+	in, err := parseURL(u)
+	if err != nil {
+		return Input{}, fmt.Errorf("input %s: %w", u.Redacted(), err)
+	}
+	in.URL = text
+	return in, nil
+}
+
+func parseURL(u *url.URL) (Input, error) {
+	formatName, transportName, ok := strings.Cut(u.Scheme, "+")
+	switch {
+	case !ok || u.Opaque != "":
+		return Input{}, errors.New("write it as FORMAT+TRANSPORT://…, such as damsnt+tcp://host:17010")
+	case u.User != nil:
+		return Input{}, errors.New("only a dds:// input has a user")
+	case u.Fragment != "":
+		return Input{}, errors.New("write # as %23")
+	}
+	format, err := formats.Parse(formatName)
+	if err != nil {
+		return Input{}, err
+	}
+	p := newParams(u.RawQuery)
+	in := Input{Name: p.text("name"), Format: string(format), Silence: p.duration("silence", DefaultSilence)}
+	if len(in.Name) > maxName || health.Printable(in.Name) != in.Name {
+		p.fail(fmt.Errorf("name is %q; use up to %d printable characters", in.Name, maxName))
+	}
+	in.Name = cmp.Or(in.Name, health.Printable(u.Host+u.Path))
+
+	b := builder{url: u, params: p, decoding: decoding{format: format, options: parseOptions(format, p)}, silence: in.Silence}
+	if in.Source = b.source(transportName); in.Source == nil {
+		return Input{}, fmt.Errorf("unknown transport %q; use serial, spi, tcp, nanomsg, listen, file, dir or pcap", transportName)
+	}
+	return in, p.finish()
+}
+
+func parseOptions(format formats.Format, p *params) (options drivers.Options) {
+	if format == formats.DAMSNT || format == formats.NOAAPORT || format == formats.Header {
+		options.Source = p.text("source")
+		if s := options.Source; s != "" && (len(s) != 2 || strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })) {
+			p.fail(fmt.Errorf("source is %q; use two letters", s))
+		}
+	}
+	if format == formats.DAMSNT {
+		if text := p.text("start"); text != "" {
+			pattern, err := hex.DecodeString(text)
+			if err != nil || len(pattern) != len(dcp.DAMSNTStart) || string(pattern) == dcp.DAMSNTMissed {
+				p.fail(fmt.Errorf("start is %q; use 8 hex digits, such as 534D0D0A", text))
+			}
+			options.StartPattern = pattern
+		}
+	}
+	if format == formats.NOAAPORT {
+		receiver := p.word("receiver")
+		options.PDI = receiver == "pdi"
+		if !options.PDI && receiver != "" && receiver != "marta" && receiver != "unisys" {
+			p.fail(fmt.Errorf("receiver is %q; use marta, unisys or pdi", receiver))
+		}
+	}
+	return options
+}
+
+// A builder makes the Source of a URL. Its errors go to params.
+type builder struct {
+	url      *url.URL
+	params   *params
+	decoding decoding
+	silence  time.Duration
+}
+
+// source returns nil if there is no such transport.
+func (b *builder) source(transport string) Source {
+	p, format := b.params, b.decoding.format
+	if format == formats.Auto && transport != "file" && transport != "dir" && transport != "pcap" {
+		p.fail(errors.New("the format auto is for file, dir and pcap only; downlink probe finds that of a serial line"))
+	}
+	switch transport {
+	case "serial":
+		return b.serial()
+	case "spi":
+		return b.spi()
+	case "tcp", "nanomsg":
+		return b.dial(transport == "nanomsg")
+	case "listen":
+		return b.listen()
+	case "file":
+		return &fileSource{decoding: b.decoding, path: b.path()}
+	case "pcap":
+		b.decoding.captured, b.decoding.port = true, uint16(p.number("port", 0, math.MaxUint16))
+		return &fileSource{decoding: b.decoding, path: b.path()}
+	case "dir":
+		return &dirSource{decoding: b.decoding, path: b.path(), maxAge: p.duration("maxage", usualMaxAge)}
+	}
+	return nil
+}
+
+// path takes file://a/b as the relative path a/b.
+func (b *builder) path() string {
+	path := b.url.Host + b.url.Path
+	if path == "" {
+		b.params.fail(errors.New("the path is missing"))
+	}
+	return path
+}
+
+func (b *builder) mode() serial.Mode {
+	p := b.params
+	return serial.Mode{
+		Baud: p.number("baud", usualBaud, serial.MaxBaud), DataBits: p.number("bits", 8, 8), StopBits: p.number("stop", 1, 2),
+		Parity: serial.Parity(p.word("parity")), Flow: serial.Flow(p.word("flow")),
+	}
+}
+
+func (b *builder) serial() Source {
+	s := &serialSource{decoding: b.decoding, path: b.path(), mode: b.mode(), timeout: b.params.duration("timeout", b.silence)}
+	if b.url.Host == "usb" {
+		s.usb = strings.TrimPrefix(b.url.Path, "/")
+	}
+	if b.url.Host != "" && s.usb == "" {
+		b.params.fail(errors.New("name the port as serial:///dev/ttyUSB0, with three slashes, or as serial://usb/NUMBER"))
+	}
+	b.params.fail(s.mode.Check())
+	return s
+}
+
+func (b *builder) spi() Source {
+	p := b.params
+	s := &spiSource{decoding: b.decoding, device: b.path(), irq: p.text("irq")}
+	s.config = sc16is7xx.Config{Mode: b.mode(), Crystal: p.number("crystal", usualCrystal, 80_000_000)}
+	switch channel := p.word("channel"); channel {
+	case "", "a":
+	case "b":
+		s.config.Channel = sc16is7xx.ChannelB
+	default:
+		p.fail(fmt.Errorf("channel is %q; use A or B", channel))
+	}
+	p.fail(s.config.Check())
+	return s
+}
+
+func (b *builder) address(usualPort string) string {
+	port := cmp.Or(b.url.Port(), usualPort)
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil || strings.Trim(b.url.Path, "/") != "" {
+		b.params.fail(errors.New("give the address as HOST:PORT, with a port up to 65535 and no path"))
+	}
+	return net.JoinHostPort(b.url.Hostname(), port)
+}
+
+func (b *builder) dial(nanomsg bool) Source {
+	p, format := b.params, b.decoding.format
+	usualPort, timeout := "", b.silence
+	switch {
+	case nanomsg && format != formats.HRIT:
+		p.fail(errors.New("nanomsg carries the format hrit only"))
+	case nanomsg:
+		usualPort, timeout = "5004", chattyTimeout
+	case format == formats.DAMSNT:
+		usualPort, timeout = "17010", chattyTimeout
+	}
+	if b.url.Hostname() == "" {
+		p.fail(errors.New("the host is missing; for a sender that dials in, use the transport listen"))
+	}
+	s := &dialSource{decoding: b.decoding, address: b.address(usualPort), nanomsg: nanomsg, timeout: p.duration("timeout", timeout)}
+	if format == formats.DAMSNT {
+		if port := p.number("events", 0, math.MaxUint16); port != 0 {
+			s.events = net.JoinHostPort(b.url.Hostname(), strconv.Itoa(port))
+		}
+	}
+	return s
+}
+
+func (b *builder) listen() Source {
+	s := &listenSource{decoding: b.decoding, address: b.address(""), allow: listener.DefaultWrite(), timeout: b.params.duration("timeout", b.silence)}
+	if text := b.params.text("allow"); text != "" {
+		b.params.fail(s.allow.UnmarshalText([]byte(text)))
+	}
+	return s
+}

@@ -1,0 +1,78 @@
+package input
+
+import (
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"downlink/drivers"
+	"downlink/drivers/formats"
+	"downlink/hw/sc16is7xx"
+	"downlink/hw/serial"
+)
+
+func TestParse(t *testing.T) {
+	damsnt := decoding{format: formats.DAMSNT}
+	tests := []struct {
+		url, name string
+		want      Source
+	}{
+		{" DAMSNT+TCP://demod?Events=17011\r\n", "demod", &dialSource{decoding: damsnt, address: "demod:17010", events: "demod:17011", timeout: time.Minute}},
+		{"hrit+nanomsg://[::1]?name=dish&timeout=off", "dish", &dialSource{decoding: decoding{format: formats.HRIT}, address: "[::1]:5004", nanomsg: true}},
+		{"damsnt+serial://usb/A50285BI?baud=9600&parity=Even&bits=7&flow=rtscts&silence=1h", "usb/A50285BI", &serialSource{
+			decoding: damsnt, path: "usb/A50285BI", usb: "A50285BI", timeout: time.Hour,
+			mode: serial.Mode{Baud: 9600, DataBits: 7, StopBits: 1, Parity: serial.ParityEven, Flow: serial.FlowRTSCTS},
+		}},
+		{"damsnt+spi:///dev/spidev0.0?irq=GPIO24&channel=B", "/dev/spidev0.0", &spiSource{
+			decoding: damsnt, device: "/dev/spidev0.0", irq: "GPIO24",
+			config: sc16is7xx.Config{Mode: serial.Mode{Baud: 115200, DataBits: 8, StopBits: 1}, Channel: sc16is7xx.ChannelB, Crystal: 14745600},
+		}},
+		{"damsnt+pcap://my/site.pcapng?port=17010&source=XE&start=01020304", "my/site.pcapng", &fileSource{path: "my/site.pcapng", decoding: decoding{
+			format: formats.DAMSNT, captured: true, port: 17010, options: drivers.Options{Source: "XE", StartPattern: []byte{1, 2, 3, 4}},
+		}}},
+	}
+	for _, tt := range tests {
+		if in := parse(t, tt.url); in.Name != tt.name || !reflect.DeepEqual(in.Source, tt.want) {
+			t.Errorf("Parse(%q) = %s, %+v; want %s, %+v", tt.url, in.Name, in.Source, tt.name, tt.want)
+		}
+	}
+}
+
+func TestParseRefusals(t *testing.T) {
+	for url, want := range map[string]string{
+		"/dev/ttyUSB0":                               "FORMAT+TRANSPORT",
+		"morse+tcp://h:1":                            `unknown format "morse"`,
+		"damsnt+udp://h:1":                           `unknown transport "udp"`,
+		"damsnt+tcp://h?baud=9600":                   `unknown parameter "baud"; this input takes events, name,`,
+		"damsnt+tcp://h?name=a&NAME=b":               "name is given 2 times",
+		"damsnt+tcp://h?name=":                       "name has no value",
+		"damsnt+tcp://h?name=a%1Bb":                  "printable",
+		"damsnt+tcp://h?source=USA":                  "two letters",
+		"damsnt+tcp://h?start=534D":                  "8 hex digits",
+		"damsnt+tcp://h?silence=5":                   "such as 90s",
+		"damsnt+tcp://h:99999":                       "up to 65535",
+		"damsnt+tcp://:17010":                        "host is missing",
+		"damsnt+tcp://bob:secret@h":                  "only a dds:// input has a user",
+		"damsnt+tcp://bob:secret@h:x":                "not a URL",
+		"domsat+tcp://h":                             "HOST:PORT",
+		"domsat+tcp://h:1?source=XE":                 `unknown parameter "source"`,
+		"damsnt+nanomsg://h":                         "hrit only",
+		"auto+tcp://h:1":                             "file, dir and pcap only",
+		"header+serial://dev/ttyS0":                  "three slashes",
+		"header+serial:///dev/ttyS0?baud=fast":       `baud is "fast"`,
+		"header+serial:///dev/ttyS0?parity=mark":     `parity is "mark"`,
+		"header+spi:///dev/spidev0.0?crystal=100000": "cannot make 115200 baud",
+		"header+spi:///dev/spidev0.0?baud=0":         `baud is "0"`,
+		"header+spi:///dev/spidev0.0?channel=C":      "use A or B",
+		"header+file://":                             "path is missing",
+		"header+file:///a#b":                         "%23",
+		"noaaport+listen://:1?allow=friends":         "friends",
+		"noaaport+listen://:1?receiver=acme":         "marta, unisys or pdi",
+		strings.Repeat("x", 3000):                    "over the limit",
+	} {
+		if _, err := Parse(url); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
+			t.Errorf("Parse(%.50q) = %v; want an error with %q and no password", url, err, want)
+		}
+	}
+}

@@ -1,0 +1,76 @@
+package input
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"downlink/drivers"
+	"downlink/hw/sc16is7xx"
+	"downlink/hw/serial"
+)
+
+// A serialSource reads a serial port.
+type serialSource struct {
+	decoding decoding
+	path     string
+	usb      string // the adapter's serial number, in place of path
+	mode     serial.Mode
+	timeout  time.Duration
+}
+
+func (s *serialSource) Run(ctx context.Context, feed *Feed) (err error) {
+	path, detail := s.path, ""
+	if s.usb != "" { // at each attempt, since an adapter may return under another name
+		if path, err = serial.Find(s.usb); err != nil {
+			return err
+		}
+		detail = "on " + path
+	}
+	port, err := serial.Open(path, s.mode)
+	if err != nil {
+		return err
+	}
+	defer closeWith(ctx, port)()
+	feed.Up(detail)
+	return feed.decode(ctx, struct {
+		timedReader
+		uart
+	}{timedReader{port, s.timeout}, port}, s.decoding)
+}
+
+// An spiSource reads one channel of an SPI UART bridge.
+type spiSource struct {
+	decoding    decoding
+	device, irq string
+	config      sc16is7xx.Config
+}
+
+func (s *spiSource) Run(ctx context.Context, feed *Feed) error {
+	bridge, err := sc16is7xx.Open(s.device, s.irq, s.config)
+	if err != nil {
+		return err
+	}
+	return s.read(ctx, feed, bridge)
+}
+
+func (s *spiSource) read(ctx context.Context, feed *Feed, bridge *sc16is7xx.UART) error {
+	defer closeWith(ctx, bridge)()
+	detail := ""
+	if s.irq != "" && bridge.Polling() {
+		detail = "polling: no interrupt comes on " + s.irq
+	}
+	feed.Up(detail)
+	return feed.decode(ctx, bridgeLink{bridge}, s.decoding)
+}
+
+// A bridgeLink tells the decoder where the bridge lost bytes.
+type bridgeLink struct{ *sc16is7xx.UART }
+
+func (l bridgeLink) Read(p []byte) (int, error) {
+	n, err := l.UART.Read(p)
+	if errors.Is(err, sc16is7xx.ErrBytesLost) {
+		err = drivers.ErrHole
+	}
+	return n, err
+}
