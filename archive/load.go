@@ -168,6 +168,10 @@ func (l *lease) loadSegment(file found, later []found, ring *layout.Ring) error 
 		lost = contents.Lost
 	}
 	seg.sealed, seg.bytes = true, onDisk(file.size)+onDisk(indexSize)
+	if !a.readOnly && expect.Exact && file.size > onDisk(int64(seg.sum.End)) {
+		// Sealing was cut short, and the unused space would cost other segments theirs.
+		seg.bytes = a.trim(seg, seg.sum.End) + onDisk(indexSize)
+	}
 	a.segments = append(a.segments, seg)
 	a.noteLost(seg, lost)
 	return nil
@@ -203,7 +207,10 @@ func (l *lease) loadTail(file found, expect layout.Expect) error {
 		// that this segment could have held are spent.
 		a.next = max(a.next, seg.id.Base+layout.MaxRecords)
 		a.w.frozen = true
-		a.w.flushed.Store(&layout.Extent{Base: seg.id.Base, End: layout.HeaderSize})
+		// The last run may have died just after a flush failed.
+		flushed := contents.Flushed
+		a.w.flushed.Store(&flushed)
+		a.w.suspect.Store(true)
 		if short && !a.hasSegmentAfter(seg.id) {
 			a.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true, Text: "file is cut short"})
 		}

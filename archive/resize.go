@@ -52,7 +52,7 @@ func (a *Archive) fit() error {
 			return err
 		}
 	}
-	tooLarge := int64(4 * a.segmentSize())
+	tooLarge := int64(2 * a.segmentSize())
 	if int64(tail.capacity) > tooLarge {
 		a.w.frozen = true
 		if err := a.syncTail(); err != nil {

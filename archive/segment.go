@@ -93,6 +93,7 @@ func (a *Archive) forget(seg *segment) {
 	for len(a.segments) > 0 && a.segments[0].id.Base <= seg.id.Base {
 		a.dropOldest()
 	}
+	a.retire(seg) // it is not in the view yet if the archive is still opening
 }
 
 // withIndex runs use on a sealed segment's index. If that is missing or damaged,

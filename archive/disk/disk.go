@@ -72,19 +72,27 @@ func (d Dir) Join(name string) string { return filepath.Join(d.Path, name) }
 
 // Make creates d and its parents, durably, where they are missing.
 func (d Dir) Make() error {
+	// An empty directory may be one whose maker died before flushing its name.
+	names, err := d.System.List(d.Path)
+	if errors.Is(err, fs.ErrPermission) {
+		return nil
+	}
 	parent := Dir{System: d.System, Path: filepath.Dir(d.Path)}
-	err := d.System.Mkdir(d.Path)
-	if errors.Is(err, fs.ErrNotExist) && parent.Path != d.Path {
+	switch {
+	case len(names) > 0 || parent.Path == d.Path:
+		return nil
+	case errors.Is(err, fs.ErrNotExist):
 		if err = parent.Make(); err == nil {
 			err = d.System.Mkdir(d.Path)
 		}
 	}
-	if errors.Is(err, fs.ErrExist) {
-		return nil
-	} else if err != nil {
-		return err
+	if err == nil || errors.Is(err, fs.ErrExist) {
+		// A parent that we may not read was prepared by someone else.
+		if err = parent.Sync(); errors.Is(err, fs.ErrPermission) {
+			return nil
+		}
 	}
-	return parent.Sync()
+	return err
 }
 
 // Open opens a file in d.
@@ -151,13 +159,11 @@ func (d Dir) WriteFile(name string, data []byte) error {
 
 // Build is WriteFile for content that fill writes.
 func (d Dir) Build(name string, fill func(File) error) error {
+	if err := d.Make(); err != nil {
+		return err
+	}
 	draft := d.Join(name + unfinished)
 	f, err := d.System.Open(draft, Create)
-	if errors.Is(err, fs.ErrNotExist) {
-		if err = d.Make(); err == nil {
-			f, err = d.System.Open(draft, Create)
-		}
-	}
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,9 @@
 package layout
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A Range is a least and a greatest value. It assumes no order among them.
 type Range struct{ Min, Max int64 }
@@ -78,6 +81,8 @@ type Contents struct {
 	Blocks  []Block // full ones
 	Current Block   // the one being filled
 	Entries []Entry // in the order of the records
+	// Flushed is how far Scan found the records vouched for.
+	Flushed Extent
 }
 
 // NewContents returns the index of an empty segment.
@@ -183,6 +188,13 @@ func (s Segment) Scan(expect Expect) Contents {
 	for _, ordinal := range missing {
 		if ordinal >= flushed {
 			c.Torn++
+		}
+	}
+	c.Flushed = Extent{Base: c.Base, End: HeaderSize, Count: flushed}
+	for _, e := range slices.Backward(c.Entries) {
+		if size := s.At(int(e.Offset), &r); r.Ordinal < flushed {
+			c.Flushed.End = e.Offset + uint32(size)
+			break
 		}
 	}
 	c.Lost = uint32(max(int(c.Count)-int(c.Torn)-len(c.Entries), 0))

@@ -1,0 +1,80 @@
+package archive_test
+
+import (
+	"runtime"
+	"testing"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/archive/disk"
+)
+
+const platforms = 43_000
+
+// satellite appends messages as the whole satellite would send them, 12 a second.
+func satellite(b *testing.B, a *archive.Archive, from, to int) {
+	batch := make([]dcp.Message, 0, 200)
+	template := specimens()[0]
+	template.HasSequence, template.HeardAddress, template.Relayed = false, 0, time.Time{}
+	body := make([]byte, 400)
+	for n := from; n < to; n++ {
+		m, at := template, epoch.Add(time.Duration(n/12)*time.Second)
+		m.Body, m.CarrierStart, m.CarrierStop = body[:34+n%367], at, at.Add(3*time.Second)
+		m.Header = dcp.HeaderFields{Address: dcp.Address(n % platforms * 2048), Time: at, Channel: n % platforms % 266, Length: len(m.Body)}.Header()
+		if batch = append(batch, m); len(batch) == cap(batch) || n == to-1 {
+			add(b, a, batch...)
+			batch = batch[:0]
+		}
+	}
+}
+
+func reportRate(b *testing.B, messages int) {
+	b.ReportMetric(float64(messages)/b.Elapsed().Seconds(), "messages/s")
+}
+
+func BenchmarkAppend(b *testing.B) {
+	a := open(b, disk.At(b.TempDir()), archive.Options{Size: 2 << 30})
+	b.ReportAllocs()
+	b.ResetTimer()
+	satellite(b, a, 0, b.N)
+	reportRate(b, b.N)
+}
+
+func BenchmarkMillion(b *testing.B) {
+	const million = 1_000_000
+	dir := disk.At(b.TempDir())
+	a := open(b, dir, archive.Options{Size: 2 << 30})
+	satellite(b, a, 0, million)
+	scan := func(sel archive.Selection) func(*testing.B) {
+		return func(b *testing.B) {
+			b.ReportAllocs()
+			var buffer []byte
+			messages := 0
+			for b.Loop() {
+				check(b, a.Each(b.Context(), sel, func(r *archive.Record) archive.Step {
+					buffer, messages = r.AppendData(buffer[:0]), messages+1
+					return archive.Take
+				}))
+			}
+			reportRate(b, messages)
+		}
+	}
+	b.Run("scan", scan(archive.Selection{}))
+	b.Run("one platform", scan(archive.Selection{Senders: &archive.Senders{Addresses: []dcp.Address{2048}}}))
+	// The writer is still open, so this start is that after a crash.
+	b.Run("start", func(b *testing.B) {
+		var before, after runtime.MemStats
+		var view *archive.Archive
+		runtime.GC()
+		runtime.ReadMemStats(&before)
+		for b.Loop() {
+			view = must(archive.Open(dir, archive.Options{ReadOnly: true}))
+			check(b, view.Close())
+		}
+		runtime.GC()
+		runtime.ReadMemStats(&after)
+		runtime.KeepAlive(view)
+		b.ReportMetric(float64(int64(after.HeapAlloc-before.HeapAlloc))/1024, "heap-KiB")
+	})
+}

@@ -1,0 +1,86 @@
+package archive_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/archive/disk/powercut"
+)
+
+func TestMerging(t *testing.T) {
+	const gauge = 0xDD001122
+	with := func(m dcp.Message, flags dcp.Flags) dcp.Message { m.Flags = flags; return m }
+	good, damaged, missing := goes(gauge, 0, 'G', "4.21"), goes(gauge, 1, '?', "4.$1"), goes(gauge, 2, 'M', "missing")
+	otherChannel := good
+	copy(otherChannel.Header[26:], "051")
+	iridium, nextCall := specimens()[3], specimens()[3]
+	nextCall.Sequence++
+	tests := []struct {
+		name string
+		in   []dcp.Message
+		out  []int
+	}{
+		{"a copy is dropped", []dcp.Message{good, good}, []int{0}},
+		{"4 s apart is one", []dcp.Message{good, goes(gauge, 4, 'G', "4.21"), goes(gauge, -4, 'G', "4.21")}, []int{0}},
+		{"5 s apart is two", []dcp.Message{good, goes(gauge, 5, 'G', "4.21"), goes(gauge, -5, 'G', "4.21")}, []int{0, 1, 2}},
+		{"another channel is another message", []dcp.Message{good, otherChannel}, []int{0, 1}},
+		{"another body is another message", []dcp.Message{good, goes(gauge, 0, 'G', "4.22"), goes(gauge, 0, 'G', "4.2")}, []int{0, 1, 2}},
+		{"parity and trailing blanks do not count", []dcp.Message{good, with(goes(gauge, 0, 'G', "4\xAE2\xB1 \xA0"), dcp.ParityBits)}, []int{0}},
+		{"bit 7 counts in binary", []dcp.Message{with(good, dcp.Binary), with(goes(gauge, 0, 'G', "4\xAE21"), dcp.Binary)}, []int{0, 1}},
+		{"damaged after good is dropped", []dcp.Message{good, damaged}, []int{0}},
+		{"good replaces damaged and missing", []dcp.Message{damaged, goes(gauge, 0, '?', "$.21"), missing, good, damaged, missing}, []int{3}},
+		{"damaged copies merge only when alike", []dcp.Message{damaged, damaged, goes(gauge, 1, '?', "$$$$")}, []int{0, 2}},
+		{"status shares address and time", []dcp.Message{good, goes(gauge, 0, 'W', "4.21"), goes(gauge, 0, 'T', "4.21"), goes(gauge, 0, 'W', "4.21")}, []int{0, 1, 2}},
+		{"Iridium merges by call", []dcp.Message{iridium, iridium, nextCall}, []int{0, 2}},
+	}
+	for _, tt := range tests {
+		var want []dcp.Message
+		for _, i := range tt.out {
+			want = append(want, tt.in[i])
+		}
+		ours := archive.Selection{Senders: &archive.Senders{Addresses: []dcp.Address{gauge}, Platforms: []string{iridium.Platform}}}
+		t.Run(tt.name+" in one batch", func(t *testing.T) {
+			a := open(t, powercut.New(1).Dir("a"), archive.Options{})
+			add(t, a, tt.in...)
+			wantData(t, read(t, a, ours), want...)
+		})
+		for name, between := range map[string]int{"across kills": 0, "across segments and kills": 400} {
+			t.Run(tt.name+" "+name, func(t *testing.T) {
+				card := powercut.New(1)
+				for i, m := range tt.in {
+					add(t, open(t, card.Dir("a"), archive.Options{}), append(series(i*between, (i+1)*between), m)...)
+					card.Restart()
+				}
+				wantData(t, read(t, open(t, card.Dir("a"), archive.Options{}), ours), want...)
+			})
+		}
+	}
+}
+
+func TestReplacedCopyIsShownUnlessItsReplacementIs(t *testing.T) {
+	clock := fakeClock{wall: epoch}
+	a := open(t, powercut.New(1).Dir("a"), clock.options(1))
+	damaged, good := goes(2, 0, '?', "$"), goes(2, 0, 'G', "1")
+	add(t, a, damaged)
+	clock.pass(time.Minute)
+	if tally := add(t, a, good, good); tally != (archive.Tally{Stored: 1, Duplicates: 1, Replaced: 1, Last: 2}) {
+		t.Errorf("tally = %+v", tally)
+	}
+	wantData(t, read(t, a, archive.Selection{Received: archive.Span{Until: epoch}}), damaged)
+	wantData(t, read(t, a, archive.Selection{Through: 1}), damaged)
+	wantData(t, read(t, a, archive.Selection{Filter: func(r *archive.Record) bool { return r.Header().Code() != 'G' }}), damaged)
+	wantData(t, read(t, a, archive.Selection{ShowReplaced: true}), damaged, good)
+}
+
+func TestImportingTwiceInAnyOrderStoresOnce(t *testing.T) {
+	a := open(t, powercut.New(1).Dir("a"), archive.Options{})
+	msgs := series(0, 3000)
+	add(t, a, msgs...)
+	slices.Reverse(msgs)
+	if tally := add(t, a, msgs...); tally.Stored != 0 || tally.Duplicates != len(msgs) {
+		t.Errorf("second time: %+v", tally)
+	}
+}
