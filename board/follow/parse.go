@@ -46,8 +46,8 @@ func Parse(text string, options Options) (input.Input, error) {
 		// The text is left out, since a password in it could not be hidden.
 		return input.Input{}, errors.New("write a dds input as dds://USER@HOST or dds://USER@HOST:PORT")
 	}
-	if _, given := u.User.Password(); given {
-		return input.Input{}, fmt.Errorf("input %s: put the password in the configuration file, not in the URL", u.Redacted())
+	if _, given := u.User.Password(); given || u.Query().Has("password") {
+		return input.Input{}, fmt.Errorf("dds input from %q: put the password in the configuration file, not in the URL", u.Host)
 	}
 	f := &follower{Options: options, user: u.User.Username(), name: health.Printable(u.Host), silence: input.DefaultSilence}
 	if err = f.addHost(u.Host); err == nil {

@@ -124,6 +124,9 @@ func (f *filter) setBauds(value string) error {
 		}
 		f.bauds = append(f.bauds, baud)
 	}
+	if len(f.bauds) == 0 {
+		return errors.New("expected 100, 300 or 1200")
+	}
 	return nil
 }
 

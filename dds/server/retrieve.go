@@ -12,7 +12,7 @@ import (
 
 const (
 	// maxScan ends a reply before the least patient stock client, at 30 s, gives up on it.
-	maxScan     = 15 * time.Second
+	maxScan     = 20 * time.Second
 	settleDelay = 30 * time.Second
 )
 
@@ -121,8 +121,7 @@ func (b *batch) fill() error {
 	if b.search.Bookmark != "" {
 		b.end = new(bookmark)
 	}
-	ctx, cancel := context.WithTimeout(b.ctx, maxScan)
-	defer cancel()
+	ctx := b.scanLimit.context(b.ctx)
 	err := b.search.cursor.Read(ctx, b.take)
 	for errors.Is(err, archive.ErrFault) && ctx.Err() == nil { // take has kept nothing of that record
 		err = b.search.cursor.Read(ctx, b.take)
@@ -162,4 +161,24 @@ func (b *batch) take(r *archive.Record) archive.Step {
 		return archive.TakeLast
 	}
 	return archive.Take
+}
+
+// A scanLimit gives each scan nearly maxScan. A context serves for a second, since one for each
+// request would be the only allocation on a message's way out.
+type scanLimit struct {
+	ctx    context.Context
+	cancel context.CancelFunc
+	made   time.Time
+}
+
+// context returns a child of parent, which must be the same each time and end some day.
+func (l *scanLimit) context(parent context.Context) context.Context {
+	if now := time.Now(); now.Sub(l.made) > time.Second {
+		if l.cancel != nil {
+			l.cancel()
+		}
+		l.ctx, l.cancel = context.WithTimeout(parent, maxScan)
+		l.made = now
+	}
+	return l.ctx
 }

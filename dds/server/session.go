@@ -29,6 +29,7 @@ type session struct {
 	version   int
 	release   func() // of the user's connection count; nil before the hello
 	search    *search
+	scanLimit scanLimit
 	lastEvent uint64
 }
 
