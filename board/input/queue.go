@@ -12,7 +12,8 @@ const (
 	maxQueued = 4 << 20
 	// messageOverhead is about the size of a dcp.Message without its body.
 	messageOverhead = 260
-	// keptCapacity is the most messages for which room is kept after a burst.
+	// Once batches are down to a trickle, the room that a burst took is let go.
+	trickle      = 16
 	keptCapacity = 1024
 )
 
@@ -57,7 +58,7 @@ func (q *queue) take(spent []dcp.Message) []dcp.Message {
 	clear(spent)
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if len(q.waiting) == 0 && cap(spent) > keptCapacity {
+	if len(spent) < trickle && cap(spent) > keptCapacity {
 		spent = nil
 	}
 	for len(q.waiting) == 0 && !q.closed {

@@ -40,6 +40,9 @@ type Decoder struct {
 	source  string
 	start   []byte
 	message dcp.Message
+	// searched is how far the unfinished message is known to hold no other
+	// block, so that a slow line does not have it searched at every byte.
+	searched int
 }
 
 // NewDecoder returns a Decoder of r. The source code is DR unless options says otherwise.
@@ -65,7 +68,11 @@ func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	switch {
 	case bytes.HasPrefix(data, d.start):
-		return d.judgeMessage(data, last)
+		v := d.judgeMessage(data, last)
+		if v != scan.More() || last {
+			d.searched = 0
+		}
+		return v
 	case bytes.HasPrefix(data, keepAlive):
 		return scan.Filler(len(keepAlive))
 	case bytes.HasPrefix(data, missed):
@@ -85,6 +92,9 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 }
 
 func (d *Decoder) mayStartBlock(data []byte) bool {
+	if c := data[0]; c != d.start[0] && c != keepAlive[0] && c != missed[0] {
+		return false
+	}
 	return scan.Begins(data, d.start) || scan.Begins(data, keepAlive) || scan.Begins(data, missed)
 }
 
@@ -166,7 +176,8 @@ func readLine(data []byte, at int, parse func([]byte) error) (int, lineState) {
 // findInterruption looks for another block that starts inside a suspect
 // message, whose body ends at end.
 func (d *Decoder) findInterruption(data []byte, end int, last bool) (v scan.Verdict, found bool) {
-	for i := patternSize; i < min(end+len(lineEnd), len(data)); i++ {
+	for i := max(patternSize, d.searched); i < min(end+len(lineEnd), len(data)); i++ {
+		d.searched = i
 		// A sender may leave the closing CR LF out, and then nothing is lost.
 		if i == end && !bytes.HasSuffix(data[:end], lineEnd) || !d.mayStartBlock(data[i:]) {
 			continue

@@ -42,9 +42,9 @@ func Block(id byte, content []byte) []byte {
 // MessageBlock returns m as a block of a DCSH file.
 func MessageBlock(sequence int, m *dcp.Message) []byte {
 	le := binary.LittleEndian
-	content := append(le.AppendUint32(nil, uint32(sequence))[:3], 2, 0)
+	content := []byte{byte(sequence), byte(sequence >> 8), byte(sequence >> 16), 2, 0}
 	content = slices.Concat(le.AppendUint32(content, uint32(m.Header.Address())), BCD(m.Time()), BCD(m.Time()))
-	content = append(le.AppendUint16(content, 440), 0, 0, 0, 0x40, 200)
+	content = append(content, 0xB8, 0x01, 0, 0, 0, 0x40, 200) // 44 dB, no offset, index N, all phases good
 	content = le.AppendUint16(content, uint16(1<<12|m.Header.Channel()))
 	return Block(1, slices.Concat(content, []byte("NB\x00\x00"), m.Body))
 }

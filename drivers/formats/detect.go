@@ -11,9 +11,9 @@ import (
 	"downlink/drivers/hrit"
 )
 
-// detectWindow is how much of a stream is looked at. It holds two of the
-// longest messages.
-const detectWindow = 256 << 10
+// detectWindow is how much of a stream is looked at. It holds the longest
+// message.
+const detectWindow = 128 << 10
 
 // Detect returns the format that head, the start of a stream, is in. ok is
 // false if it is in none.
@@ -31,13 +31,15 @@ func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
 			break
 		}
 	}
-	if ok {
+	// With no whole message, the opening may still tell, and the decoder can
+	// then say what is wrong.
+	_, notHeader := dcp.ParseHeader(head)
+	switch {
+	case ok:
 		return format, true
-	}
-	if bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)) || bytes.HasPrefix(head, []byte(dcp.DAMSNTStart)) {
+	case bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)), bytes.HasPrefix(head, []byte(dcp.DAMSNTStart)):
 		return DAMSNT, true
-	}
-	if _, err := dcp.ParseHeader(head); err == nil {
+	case notHeader == nil, bytes.Contains(head, []byte("//START")):
 		return Header, true
 	}
 	return "", false

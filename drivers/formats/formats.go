@@ -30,7 +30,7 @@ const (
 	Iridium  Format = "iridium"
 	NOAAPORT Format = "noaaport"
 	// Auto is whichever of the others a stream turns out to hold. It decides
-	// after 256 KiB or at the end, so it suits files and not live feeds.
+	// after 128 KiB or at the end, so it suits files and not live feeds.
 	Auto Format = "auto"
 )
 

@@ -53,7 +53,7 @@ func TestRealFiles(t *testing.T) {
 }
 
 func TestEachFormatIsDetected(t *testing.T) {
-	for _, count := range []int{1, 1500} { // less than detection looks at, and more
+	for _, count := range []int{1, 600} { // less than detection looks at, and more
 		msgs := dt.Messages(1, count)
 		files := dt.LRITFiles(msgs)
 		for name, frames := range map[string][][]byte{
@@ -109,6 +109,7 @@ func TestBadFilesAreTold(t *testing.T) {
 		{"prose", []byte("Dear Sir, the river has risen."), 0, drivers.ErrUnrecognised, false},
 		{"cut short", whole[:len(whole)-70], 2, io.ErrUnexpectedEOF, true},
 		{"cut in its only message", whole[:60], 0, io.ErrUnexpectedEOF, true},
+		{"line ends changed", []byte("//START\nCE34429210237170454G45+1NN049EXE00004a\nb\n//END\n"), 0, nil, true},
 		{"gzip cut short", zipped[:len(zipped)-4], 3, io.ErrUnexpectedEOF, false},
 		{"damaged in the middle", slices.Concat(frames[0], frames[1][:30], frames[2]), 2, nil, true},
 	}

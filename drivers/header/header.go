@@ -18,7 +18,7 @@ import (
 // The shapes of a header, as scan.Fits reads them. Vitel's lacks the code, has
 // a status in place of the source, and states a length that is 4 too great.
 const (
-	standard = "FFFFFFFF" + "99999999999" + "A" + "......" + "__9" + "..." + "____9"
+	standard = "FFFFFFFF" + "99999999999" + "A" + "......" + "__9" + ".**" + "____9"
 	vitel    = "FFFFFFFF" + "99999999999" + "99+..." + "__9" + "A.." + "____9"
 
 	codeAt      = 19
@@ -29,15 +29,25 @@ const (
 )
 
 // wrappers are the words that clients put around messages.
-var wrappers = [][]byte{[]byte("//START"), []byte("//END"), []byte("<PRE>"), []byte("</PRE>"), []byte("\uFEFF")}
+var (
+	startMark, endMark = []byte("//START"), []byte("//END")
 
-var errCutShort = errors.New("message is shorter than its header states")
+	wrappers = [][]byte{startMark, endMark, []byte("<PRE>"), []byte("</PRE>"), []byte("\uFEFF")}
+)
+
+const editedHint = "; if this is a saved file, an editor or a transfer may have changed its line ends"
+
+var (
+	errCutShort  = errors.New("message is shorter than its header states" + editedHint)
+	errNoEndMark = errors.New("message does not end at its //END" + editedHint)
+)
 
 // A Decoder is a drivers.Decoder of headers and bodies.
 type Decoder struct {
 	scanner *scan.Scanner
 	source  string
 	message dcp.Message
+	marked  bool // the next message follows //START
 	// overlap is the number of bytes at the front that ended the last body.
 	// They are searched again: had that message lost a few bytes, the next
 	// header would start among them.
@@ -65,12 +75,15 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		return d.judgeOverlap(data, last)
 	}
 	if n := wrapping(data); n > 0 {
+		d.marked = bytes.HasPrefix(data, startMark) || d.marked && n == 1
 		return scan.Filler(n)
 	}
 	header, size := d.parse(data)
 	switch {
 	case size > 0:
-		return d.judgeMessage(data, header, size, last)
+		v := d.judgeMessage(data, header, size, last)
+		d.marked = d.marked && v == scan.More()
+		return v
 	case undecided(data) && len(data) >= evidence:
 		return scan.More()
 	case undecided(data):
@@ -105,6 +118,16 @@ func (d *Decoder) judgeMessage(data []byte, header dcp.Header, start int, last b
 	end := start + header.Length()
 	if len(data) < end {
 		return scan.More()
+	}
+	if d.marked {
+		// The line end is required: a body that is one byte short swallows it.
+		rest, ended := bytes.CutPrefix(bytes.TrimPrefix(data[end:], []byte("\r")), []byte("\n"))
+		if len(rest) > 0 && (!ended || !scan.Begins(rest, endMark)) {
+			return scan.Damaged(start, errNoEndMark)
+		}
+		if len(rest) < len(endMark) && !last {
+			return scan.More()
+		}
 	}
 	// A body may quote a header. It has swallowed the next message only if
 	// what follows it is no proper continuation either.
@@ -145,7 +168,7 @@ func (d *Decoder) findHeader(body []byte) int {
 // parse returns the header that data begins with and its size there, or 0.
 func (d *Decoder) parse(data []byte) (dcp.Header, int) {
 	var h dcp.Header
-	size := 0
+	var size int
 	switch {
 	case len(data) >= len(standard) && scan.Fits(data, standard):
 		size = copy(h[:], data)

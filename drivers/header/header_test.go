@@ -34,6 +34,10 @@ func TestCases(t *testing.T) {
 		{Name: "a quoted header is data", Wire: head + "00037" + head + "00054", Bodies: []string{head + "00054"}},
 		{Name: "short body does not swallow the next", Wire: head + "00050abc" + ok + ok, Bodies: two, Counts: counts{SkippedBytes: 40, Damaged: 1}},
 		{Name: "slightly short body does not cost the next", Wire: head + "00005abc" + ok, Bodies: []string{"abcCE", "ok"}, Counts: counts{Damaged: 1}},
+		{
+			Name: "line ends changed inside a marked body", Wire: "//START\n" + head + "00003a\r\nb\n//END\n" + ok,
+			Bodies: one, Counts: counts{SkippedBytes: 39, Damaged: 1},
+		},
 		{Name: "cut in a body", Wire: ok + head + "00009ok", Bodies: one, Counts: counts{SkippedBytes: 39, Damaged: 1}, Err: io.ErrUnexpectedEOF},
 		{Name: "cut in a header", Wire: ok + head, Bodies: one, Counts: counts{SkippedBytes: 32, Damaged: 1}, Err: io.ErrUnexpectedEOF},
 	})

@@ -10,6 +10,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"slices"
 
 	"downlink/archive/dcp"
 	"downlink/drivers"
@@ -156,6 +157,8 @@ func (d *Decoder) judgeBareFrame(data []byte, last bool) scan.Verdict {
 	}
 	next := data[ccsds.FrameSize:]
 	switch {
+	case !familiar && holdsWrapper(data[:ccsds.FrameSize]):
+		return scan.Noise(1)
 	case familiar && d.demux.Expects(&frame), frame.OpensFile():
 	case len(next) < ccsds.FrameHeader && !last:
 		return scan.More()
@@ -164,6 +167,14 @@ func (d *Decoder) judgeBareFrame(data []byte, last bool) scan.Verdict {
 		return scan.Noise(1)
 	}
 	return d.judgeFrame(data, wrapper{})
+}
+
+// holdsWrapper reports whether data shows a wrapped stream, taken up in mid-frame.
+func holdsWrapper(data []byte) bool {
+	return slices.ContainsFunc(wrappers, func(w wrapper) bool {
+		_, after, found := bytes.Cut(data, w.before)
+		return found && ccsds.LooksLikeFrame(after)
+	})
 }
 
 func (d *Decoder) judgeFrame(data []byte, w wrapper) scan.Verdict {
@@ -175,8 +186,10 @@ func (d *Decoder) judgeFrame(data []byte, w wrapper) scan.Verdict {
 	if frame.DecodeFromBytes(data[len(w.before):]) != nil {
 		return scan.Noise(1)
 	}
-	if at := bytes.Index(data[1:size], w.before); len(w.before) > 0 && at >= 0 && ccsds.IsFrom(data[1+at+len(w.before):size], frame.Spacecraft) {
-		return scan.Damaged(1+at, errFrameCutShort)
+	if len(w.before) > 0 {
+		if kept, next, found := bytes.Cut(data[1:size], w.before); found && ccsds.IsFrom(next, frame.Spacecraft) {
+			return scan.Damaged(1+len(kept), errFrameCutShort)
+		}
 	}
 	d.frames++
 	d.spacecraft = frame.Spacecraft

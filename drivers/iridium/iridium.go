@@ -29,7 +29,7 @@ const (
 	imeiAt      = 2*prefixSize + 4
 	imeiShape   = "999999999999999"
 	openingSize = 2*prefixSize + sessionSize
-	// maxMessage is twice the largest that a modem can send.
+	// maxMessage is twice the 1,960 bytes that the largest modems send.
 	maxMessage = 4096
 
 	elementSession  = 1

@@ -61,7 +61,7 @@ func TestSettingsReachTheLine(t *testing.T) {
 		got, err := unix.IoctlGetTermios(fd, unix.TCGETS2)
 		must(t, err)
 		// A pty keeps every flag but the parity switch itself.
-		const want = unix.CSTOPB | unix.PARODD | unix.CRTSCTS
+		const want uint32 = unix.CSTOPB | unix.PARODD | unix.CRTSCTS
 		if got.Cflag&want != want || got.Ospeed != 19200 {
 			t.Errorf("flags %#x at %d baud; want %#x set at 19200", got.Cflag, got.Ospeed, want)
 		}

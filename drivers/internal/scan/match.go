@@ -10,11 +10,12 @@ func Begins(data, pattern []byte) bool {
 
 // Fits reports whether data matches template for as far as both go. In a
 // template, 9 stands for a digit, _ for a digit or blank, F for a hex digit,
-// A for a capital letter or question mark, + for a sign and . for any
-// printable character. Other characters stand for themselves.
+// A for a capital letter or question mark, + for a sign, . for any printable
+// character and * for any byte. Other characters stand for themselves.
 func Fits(data []byte, template string) bool {
 	for i, c := range data[:min(len(data), len(template))] {
-		digit, fits := c-'0' <= 9, false
+		digit := c-'0' <= 9
+		var fits bool
 		switch template[i] {
 		case '9':
 			fits = digit
@@ -28,6 +29,8 @@ func Fits(data []byte, template string) bool {
 			fits = c == '+' || c == '-'
 		case '.':
 			fits = c >= ' ' && c <= '~'
+		case '*':
+			fits = true
 		default:
 			fits = c == template[i]
 		}

@@ -45,11 +45,11 @@ func NewDemux(fileType byte, counts *drivers.Counts, deliver func(file []byte)) 
 	return &Demux{fileType: fileType, counts: counts, deliver: deliver}
 }
 
-// Expects reports whether frame is fill, or comes soon after its channel's last.
+// Expects reports whether frame comes soon after its channel's last.
 func (d *Demux) Expects(frame *Frame) bool {
 	const soon = 256
 	if frame.Channel == fillChannel {
-		return true
+		return false
 	}
 	c := &d.channels[frame.Channel]
 	return c.seen && (frame.Counter-c.counter)&0xFFFFFF < soon
