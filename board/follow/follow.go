@@ -20,11 +20,10 @@ import (
 	"downlink/dds/netlist"
 )
 
-const (
-	loginTimeout = 25 * time.Second
-	// returnInterval is how often a follower on a fall-back host looks whether the first is back.
-	returnInterval = 5 * time.Minute
-)
+const loginTimeout = 25 * time.Second
+
+// returnInterval is how often a follower on a fall-back host looks whether the first is back.
+var returnInterval = 5 * time.Minute
 
 var errFirstIsBack = errors.New("the first host answers again")
 

@@ -101,7 +101,7 @@ var epoch = time.Now().Add(-90 * 24 * time.Hour).Truncate(time.Second)
 // report returns message number n, which was sent and received n hours after epoch.
 func report(n int) dcp.Message {
 	body, at := fmt.Sprint(n), epoch.Add(time.Duration(n)*time.Hour)
-	fields := dcp.HeaderFields{Address: dcp.Address(0xCE000000 + n%2*2), Time: at, Channel: 49, Length: len(body)}
+	fields := dcp.HeaderFields{Address: 0xCE000000 + dcp.Address(n%2*2), Time: at, Channel: 49, Length: len(body)}
 	return dcp.Message{Header: fields.Header(), Body: []byte(body), Received: at}
 }
 
@@ -208,7 +208,8 @@ func TestBoxesThatFollowEachOtherConverge(t *testing.T) {
 	b.awaitExactly(span(0, 400)...)
 }
 
-func TestMovesToFallBackWhenTheFeedIsCut(t *testing.T) {
+func TestMovesToFallBackWhenTheFeedIsCutAndReturns(t *testing.T) {
+	follow.ReturnSoon(t)
 	first, second := newBox(t).start(), newBox(t).start()
 	first.hear(0, 1, 2)
 	second.hear(span(0, 6)...)
@@ -219,7 +220,6 @@ func TestMovesToFallBackWhenTheFeedIsCut(t *testing.T) {
 
 	first.hear(6)
 	first.silent.Store(false)
-	second.stop()
 	b.awaitExactly(span(0, 7)...)
 }
 

@@ -26,17 +26,17 @@ func directory(t testing.TB) criteria.Directory {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { ring.Close() })
-	goes := func(body string, address dcp.Address, channel int, code dcp.Code, hoursAgo time.Duration, flags dcp.Flags) dcp.Message {
-		fields := dcp.HeaderFields{Address: address, Time: now.Add(-hoursAgo * time.Hour), Code: code, Channel: channel, Length: 1}
+	goes := func(body string, address dcp.Address, channel int, code dcp.Code, age time.Duration, flags dcp.Flags) dcp.Message {
+		fields := dcp.HeaderFields{Address: address, Time: now.Add(-age), Code: code, Channel: channel, Length: 1}
 		return dcp.Message{Header: fields.Header(), Body: []byte(body), Flags: flags, Received: now, Sequence: uint32(body[0]), HasSequence: true}
 	}
 	drgs := dcp.Flags(0).WithOrigin(dcp.FromDRGS)
 	messages := []dcp.Message{
-		goes("a", 0xCE3E13BC, 49, 'G', 5, drgs.WithBaud(300)),
-		goes("b", 0xCE3E13BC, 50, '?', 4, drgs.WithBaud(1200)),
-		goes("c", 0xCE3E86DE, 50, 'G', 3, dcp.Retransmitted.WithOrigin(dcp.FromHRIT).WithKind(dcp.KindRandom)),
-		goes("d", 0xCE3E86DE, 51, 'W', 2, drgs),
-		goes("e", 0x11111111, 52, 'G', 1, drgs),
+		goes("a", 0xCE3E13BC, 49, 'G', 5*time.Hour, drgs.WithBaud(300)),
+		goes("b", 0xCE3E13BC, 50, '?', 4*time.Hour, drgs.WithBaud(1200)),
+		goes("c", 0xCE3E86DE, 50, 'G', 3*time.Hour, dcp.Retransmitted.WithOrigin(dcp.FromHRIT).WithKind(dcp.KindRandom)),
+		goes("d", 0xCE3E86DE, 51, 'W', 2*time.Hour, drgs),
+		goes("e", 0x11111111, 52, 'G', time.Hour, drgs),
 		{Body: []byte("f"), Platform: "300234010123450", Sent: now, Received: now, Flags: dcp.Flags(0).WithKind(dcp.KindIridium)},
 		{Body: []byte("g"), Platform: "05331000", Sent: now, Received: now, Flags: dcp.Flags(0).WithKind(dcp.KindNetwork)},
 	}

@@ -18,7 +18,7 @@ import (
 	"downlink/archive/disk"
 )
 
-// Shared, as an owner, means the lists that every user sees.
+// Shared is the owner of the lists that every user sees.
 const Shared = ""
 
 // Limits on lists.

@@ -3,6 +3,7 @@ package server_test
 import (
 	"bytes"
 	"math/rand/v2"
+	"runtime"
 	"testing"
 
 	"downlink/archive/dcp"
@@ -51,5 +52,31 @@ func BenchmarkRetrieve(b *testing.B) {
 			b.ReportMetric(float64(b.N*count)/b.Elapsed().Seconds(), "messages/s")
 			b.ReportMetric(float64(received)/float64(b.N*count), "bytes/message")
 		})
+	}
+}
+
+// BenchmarkWaitingClients reports the memory that a real-time client costs between messages.
+// The figure includes the client's end of the socket.
+func BenchmarkWaitingClients(b *testing.B) {
+	const clients = 150
+	inUse := func() float64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.GC() // the second empties the pools
+		runtime.ReadMemStats(&stats)
+		return float64(stats.HeapAlloc + stats.StackInuse)
+	}
+	for b.Loop() {
+		box := newBox(b, endlessHold)
+		box.add(report(gauge, "a"))
+		before := inUse()
+		for range clients {
+			p := box.logIn("alice")
+			p.ask(wire.ExtendedBlock, "")
+			p.send(wire.ExtendedBlock, "")
+			p.buffer = nil
+		}
+		b.ReportMetric((inUse()-before)/clients, "bytes/client")
+		box.stop()
 	}
 }

@@ -36,7 +36,7 @@ func (s *session) configFile(name string) ([]byte, error) {
 	if list, ok := strings.CutPrefix(name, "netlist:"); ok {
 		return s.Lists.Get(netlist.Shared, list)
 	}
-	// The status display's dialog asks for all of these, and opens only if it can parse them.
+	// The status display's dialog asks for all of these before it shows the shared lists.
 	const notHere = "<!-- This receiver's inputs are in its own configuration file. -->"
 	switch name {
 	case "netlist-list":

@@ -150,6 +150,7 @@ func (b *batch) take(r *archive.Record) archive.Step {
 	}
 	data := b.format.append(b.data, r, b.version)
 	if b.count > 0 && len(data) > b.format.size {
+		b.data = data[:len(b.data)] // keeps the room, should it have grown
 		return archive.Leave
 	}
 	if b.end != nil {

@@ -89,7 +89,6 @@ func (s *session) status([]byte) ([]byte, error) {
 			DirSize: javaInt(snapshot.Archive.Messages), LastSeqNum: javaInt(snapshot.Archive.NewestSeq),
 			OldestMsgTime: unixOrZero(snapshot.Archive.Oldest),
 		},
-		MaxDownlinks: maxStatusInputs,
 	}
 	if !report.IsUsable {
 		report.SystemStatus = "Timeout"
@@ -123,24 +122,51 @@ func (r *statusReport) addClients(clients []health.Client, limit int) {
 }
 
 func (r *statusReport) addInputs(inputs []health.Input) {
-	var total [24]health.Hour
-	for slot, input := range inputs[:min(len(inputs), maxStatusInputs)] {
-		r.Inputs = append(r.Inputs, statusInput{
-			Slot: slot, Name: input.Name, Type: downlinkType(input.Format),
-			StatusCode: downlinkStatus(input.State), Status: string(input.State),
-			LastMsgRecvTime: unixOrZero(input.LastMessage), LastSeqNum: javaInt(input.Good + input.Damaged),
-			Quality: busyHours(input.Hours),
-		})
-		for i, hour := range input.Hours {
-			total[i].Good += hour.Good
-			total[i].Damaged += hour.Damaged
+	// The display takes its hourly counts of demodulators and of DDS from a row for the whole group.
+	var all, demodulators, relays hours
+	for _, input := range inputs {
+		kind := downlinkType(input.Format)
+		all.add(input.Hours)
+		switch kind {
+		case typeDemodulator:
+			demodulators.add(input.Hours)
+		case typeRelay:
+			relays.add(input.Hours)
+		}
+		if len(r.Inputs) < maxStatusInputs {
+			r.addRow(statusInput{
+				Name: input.Name, Type: kind, StatusCode: downlinkStatus(input.State), Status: string(input.State),
+				LastMsgRecvTime: unixOrZero(input.LastMessage), LastSeqNum: javaInt(input.Good + input.Damaged),
+				Quality: hours(input.Hours).busy(),
+			})
 		}
 	}
-	r.Quality = busyHours(total)
+	if busy := demodulators.busy(); busy != nil {
+		r.addRow(statusInput{Name: "all demodulators", Type: typeAllDemodulators, Quality: busy})
+	}
+	if busy := relays.busy(); busy != nil {
+		r.addRow(statusInput{Name: "all DDS inputs", Type: typeAllRelays, Quality: busy})
+	}
+	r.Quality = all.busy()
 }
 
-func busyHours(hours [24]health.Hour) (busy []statusHour) {
-	for i, hour := range hours {
+func (r *statusReport) addRow(row statusInput) {
+	row.Slot = len(r.Inputs)
+	r.Inputs = append(r.Inputs, row)
+	r.MaxDownlinks = len(r.Inputs)
+}
+
+type hours [24]health.Hour
+
+func (h *hours) add(more hours) {
+	for i, hour := range more {
+		h[i].Good += hour.Good
+		h[i].Damaged += hour.Damaged
+	}
+}
+
+func (h hours) busy() (busy []statusHour) {
+	for i, hour := range h {
 		if hour != (health.Hour{}) {
 			busy = append(busy, statusHour{i, hour.Good, hour.Damaged})
 		}
@@ -148,21 +174,32 @@ func busyHours(hours [24]health.Hour) (busy []statusHour) {
 	return busy
 }
 
-// downlinkType returns the LRGS's number for a kind of input.
+// The LRGS's numbers for kinds of input.
+const (
+	typeDOMSAT          = 1
+	typeAllDemodulators = 4
+	typeAllRelays       = 5
+	typeNOAAPORT        = 6
+	typeHRIT            = 7
+	typeRelay           = 8
+	typeDemodulator     = 9
+	typeIridium         = 12
+)
+
 func downlinkType(format string) int {
 	switch format {
 	case "domsat":
-		return 1
+		return typeDOMSAT
 	case "noaaport":
-		return 6
+		return typeNOAAPORT
 	case "hrit":
-		return 7
+		return typeHRIT
 	case "dds":
-		return 8
+		return typeRelay
 	case "iridium":
-		return 12
+		return typeIridium
 	}
-	return 9 // one link to a demodulator
+	return typeDemodulator
 }
 
 func downlinkStatus(state health.InputState) int {

@@ -25,12 +25,12 @@ var (
 	recordStart  = []byte{0x1F, 0x2E, 0x3D, 0x4C}
 )
 
-const (
-	maxElement = 2 * dcp.MaxBody // room for the longest body in base64
+const maxElement = 2 * dcp.MaxBody // room for the longest body in base64
 
-	// Among the LRGS's flags.
-	deleted    dcp.Flags = 0x2 // a better copy follows
-	noSequence           = 0x40
+// Among the LRGS's flags.
+const (
+	deleted    = 0x2 // a better copy follows
+	noSequence = 0x40
 )
 
 // Detect reports whether a file that begins with head is a day file.
