@@ -270,11 +270,3 @@ func (c *Cursor) Wait(ctx context.Context) error {
 		return ctx.Err()
 	}
 }
-
-// Each shows every record that is selected now, as Read does.
-func (a *Archive) Each(ctx context.Context, sel Selection, take func(*Record) Step) error {
-	if err := a.Cursor(sel).Read(ctx, take); !errors.Is(err, io.EOF) {
-		return err
-	}
-	return nil
-}

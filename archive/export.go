@@ -53,8 +53,9 @@ func (a *Archive) Export(put func(name string, size int64, content io.Reader) er
 }
 
 // Renumber moves the numbering of a restored copy past that of any earlier
-// restoring of the same copy, and past floor. age is how long ago it was taken.
-func Renumber(dir disk.Dir, age time.Duration, floor uint64) error {
+// restoring of the same copy, and past that of the archive it replaces, if there
+// is one that can be read. age is how long ago the copy was taken.
+func Renumber(dir disk.Dir, age time.Duration, replaces disk.Dir) error {
 	a := Archive{dir: dir}
 	ring, err := a.readRing()
 	if err != nil {
@@ -66,6 +67,10 @@ func Renumber(dir disk.Dir, age time.Duration, floor uint64) error {
 	if age < 0 {
 		leap = rand.Uint64N(copyLeap)
 	}
-	ring.Floor = max(ring.Floor+leap, floor)
+	ring.Floor += leap
+	if old, err := Open(replaces, Options{ReadOnly: true}); err == nil {
+		ring.Floor = max(ring.Floor, old.next)
+		old.Close()
+	}
 	return dir.WriteFile(layout.RingName, ring.Encode())
 }

@@ -92,7 +92,7 @@ func TestExportedCopyNeverReusesANumber(t *testing.T) {
 
 	issued := a.Newest()
 	for i, dir := range copies {
-		check(t, archive.Renumber(dir, time.Duration(i)*time.Minute, 0))
+		check(t, archive.Renumber(dir, time.Duration(i)*time.Minute, disk.At(t.TempDir())))
 		restored := open(t, dir, archive.Options{})
 		wantNewest(t, read(t, restored, archive.Selection{}), all, 2000)
 		wantSound(t, restored)

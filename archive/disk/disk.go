@@ -104,6 +104,9 @@ func (d Dir) Sync() error { return d.System.SyncDir(d.Path) }
 // unfinished ends the name of a file that is not yet in its place.
 const unfinished = ".unfinished"
 
+// IsUnfinished reports whether a name is that of a file still being written.
+func IsUnfinished(name string) bool { return strings.HasSuffix(name, unfinished) }
+
 // List returns the sorted names in d, without files that are still being
 // written. A directory that does not exist is empty.
 func (d Dir) List() ([]string, error) {
@@ -111,14 +114,14 @@ func (d Dir) List() ([]string, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	return slices.DeleteFunc(names, func(name string) bool { return strings.HasSuffix(name, unfinished) }), err
+	return slices.DeleteFunc(names, IsUnfinished), err
 }
 
 // Tidy removes what interrupted writes left in d.
 func (d Dir) Tidy() error {
 	names, err := d.System.List(d.Path)
 	for _, name := range names {
-		if strings.HasSuffix(name, unfinished) {
+		if IsUnfinished(name) {
 			err = errors.Join(err, d.System.Remove(d.Join(name)))
 		}
 	}

@@ -19,7 +19,7 @@ import (
 	_ "github.com/klauspost/compress/gzip"
 	_ "github.com/nats-io/nats-server/v2"
 	_ "github.com/nats-io/nats.go/jetstream"
-	_ "github.com/pelletier/go-toml/v2"
+	_ "github.com/BurntSushi/toml"
 	_ "github.com/prometheus/client_golang/prometheus/promhttp"
 	_ "github.com/prometheus/common/expfmt"
 	_ "github.com/schollz/progressbar/v3"

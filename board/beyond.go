@@ -1,0 +1,3 @@
+package board
+
+func beyondServices(*Box) []service { return nil }

@@ -1,0 +1,142 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/dds/movein"
+	"downlink/drivers"
+	"downlink/drivers/formats"
+	"downlink/drivers/lrgsday"
+)
+
+// An Import asks for one file to be taken in.
+type Import struct {
+	Path string
+	// Size is that of the archive, if one has to be made.
+	Size      int64
+	KeepTimes bool
+}
+
+// Imported says what came of an Import.
+type Imported struct {
+	archive.Tally
+	// Summary is set in place of the tally for a file of users, a network list or
+	// the platform table.
+	Summary string
+	// Size is the archive's.
+	Size int64
+}
+
+func (r Imported) String() string {
+	if r.Summary != "" {
+		return r.Summary
+	}
+	return fmt.Sprintf("%d messages stored, %d already held, %d damaged copies replaced, %d older messages evicted",
+		r.Stored, r.Duplicates, r.Replaced, r.Evicted)
+}
+
+var importFile = define(operation[Import, Imported]{name: "import", run: runImport})
+
+// Import reads a file of any supported format. Its sound messages are stored and
+// flushed even when the rest of it gives an error.
+func (s *Session) Import(ctx context.Context, req Import, content io.Reader) (Imported, error) {
+	return importFile.call(ctx, s, req, streams{in: content})
+}
+
+func runImport(ctx context.Context, s *Site, req Import, data streams) (result Imported, err error) {
+	const enoughToDetect = 4096
+	r, err := formats.Unpack(data.in)
+	if err != nil {
+		return result, fmt.Errorf("%s: %w", req.Path, err)
+	}
+	head, _ := r.Peek(enoughToDetect) // an error comes again when reading
+	if movein.Detect(req.Path, head) != movein.Unknown {
+		text, err := io.ReadAll(io.LimitReader(r, movein.MaxSize+1))
+		if err != nil {
+			return result, fmt.Errorf("%s: %w", req.Path, err)
+		} else if len(text) > movein.MaxSize {
+			return result, fmt.Errorf("%s: is over the limit of %d bytes", req.Path, movein.MaxSize)
+		}
+		result.Summary, err = movein.Import(s.Accounts, s.Lists, req.Path, text)
+		return result, err
+	}
+
+	file, err := OpenMessages(req.Path, r)
+	if err == nil {
+		err = s.OpenArchive(archive.Options{Size: req.Size})
+	}
+	if err != nil {
+		return result, err
+	}
+	store := s.Archive.AppendMessages
+	if req.KeepTimes || file.HasArrivals {
+		store = s.Archive.AppendHistory
+	}
+	result.Tally, err = file.CopyTo(ctx, store)
+	result.Size = s.Archive.Stats().Size
+	return result, errors.Join(err, s.Archive.Flush())
+}
+
+// A MessageFile is a file of messages in any supported format.
+type MessageFile struct {
+	// HasArrivals is true of an LRGS's day file, whose receive times are kept.
+	HasArrivals bool
+
+	name    string
+	decoder drivers.Decoder
+}
+
+// OpenMessages detects the format of a file. name is for errors.
+func OpenMessages(name string, content io.Reader) (*MessageFile, error) {
+	r, err := formats.Unpack(content)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if head, _ := r.Peek(r.Size()); lrgsday.Detect(head) {
+		return &MessageFile{true, name, lrgsday.NewDecoder(r)}, nil
+	}
+	decoder, err := formats.Open(name, r, drivers.Options{})
+	return &MessageFile{false, name, decoder}, err
+}
+
+// CopyTo passes every sound message to store, in batches. It then reports a file
+// that was damaged or cut short.
+func (f *MessageFile) CopyTo(ctx context.Context, store func([]dcp.Message) (archive.Tally, error)) (total archive.Tally, err error) {
+	batch := make([]dcp.Message, 0, 256)
+	for err == nil {
+		var m dcp.Message
+		if m, err = f.decoder.Next(); err == nil {
+			batch = append(batch, m)
+		} else if drivers.Resumable(err) {
+			err = nil
+		}
+		if len(batch) == cap(batch) || err != nil {
+			tally, storeErr := store(batch)
+			if total.Add(tally); storeErr != nil || ctx.Err() != nil {
+				return total, fmt.Errorf("%s: %w", f.name, errors.Join(storeErr, ctx.Err()))
+			}
+			batch = batch[:0]
+		}
+	}
+	return total, f.explain(err)
+}
+
+func (f *MessageFile) explain(end error) error {
+	if file, ok := f.decoder.(*formats.File); ok {
+		if end == io.EOF {
+			return file.Damage()
+		}
+		return end
+	}
+	if end != io.EOF {
+		return fmt.Errorf("%s: %w", f.name, end)
+	} else if damaged := f.decoder.Counts().Damaged; damaged > 0 {
+		return fmt.Errorf("%s: %w: %d records could not be read", f.name, formats.ErrDamaged, damaged)
+	}
+	return nil
+}

@@ -1,0 +1,3 @@
+package board
+
+func dataLinkServices(*Box) []service { return nil }

@@ -1,0 +1,108 @@
+package board
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"time"
+
+	"github.com/creack/pty"
+	"golang.org/x/term"
+
+	"downlink/board/config"
+	"downlink/board/panel"
+	"downlink/dds/accounts"
+	"downlink/drivers/simulated"
+)
+
+// demoUser needs no password.
+const demoUser = "demo"
+
+// Demo runs a box on loopback, with a simulated demodulator on a pty and a data
+// directory that it removes when ctx ends. It tells on out how to reach the box.
+func Demo(ctx context.Context, out io.Writer, log slog.Handler) (err error) {
+	data, err := os.MkdirTemp("", "downlink-demo-")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(data)) }()
+	demodulator, port, err := pty.Open()
+	if err != nil {
+		return fmt.Errorf("make a pty for the simulated demodulator: %w", err)
+	}
+	defer demodulator.Close()
+	defer port.Close()
+	// The line must pass bytes unchanged even before the serial driver sets it up.
+	if _, err := term.MakeRaw(int(port.Fd())); err != nil {
+		return err
+	}
+
+	addresses := demoAddresses()
+	b, err := Start(ctx, Options{Log: log, Config: config.Source{Defaults: func(c *config.Config) {
+		c.Name, c.Data, c.Size, c.Keep = "demo", data, 256<<20, config.Duration(time.Hour)
+		c.Inputs = []config.Input{config.Input("damsnt+serial://" + port.Name() + "?baud=115200&name=simulated&source=" + simulated.Source)}
+		addresses(c)
+	}}})
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, b.Stop()) }()
+	if err := b.site.Accounts.Add(accounts.User{Name: demoUser, NoPassword: true}); err != nil {
+		return err
+	}
+	b.introduceDemo(out, data)
+
+	failed := make(chan error, 1)
+	go func() { failed <- simulated.New(uint64(time.Now().Unix())).Run(ctx, demodulator, simulated.RealRate) }()
+	for report := time.After(time.Second); ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case err := <-failed:
+			return err
+		case <-report:
+			s := b.Snapshot()
+			fmt.Fprintf(out, "%s %d\n", panel.Text(s.Panel), s.Archive.Messages)
+			report = time.After(10 * time.Second)
+		}
+	}
+}
+
+// demoAddresses puts every server on loopback: on its usual port or, where that is
+// taken, on any.
+func demoAddresses() func(*config.Config) {
+	free := func(port string) config.Address {
+		l, err := net.Listen("tcp", "127.0.0.1:"+port)
+		if err != nil {
+			return "127.0.0.1:0"
+		}
+		defer l.Close()
+		return config.Address(l.Addr().String())
+	}
+	dds, dataLink, web, damsNT := free("16003"), free("16000"), free("8080"), free("17010")
+	dcap, dodwan, dodwanWS := free("22125"), free("8030"), free("8025")
+	return func(c *config.Config) {
+		c.DDS, c.DataLink, c.HTTP, c.DAMSNT = dds, dataLink, web, damsNT
+		c.DCAP, c.DoDWAN, c.DoDWANWS, c.DX = dcap, dodwan, dodwanWS, "127.0.0.1:0"
+	}
+}
+
+func (b *Box) introduceDemo(out io.Writer, data string) {
+	program := os.Args[0]
+	fmt.Fprintf(out, "Downlink demo: every message is SIMULATED, and all is discarded on Ctrl-C.\n\n")
+	for _, server := range b.Snapshot().Servers {
+		switch server.Protocol {
+		case "dds":
+			fmt.Fprintf(out, "  Fetch messages   %s get %s --user %s --follow\n", program, server.Address, demoUser)
+		case "http":
+			fmt.Fprintf(out, "  Web page         http://%s/\n", server.Address)
+		default:
+			fmt.Fprintf(out, "  %-16s %s\n", server.Protocol, server.Address)
+		}
+	}
+	fmt.Fprintf(out, "  Console          %s console --data %s\n\nThe front panel, and the messages held:\n", program, data)
+}

@@ -1,0 +1,3 @@
+package board
+
+func webServices(*Box) []service { return nil }

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"downlink/board/command"
+	"downlink/board/config"
+)
+
+func importCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "import FILE...", Short: "Read files into the archive", Args: cobra.MinimumNArgs(1),
+		Long: `Read files into the archive. The format is detected: saved messages, DAMS-NT,
+DOMSAT, HRIT, NOAAPORT, Iridium, packet captures and an LRGS's day files, plain
+or gzipped. An LRGS's password file, network lists (*.nl) and the platform table
+are taken in too. A FILE of - is standard input.
+
+Messages that are already held are not stored again.`,
+	}
+	size := sizeFlag(cmd, newSizeUsage)
+	keepTimes := cmd.Flags().Bool("keep-times", false, "date each message by its own time, not now: for moving history in")
+	return withSession(cmd, func(ctx context.Context, s *command.Session, paths []string) (failed error) {
+		for _, path := range paths {
+			err := withInput(path, func(r io.Reader) error {
+				result, err := s.Import(ctx, command.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes}, r)
+				if err == nil || result.Stored > 0 {
+					fmt.Fprintf(os.Stderr, "%s: %v\n", path, result)
+				}
+				if held := config.Size(result.Size); held != 0 && *size != 0 && held != *size {
+					fmt.Fprintf(os.Stderr, "The archive stays at %v; \"downlink resize\" changes that.\n", held)
+					*size = 0
+				}
+				return err
+			})
+			if failed = errors.Join(failed, err); ctx.Err() != nil {
+				break
+			}
+		}
+		return failed
+	})
+}
+
+func dumpCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "dump", Short: "Write the header and body of each message, oldest first", Args: cobra.NoArgs}
+	return withSession(cmd, func(ctx context.Context, s *command.Session, _ []string) error {
+		if isTerminal(os.Stdout) {
+			return s.Dump(ctx, command.SafeWriter{W: os.Stdout}, func(int64, int64) {})
+		}
+		bar := newProgress("dump", false)
+		defer bar.finish()
+		return s.Dump(ctx, os.Stdout, bar.set)
+	})
+}
+
+func checkCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "check", Short: "Verify every record; exit 0 only if all are sound", Args: cobra.NoArgs}
+	return withSession(cmd, func(ctx context.Context, s *command.Session, _ []string) error {
+		bar := newProgress("check", false)
+		report, err := s.Check(ctx, bar.set)
+		if bar.finish(); err != nil {
+			return err
+		}
+		return command.WriteReport(os.Stdout, report)
+	})
+}
+
+func resizeCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "resize --size SIZE", Short: "Change the archive's size, keeping the newest messages", Args: cobra.NoArgs}
+	size := sizeFlag(cmd, "the new size: KiB, MiB or GiB")
+	require(cmd, "size")
+	return withSession(cmd, func(ctx context.Context, s *command.Session, _ []string) error {
+		evicted, err := s.Resize(ctx, int64(*size))
+		if err == nil {
+			fmt.Fprintf(os.Stderr, "The archive is now %v; %d older messages evicted.\n", *size, evicted)
+		}
+		return err
+	})
+}
+
+func backupCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "backup [FILE]", Short: "Copy the data directory, even while it is served", Args: cobra.MaximumNArgs(1),
+		Long: `Write a consistent copy of the data directory as a tar file, to standard output
+if no FILE is named. It holds password hashes and keys: keep it private.`,
+	}
+	return withSession(cmd, func(ctx context.Context, s *command.Session, args []string) error {
+		return withOutput(append(args, "-")[0], func(w io.Writer) error { return s.Backup(ctx, w) })
+	})
+}
+
+func restoreCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "restore [FILE]", Short: "Bring back a backup, with the service stopped", Args: cobra.MaximumNArgs(1)}
+	replace := cmd.Flags().Bool("replace", false, "discard what the data directory holds")
+	return withSession(cmd, func(ctx context.Context, s *command.Session, args []string) error {
+		return withInput(append(args, "-")[0], func(r io.Reader) error {
+			report, err := s.Restore(ctx, r, *replace)
+			if err != nil {
+				return err
+			}
+			fmt.Fprint(os.Stderr, "Restored. ")
+			return command.WriteReport(os.Stderr, report)
+		})
+	})
+}

@@ -1,0 +1,7 @@
+package main
+
+import "github.com/spf13/cobra"
+
+func runIfInit() {}
+
+func boxCommands() []*cobra.Command { return nil }

@@ -1,0 +1,38 @@
+package main
+
+import (
+	"encoding"
+
+	"github.com/spf13/cobra"
+
+	"downlink/board/config"
+)
+
+// A textFlag is read in the same way as its key in the configuration.
+type textFlag struct {
+	value encoding.TextUnmarshaler
+	kind  string
+	shown string
+}
+
+func (f *textFlag) Set(text string) error { return f.value.UnmarshalText([]byte(text)) }
+func (f *textFlag) String() string        { return f.shown }
+func (f *textFlag) Type() string          { return f.kind }
+
+func dataFlag(cmd *cobra.Command) *string {
+	return cmd.Flags().String("data", config.DefaultData, "the data directory, `DIR`")
+}
+
+func sizeFlag(cmd *cobra.Command, usage string) *config.Size {
+	size := new(config.Size)
+	cmd.Flags().Var(&textFlag{value: size, kind: "SIZE"}, "size", usage)
+	return size
+}
+
+const newSizeUsage = "size of the archive, if it has to be made: KiB, MiB or GiB (default 8GiB)"
+
+func require(cmd *cobra.Command, flag string) {
+	if err := cmd.MarkFlagRequired(flag); err != nil {
+		panic(err) // the flag's name is misspelled
+	}
+}

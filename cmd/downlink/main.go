@@ -1,0 +1,95 @@
+// Command downlink is the whole product: the service on a Linux host, its
+// commands, and the only program on a flashed box.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"downlink/board/command"
+)
+
+// Exit statuses besides 0.
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+// A failure is an error of a command that was called rightly. Any other error
+// comes from reading the command line.
+type failure struct{ error }
+
+func main() {
+	runIfInit()
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A second signal ends a command that is slow to stop.
+	context.AfterFunc(ctx, stop)
+	cmd, err := root().ExecuteContextC(ctx)
+	if err == nil {
+		return
+	}
+	fmt.Fprintln(os.Stderr, "downlink:", command.Printable(err))
+	if _, ok := errors.AsType[failure](err); ok {
+		os.Exit(exitFailed)
+	}
+	fmt.Fprintf(os.Stderr, "See \"%s --help\".\n", cmd.CommandPath())
+	os.Exit(exitUsage)
+}
+
+func root() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	cmd := group("downlink", "Receive GOES data collection messages, archive them and serve them",
+		demoCommand(), serveCommand(), statusCommand(), getCommand(), importCommand(), dumpCommand(), checkCommand(),
+		resizeCommand(), backupCommand(), restoreCommand(), userCommand(), probeCommand(), captureCommand(), lampsCommand())
+	cmd.AddCommand(append(boxCommands(), versionCommand())...)
+	cmd.SilenceErrors, cmd.SilenceUsage, cmd.Version = true, true, command.Version()
+	cmd.SetVersionTemplate("downlink {{.Version}}\n")
+	return cmd
+}
+
+// group makes a command that only has sub-commands.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+		fmt.Fprint(os.Stderr, cmd.UsageString())
+		return errors.New("a command is needed")
+	}}
+	cmd.AddCommand(commands...)
+	return cmd
+}
+
+// run makes the body of a command, whose errors are failures.
+func run(work func(ctx context.Context, args []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		if err := work(cmd.Context(), args); err != nil {
+			return failure{err}
+		}
+		return nil
+	}
+}
+
+// withSession gives cmd a --data flag, and a body that works on that directory.
+func withSession(cmd *cobra.Command, work func(ctx context.Context, s *command.Session, args []string) error) *cobra.Command {
+	data := dataFlag(cmd)
+	cmd.RunE = run(func(ctx context.Context, args []string) error {
+		session := command.Open(*data, slog.New(logHandler(slog.LevelInfo)))
+		return errors.Join(work(ctx, session, args), session.Release())
+	})
+	return cmd
+}
+
+func logHandler(level slog.Level) slog.Handler {
+	return slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: level})
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{Use: "version", Short: "Print the version", Args: cobra.NoArgs, Run: func(*cobra.Command, []string) {
+		fmt.Println("downlink", command.Version())
+	}}
+}

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"downlink/board/command"
+)
+
+func userCommand() *cobra.Command {
+	list := withSession(&cobra.Command{Use: "list", Short: "List the users", Args: cobra.NoArgs},
+		func(_ context.Context, s *command.Session, _ []string) error {
+			users, err := s.Users()
+			if err == nil {
+				command.WriteUsers(os.Stdout, users.List())
+			}
+			return err
+		})
+	remove := withSession(&cobra.Command{Use: "remove NAME", Short: "Remove a user and its network lists", Args: cobra.ExactArgs(1)},
+		func(ctx context.Context, s *command.Session, args []string) error { return s.RemoveUser(ctx, args[0]) })
+	add := changeUserCommand("add NAME (--password-stdin | --no-password)", "Add a user", true)
+	add.MarkFlagsOneRequired("password-stdin", "no-password")
+	return group("user", "Add, change, list and remove users", add, changeUserCommand("set NAME", "Change a user", false), list, remove)
+}
+
+func changeUserCommand(use, short string, isNew bool) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(1)}
+	flags := cmd.Flags()
+	fromStdin := flags.Bool("password-stdin", false, "read the password from the first line of standard input")
+	noPassword := flags.Bool("no-password", false, "let the user in by name alone")
+	admin := flags.Bool("admin", false, "let the user administer the box")
+	suspended := flags.Bool("suspended", false, "refuse the user's log-ins")
+	connections := flags.Int("max-connections", 0, "most connections at once; 0 is no limit")
+	platforms := flags.Int("max-platforms", 0, "most platforms in a real-time search; 0 is no limit")
+	cmd.MarkFlagsMutuallyExclusive("password-stdin", "no-password")
+	return withSession(cmd, func(ctx context.Context, s *command.Session, args []string) error {
+		change := command.UserChange{
+			Name: args[0], New: isNew, Admin: ifGiven(cmd, "admin", admin), Suspended: ifGiven(cmd, "suspended", suspended),
+			MaxConnections: ifGiven(cmd, "max-connections", connections), MaxPlatforms: ifGiven(cmd, "max-platforms", platforms),
+		}
+		if *noPassword {
+			change.Password = new("")
+		} else if *fromStdin {
+			password, err := readPassword()
+			if err != nil {
+				return err
+			}
+			change.Password = &password
+		}
+		return s.ChangeUser(ctx, change)
+	})
+}
+
+func ifGiven[T any](cmd *cobra.Command, flag string, value *T) *T {
+	if cmd.Flags().Changed(flag) {
+		return value
+	}
+	return nil
+}
+
+// readPassword reads the first line of standard input, unseen if that is a terminal.
+func readPassword() (line string, err error) {
+	if isTerminal(os.Stdin) {
+		fmt.Fprint(os.Stderr, "Password: ")
+		defer fmt.Fprintln(os.Stderr)
+		var typed []byte
+		typed, err = term.ReadPassword(int(os.Stdin.Fd()))
+		line = string(typed)
+	} else {
+		const longerThanAny = 4096
+		line, err = bufio.NewReader(io.LimitReader(os.Stdin, longerThanAny)).ReadString('\n')
+	}
+	if err != nil && err != io.EOF {
+		return "", err
+	}
+	if line = strings.TrimRight(strings.TrimPrefix(line, "\uFEFF"), "\r\n"); line == "" {
+		return "", errors.New("standard input holds no password")
+	}
+	return line, nil
+}
