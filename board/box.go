@@ -113,7 +113,7 @@ func (b *Box) start(first *settings, fallBack bool) (err error) {
 	if err != nil {
 		return err
 	}
-	b.services = slices.Concat([]service{&b.cert, dds}, dataLinkServices(b), webServices(b), beyondServices(b), []service{feeds{b}, &b.monitor})
+	b.services = slices.Concat([]service{&b.cert, dds}, dataLinkServices(b), webServices(b), beyondServices(b), systemServices(b), []service{feeds{b}, &b.monitor})
 	if err = b.applyFirst(first, fallBack); err != nil {
 		return err
 	}

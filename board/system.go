@@ -1,0 +1,3 @@
+package board
+
+func systemServices(*Box) []service { return nil }
