@@ -135,6 +135,17 @@ func (c *Conn) SetProgram(program string) {
 	c.program = program
 }
 
+// Linger ends the output after a last word, and briefly discards what the client still sends.
+// Nothing else may read meanwhile.
+func (c *Conn) Linger() {
+	_ = c.SetDeadline(time.Now().Add(refusalTimeout))
+	if secure, ok := c.Conn.(*tls.Conn); ok {
+		linger(secure, c.socket)
+	} else {
+		linger(c.socket.Conn, c.socket)
+	}
+}
+
 // Close closes the connection and frees its place. It may be called more than once.
 func (c *Conn) Close() error {
 	c.release()

@@ -269,7 +269,12 @@ func (l *Listener) explainRefusal(socket net.Conn, reason error) {
 		stream = tls.Server(socket, l.config.TLS)
 	}
 	l.config.Refuse(stream, reason)
-	// Closing with input unread sends a reset, which may overtake the explanation.
+	linger(stream, socket)
+}
+
+// linger keeps a close from finding input unread, and so sending a reset that may overtake the
+// explanation before it.
+func linger(stream, socket net.Conn) {
 	if half, ok := stream.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
 		_, _ = io.Copy(io.Discard, socket)
 	}
