@@ -39,6 +39,7 @@ func ListenerPolicy() listener.Policy {
 // Handle serves one connection. It is the handler for [listener.Listener.Serve].
 func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	cursor := s.Archive.Cursor(archive.Selection{Kinds: archive.GOES, After: s.Archive.Newest()})
+	conn.Sent(0, cursor.Position())
 	go func() {
 		_, _ = io.Copy(io.Discard, conn) // only to learn that the client has left
 		conn.Close()
