@@ -28,8 +28,8 @@ var Quiet = slog.New(slog.DiscardHandler)
 
 // Check ends the test on an error.
 func Check(t testing.TB, err error) {
-	t.Helper()
 	if err != nil {
+		t.Helper() // only here: it is slow enough to show in benchmarks
 		t.Fatal(err)
 	}
 }
