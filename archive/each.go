@@ -1,9 +1,11 @@
 package archive
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
+	"math"
 )
 
 // Each shows every record that is selected now, as Cursor.Read does.
@@ -14,32 +16,39 @@ func (a *Archive) Each(ctx context.Context, sel Selection, take func(*Record) St
 	return nil
 }
 
-// EachOfLast is Each for the last n records selected. It looks ever further back
-// from the end, so it reads little more of the ring than those lie in.
-func (a *Archive) EachOfLast(ctx context.Context, sel Selection, n int, take func(*Record) Step) error {
-	if newest := a.Newest(); sel.Through == 0 || sel.Through > newest {
-		sel.Through = newest
-	}
-	if n <= 0 || sel.Through <= sel.After {
+// EachOfLast is Each for the last n records selected.
+func (a *Archive) EachOfLast(ctx context.Context, sel Selection, n int, take func(*Record) Step) (err error) {
+	if sel.Through = min(cmp.Or(sel.Through, math.MaxUint64), a.Newest()); sel.Through == 0 {
 		return nil
 	}
-	var seqs []uint64 // the last n found
+	if sel.After, err = a.BeforeLast(ctx, sel, n); err != nil {
+		return err
+	}
+	return a.Each(ctx, sel, take)
+}
+
+// BeforeLast returns the After with which sel shows only its last n records. It
+// looks ever further back from the end, so it reads little more than those lie in.
+func (a *Archive) BeforeLast(ctx context.Context, sel Selection, n int) (after uint64, err error) {
+	end := min(cmp.Or(sel.Through, math.MaxUint64), a.Newest())
 	for reach, probe := uint64(n), sel; ; reach *= 4 {
-		probe.After, seqs = max(sel.Through-min(reach, sel.Through), sel.After), seqs[:0]
+		probe.After = end - min(reach, end)
 		atStart := probe.After <= max(sel.After, a.lastDropped())
-		if probe.After <= a.lastDropped() {
-			probe.After = 0 // which is no reader being overtaken
+		if atStart {
+			probe.After = sel.After
 		}
+		var seqs []uint64 // the last n found
 		err := a.Each(ctx, probe, func(r *Record) Step {
 			seqs = append(seqs[max(len(seqs)-n+1, 0):], r.Seq)
 			return Take
 		})
 		switch {
-		case err != nil || atStart && len(seqs) == 0:
-			return err
-		case atStart || len(seqs) == n:
-			sel.After = seqs[0] - 1
-			return a.Each(ctx, sel, take)
+		case err != nil:
+			return 0, err
+		case len(seqs) == n || atStart && len(seqs) > 0:
+			return seqs[0] - 1, nil
+		case atStart:
+			return end, nil
 		}
 	}
 }

@@ -123,6 +123,7 @@ func Default() Config {
 		Format: Format, Name: name, Data: DefaultData,
 		Flush: Duration(archive.DefaultFlush), Keep: Duration(archive.DefaultKeep), Silence: Duration(90 * time.Second),
 		DDS: ":16003", DataLink: ":16000", HTTP: ":8080",
+		Watch: Watch{Grace: Duration(5 * time.Minute), Fade: 4},
 	}
 }
 

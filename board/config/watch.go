@@ -1,6 +1,29 @@
 package config
 
-// Watch says which platforms are watched, and who is told about them.
-type Watch struct{}
+import (
+	"errors"
+	"net/url"
+)
 
-func (Watch) check() error { return nil }
+// Watch says which platforms are watched, and who is told about them.
+type Watch struct {
+	List    string   `toml:"list"`
+	Webhook string   `toml:"webhook"`
+	Grace   Duration `toml:"grace"`
+	Fade    float64  `toml:"fade"`
+}
+
+func (w Watch) check() error {
+	if w.Fade < 1 || w.Fade > 50 {
+		return errors.New("watch.fade: is not from 1 to 50 dB")
+	}
+	if w.Webhook == "" {
+		return nil
+	}
+	if u, err := url.Parse(w.Webhook); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+		return errors.New("watch.webhook: is not an http or https URL")
+	} else if w.List == "" {
+		return errors.New("watch.webhook: needs a list to watch")
+	}
+	return nil
+}
