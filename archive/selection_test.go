@@ -133,3 +133,24 @@ func TestIndexedSelectionEqualsAPlainScan(t *testing.T) {
 		}
 	}
 }
+
+func TestEachOfLast(t *testing.T) {
+	a := open(t, powercut.New(1).Dir("a"), archive.Options{})
+	add(t, a, series(0, 6000)...)
+	onePlatform := &archive.Senders{Addresses: []dcp.Address{0xCE000002}}
+	for _, sel := range []archive.Selection{{}, {After: 5995}, {Through: 4000}, {Senders: onePlatform}, {Senders: &archive.Senders{}}} {
+		for _, n := range []int{1, 7, 5000} {
+			var got []row
+			check(t, a.EachOfLast(t.Context(), sel, n, func(r *archive.Record) archive.Step {
+				got = append(got, row{r.Seq, string(r.AppendData(nil))})
+				return archive.Take
+			}))
+			if all := read(t, a, sel); !slices.Equal(got, all[max(len(all)-n, 0):]) {
+				t.Errorf("the last %d of %+v: got %d of %d", n, sel, len(got), len(all))
+			}
+		}
+	}
+	if lost := a.Stats().LappedLost; lost != 0 {
+		t.Errorf("looking back counted %d records as lost", lost)
+	}
+}

@@ -26,7 +26,7 @@ function searchForm(params, signal) {
   };
   return el("form", { class: "card wide", role: "search", submit },
     field("Address or name", "platform", "CE344292"), el("label", {}, "Network list", lists), field("Channel", "channel", "1 to 566"),
-    field("Received since", "since", "now - 1 hour"), field("Received until", "until", "2026-03-17 12:00"),
+    field("Received since", "since", "now - 1 hour"), field("Received until", "until", "2026-03-17"),
     el("button", { type: "submit" }, "Search"));
 }
 
@@ -66,7 +66,7 @@ export function messageList(query, signal, onMessage = () => {}) {
   const download = (format, label) => el("a", { id: `download-${format}`, href: `dds/data/query?${query}&format=${format}` }, label);
   return el("section", { class: "card wide", "aria-label": "Messages" },
     el("div", { class: "toolbar" }, el("label", {}, follow, "Follow live"), note,
-      el("span", { class: "downloads" }, "Download all matches:", download("raw", "raw"), download("jsonl", "JSON lines"), download("csv", "CSV"))),
+      el("span", { class: "downloads" }, "Download:", download("raw", "raw"), download("jsonl", "JSON lines"), download("csv", "CSV"))),
     rows);
 }
 

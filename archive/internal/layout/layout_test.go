@@ -1,0 +1,75 @@
+package layout
+
+import (
+	"bytes"
+	"testing"
+
+	"downlink/archive/dcp"
+)
+
+var testID = ID{Base: 1, Salt: 0x5A17}
+
+// FuzzRecord frames any fields and data with a good checksum, as a later format
+// might, and reads them in every way.
+func FuzzRecord(f *testing.F) {
+	m := dcp.Message{Header: dcp.HeaderFields{Length: 1}.Header(), Signal: dcp.Signal{Strength: 44}, Slot: 1}
+	f.Add(byte(KindGOES), []byte(Fields{}.AddMessage(&m, m.Time())), append(m.Header[:], 'x'))
+	f.Add(byte(KindPacket), []byte(Fields{}.AddPacket("S", 1, 2).Add(200, 7)), []byte("data"))
+	f.Add(byte(KindCorrection), []byte{byte(tagCorrection), 0xFF}, []byte{})
+	f.Add(byte(15), []byte{}, []byte{marker})
+	f.Fuzz(func(t *testing.T, kind byte, fields, data []byte) {
+		in := Record{Kind: Kind(kind & 15), Stamp: -1, Ordinal: 0, Fields: fields, Data: data}
+		segment := Segment{testID, in.Append(make([]byte, HeaderSize), testID.Salt, HeaderSize, nil)}
+		var out Record
+		if segment.At(HeaderSize, &out) == 0 {
+			if in.Size() < maxRecord && (in.Kind != KindGOES || len(data) >= goesHeaderSize) {
+				t.Fatal("a sound record was refused")
+			}
+			return
+		}
+		if out.Kind != in.Kind || out.Stamp != -1 || !bytes.Equal(out.Fields, fields) || !bytes.Equal(out.Data, data) {
+			t.Fatalf("wrote %+v, read %+v", in, out)
+		}
+		out.Message(&m)
+		out.Correction()
+		contents := segment.Scan(Expect{})
+		if found, err := (Index{testID.Salt, contents.EncodeIndex(testID.Salt)}).Find(nil, out.Key(), 0, 1<<32-1); err != nil || len(found) != 1 {
+			t.Errorf("the index finds %v, %v", found, err)
+		}
+		if moved := (Segment{ID{1, testID.Salt + 1}, segment.Data}); moved.At(HeaderSize, &out) != 0 || out.Decode(segment.Data[HeaderSize:], testID.Salt, HeaderSize+1) != 0 {
+			t.Error("the record passes in another place")
+		}
+	})
+}
+
+// FuzzFiles reads any bytes as each kind of file.
+func FuzzFiles(f *testing.F) {
+	empty := NewContents(1)
+	f.Add(Ring{Size: 1 << 20}.Encode())
+	f.Add(Header{ID: testID}.Encode())
+	f.Add(empty.EncodeIndex(testID.Salt))
+	f.Add(EncodeStreams(1, func(yield func(StreamRow) bool) { yield(StreamRow{Name: "S"}) }))
+	f.Fuzz(func(t *testing.T, file []byte) {
+		_, ring := DecodeRing(file)
+		_, header := DecodeHeader(file)
+		_, summary := DecodeSummary(testID, file)
+		_, streams := DecodeStreams(file, func(StreamRow) {})
+		taken := 0
+		for _, err := range []error{ring, header, summary, streams} {
+			if err == nil {
+				taken++
+			}
+		}
+		index := Index{testID.Salt, file}
+		found, _ := index.Find(nil, 0, 0, 1<<32-1)
+		if _, err := index.Blocks(); taken > 1 || err != nil && len(found) > 0 && summary != nil {
+			t.Errorf("taken for %d kinds of file; the index finds %v", taken, found)
+		}
+	})
+}
+
+func TestHeaderFillsItsPlace(t *testing.T) {
+	if size := len(Header{}.Encode()); size != HeaderSize {
+		t.Errorf("a header has %d bytes; want %d", size, HeaderSize)
+	}
+}
