@@ -1,7 +1,40 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
 
-func runIfInit() {}
+	"github.com/spf13/cobra"
 
-func boxCommands() []*cobra.Command { return nil }
+	"downlink/board/boot"
+	"downlink/board/console"
+	"downlink/board/machine"
+)
+
+// runIfInit does not return on a flashed box's process 1.
+func runIfInit() {
+	if boot.IsInit() {
+		fmt.Fprintln(os.Stderr, "downlink:", boot.Main())
+		os.Exit(exitFailed) // the kernel panics, and reboots
+	}
+}
+
+func boxCommands() []*cobra.Command {
+	service := &cobra.Command{
+		Use: boot.ServiceCommand, Short: "Run the service of a flashed box, for its init", Hidden: true, Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error { return boot.Serve(ctx, logHandler(slog.LevelWarn)) }),
+	}
+	return []*cobra.Command{consoleCommand(), service}
+}
+
+func consoleCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "console", Short: "Set up and look after a box from a terminal", Args: cobra.NoArgs}
+	data := dataFlag(cmd)
+	cmd.RunE = run(func(ctx context.Context, _ []string) error {
+		c := console.Console{Data: *data, Machine: machine.Find(), Log: slog.New(logHandler(slog.LevelWarn))}
+		return c.Attach(ctx, os.Stdin, os.Stdout)
+	})
+	return cmd
+}

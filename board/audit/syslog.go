@@ -1,0 +1,89 @@
+package audit
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"strings"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	maxWaiting  = 256
+	sendTimeout = 10 * time.Second
+	retryEvery  = 5 * time.Second
+)
+
+// A Syslog holds entries until its server can be reached.
+type Syslog struct {
+	waiting chan Entry
+	wanted  atomic.Bool
+}
+
+// NewSyslog returns a Syslog that drops all entries until it is enabled.
+func NewSyslog() *Syslog { return &Syslog{waiting: make(chan Entry, maxWaiting)} }
+
+// Enable says whether entries are to be held for Forward.
+func (s *Syslog) Enable(on bool) { s.wanted.Store(on) }
+
+func (s *Syslog) send(e Entry) {
+	if s.wanted.Load() {
+		select {
+		case s.waiting <- e:
+		default: // the file still has it
+		}
+	}
+}
+
+// Forward sends entries to a server by "udp" or "tcp", as from host, until ctx ends.
+func (s *Syslog) Forward(ctx context.Context, network, address, host string, log *slog.Logger) {
+	for {
+		var e Entry
+		select {
+		case <-ctx.Done():
+			return
+		case e = <-s.waiting:
+		}
+		for said := false; ; said = true {
+			err := deliver(ctx, network, address, e.syslogLine(host))
+			if err == nil {
+				break
+			}
+			if !said && ctx.Err() == nil {
+				log.Warn("cannot reach the syslog server; will keep trying", "error", err)
+			}
+			select {
+			case <-ctx.Done():
+				s.send(e) // for the next server
+				return
+			case <-time.After(retryEvery):
+			}
+		}
+	}
+}
+
+// deliver connects anew each time: entries are rare, and the first write to a
+// connection that has gone stale would be lost without an error.
+func deliver(ctx context.Context, network, address, line string) error {
+	conn, err := (&net.Dialer{Timeout: sendTimeout}).DialContext(ctx, network, address)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	_, err = conn.Write([]byte(line)) // a line fits a new socket's buffer, so this cannot block
+	return err
+}
+
+// syslogLine follows RFC 5424, and ends with the newline that frames it on TCP.
+func (e Entry) syslogLine(host string) string {
+	const authprivNotice = 10<<3 | 5
+	host = strings.Map(func(r rune) rune {
+		if r <= ' ' || r > '~' {
+			return '-'
+		}
+		return r
+	}, host)
+	return fmt.Sprintf("<%d>1 %s %s downlink - - - %s\n", authprivNotice, e.Time.UTC().Format(time.RFC3339), host, e.text())
+}

@@ -1,0 +1,118 @@
+package boot
+
+import (
+	"bytes"
+	"context"
+	"log/slog"
+	"os"
+	"os/exec"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"downlink/board/machine"
+)
+
+const (
+	// stopTimeout is how long a child has between SIGTERM and SIGKILL.
+	stopTimeout  = 30 * time.Second
+	longestPause = 30 * time.Second
+)
+
+// A child is a program that init keeps running.
+type child struct {
+	name    string
+	log     *slog.Logger
+	command func(ctx context.Context) *exec.Cmd
+
+	life    context.Context
+	endLife context.CancelFunc
+	ended   chan struct{}
+	endRun  atomic.Pointer[context.CancelFunc]
+	exits   atomic.Int32
+}
+
+func newChild(name string, log *slog.Logger, command func(context.Context) *exec.Cmd) *child {
+	c := &child{name: name, log: log, command: command, ended: make(chan struct{})}
+	c.life, c.endLife = context.WithCancel(context.Background())
+	return c
+}
+
+func ownCommand(ctx context.Context, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.Env = []string{machine.SocketVariable + "=" + socketPath}
+	return cmd
+}
+
+func newService(log *slog.Logger) *child {
+	return newChild("service", log, func(ctx context.Context) *exec.Cmd { return ownCommand(ctx, ServiceCommand) })
+}
+
+func newConsole(log *slog.Logger) *child {
+	return newChild("console", log, func(ctx context.Context) *exec.Cmd {
+		cmd := ownCommand(ctx, "console", "--data", dataDir)
+		cmd.Stdin, cmd.Stdout = os.Stdin, os.Stdout
+		return cmd
+	})
+}
+
+// supervise runs the program again whenever it ends, until stop. Failures in quick
+// succession make it wait longer each time.
+func (c *child) supervise() {
+	defer close(c.ended)
+	for pause := time.Duration(0); c.life.Err() == nil; {
+		started := time.Now()
+		if failed := c.run(); failed && time.Since(started) < 2*longestPause {
+			pause = min(max(2*pause, time.Second), longestPause)
+		} else {
+			pause = 100 * time.Millisecond
+		}
+		select {
+		case <-c.life.Done():
+		case <-time.After(pause):
+		}
+	}
+}
+
+func (c *child) run() (failed bool) {
+	ctx, cancel := context.WithCancel(c.life)
+	defer cancel()
+	c.endRun.Store(&cancel)
+	var said lastWords
+	cmd := c.command(ctx)
+	cmd.Stderr, cmd.WaitDelay = &said, stopTimeout
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	err := cmd.Run()
+	c.exits.Add(1)
+	if err == nil || cmd.ProcessState != nil && cmd.ProcessState.Success() {
+		return false
+	}
+	for line := range bytes.Lines(said.text) {
+		c.log.Info(c.name + ": " + string(bytes.TrimSpace(line)))
+	}
+	c.log.Warn("the "+c.name+" failed; \"log system\" has its last words", "error", err)
+	return true
+}
+
+// restart ends the current run.
+func (c *child) restart() {
+	if cancel := c.endRun.Load(); cancel != nil {
+		(*cancel)()
+	}
+}
+
+// stop ends the program for good, and waits for it.
+func (c *child) stop() {
+	c.endLife()
+	<-c.ended
+}
+
+// lastWords keeps the end of a program's output.
+type lastWords struct{ text []byte }
+
+func (w *lastWords) Write(p []byte) (int, error) {
+	const limit = 8 << 10
+	w.text = append(w.text, p...)
+	w.text = w.text[max(0, len(w.text)-limit):]
+	return len(p), nil
+}

@@ -1,0 +1,36 @@
+# The flashed box and the Debian packages. docs/install.md explains the variables.
+
+SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date +%s)
+IMAGE = go run ./tools/image -board '$(BOARD)' -binary build/downlink-arm64 -version '$(VERSION)' \
+	-epoch $(SOURCE_DATE_EPOCH) -key '$(KEY)' -mirror '$(MIRROR)' $(if $(REFRESH),-refresh)
+IN_QEMU = go test -count 1 -timeout 40m -v ./tools/qemutest -boot
+
+.PHONY: image update deb test-box test-box-long card-wear binary-arm64 binary-armhf binary-amd64
+
+binary-arm64 binary-amd64: binary-%:
+	GOOS=linux GOARCH=$* $(BUILD) -o build/downlink-$* ./cmd/downlink
+
+# ARMv6, since Raspberry Pi OS calls that armhf too.
+binary-armhf:
+	GOOS=linux GOARCH=arm GOARM=6 $(BUILD) -o build/downlink-armhf ./cmd/downlink
+
+image: binary-arm64
+	$(IMAGE)
+
+update: binary-arm64
+	$(IMAGE) -update-only
+
+ARCHES ?= arm64 armhf amd64
+deb: $(addprefix binary-,$(ARCHES))
+	for arch in $(ARCHES); do go run ./tools/deb -arch $$arch -binary build/downlink-$$arch \
+		-version '$(VERSION)' -epoch $(SOURCE_DATE_EPOCH) || exit 1; done
+
+test-box:
+	$(IN_QEMU) -short
+
+test-box-long:
+	$(IN_QEMU)
+
+WEAR_TIME ?= 5m
+card-wear:
+	$(IN_QEMU) -run TestCardWear -wear $(WEAR_TIME)

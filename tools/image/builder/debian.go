@@ -1,0 +1,138 @@
+package builder
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+)
+
+const (
+	suite   = "bookworm"
+	keyring = "/usr/share/keyrings/debian-archive-keyring.gpg"
+)
+
+// besideKernel are the other packages that an image takes files from.
+var besideKernel = []string{"raspi-firmware", "u-boot-rpi", "ca-certificates"}
+
+// Debian is a folder into which Debian's arm64 packages are unpacked.
+type Debian string
+
+// FetchDebian returns the packages in the user's cache, and downloads them if they
+// are absent or refresh is set. With no mirror, that of the host's apt is used.
+func FetchDebian(ctx context.Context, mirror string, refresh bool) (Debian, error) {
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	cache = filepath.Join(cache, "downlink")
+	root := filepath.Join(cache, suite+"-arm64")
+	if _, err := os.Stat(root); err == nil && !refresh {
+		return Debian(root), nil
+	}
+	if mirror == "" {
+		if mirror, err = hostMirror(ctx); err != nil {
+			return "", err
+		}
+	}
+	if err := os.MkdirAll(cache, 0o755); err != nil {
+		return "", err
+	}
+	work, err := os.MkdirTemp(cache, "download-")
+	if err != nil {
+		return "", err
+	}
+	defer os.RemoveAll(work) //nolint:errcheck // what is left costs only space in a cache
+	if err := download(ctx, work, mirror); err != nil {
+		return "", fmt.Errorf("fetch Debian's packages: %w", err)
+	}
+	if err := os.RemoveAll(root); err != nil {
+		return "", err
+	}
+	return Debian(root), os.Rename(filepath.Join(work, "root"), root)
+}
+
+func hostMirror(ctx context.Context) (string, error) {
+	sources, err := run(exec.CommandContext(ctx, "apt-get", "indextargets", "--no-release-info", "--format", "$(REPO_URI)"))
+	for _, uri := range strings.Fields(sources) {
+		if strings.HasSuffix(uri, "/debian/") {
+			return uri, nil
+		}
+	}
+	return "", errors.Join(err, errors.New("this host's apt sources name no Debian mirror; give one as MIRROR"))
+}
+
+// download unpacks the packages into work/root. apt checks their signatures, and
+// keeps all its state in work, so it needs no root and leaves the host's alone.
+func download(ctx context.Context, work, mirror string) error {
+	source := fmt.Sprintf("deb [signed-by=%s] %s %s main non-free-firmware\n", keyring, mirror, suite)
+	if err := errors.Join(
+		os.MkdirAll(filepath.Join(work, "lists", "partial"), 0o755),
+		os.WriteFile(filepath.Join(work, "sources.list"), []byte(source), 0o644),
+	); err != nil {
+		return err
+	}
+	apt := func(program string, args ...string) (string, error) {
+		for _, option := range []string{
+			"Dir::Etc::SourceList=" + work + "/sources.list", "Dir::Etc::SourceParts=-", "Dir::State::Lists=" + work + "/lists",
+			"Dir::State::Status=" + os.DevNull, "Dir::Cache=" + work, "APT::Architecture=arm64", "APT::Architectures=arm64",
+		} {
+			args = append(args, "-o", option)
+		}
+		cmd := exec.CommandContext(ctx, program, args...)
+		cmd.Dir = work
+		return run(cmd)
+	}
+	if _, err := apt("apt-get", "update", "--error-on=any"); err != nil {
+		return err
+	}
+	depends, err := apt("apt-cache", "depends", "linux-image-arm64")
+	kernel := regexp.MustCompile(`linux-image-\d\S+`).FindString(depends)
+	if err != nil || kernel == "" {
+		return errors.Join(err, errors.New("the mirror has no arm64 kernel"))
+	}
+	if _, err := apt("apt-get", append([]string{"download", kernel}, besideKernel...)...); err != nil {
+		return err
+	}
+	packages, err := fs.Glob(os.DirFS(work), "*.deb")
+	if err != nil {
+		return err
+	}
+	for _, name := range packages {
+		if _, err := run(exec.CommandContext(ctx, "dpkg-deb", "--extract", filepath.Join(work, name), filepath.Join(work, "root"))); err != nil {
+			return err
+		}
+	}
+	return os.WriteFile(filepath.Join(work, "root", packageList), []byte(strings.Join(packages, "\n")+"\n"), 0o644)
+}
+
+// packageList names the packages and their versions.
+const packageList = "packages.txt"
+
+// run returns a program's output, or an error that quotes its complaint.
+func run(cmd *exec.Cmd) (string, error) {
+	var complaint bytes.Buffer
+	cmd.Stderr = &complaint
+	output, err := cmd.Output()
+	if err != nil {
+		return "", fmt.Errorf("%s: %w\n%s", filepath.Base(cmd.Args[0]), err, bytes.TrimSpace(complaint.Bytes()))
+	}
+	return string(output), nil
+}
+
+func (d Debian) files() fs.FS { return os.DirFS(string(d)) }
+
+// read returns the one file that a pattern matches.
+func (d Debian) read(pattern string) ([]byte, error) {
+	names, err := fs.Glob(d.files(), pattern)
+	if err != nil || len(names) != 1 {
+		return nil, errors.Join(err, fmt.Errorf("%d files match %s in Debian's packages; want one", len(names), pattern))
+	}
+	return fs.ReadFile(d.files(), names[0])
+}
