@@ -1,3 +1,6 @@
 package board
 
-func beyondServices(*Box) []service { return nil }
+func beyondServices(b *Box) []service {
+	fleet := newFleet(b)
+	return []service{newDCAP(b), fleet, newDoDWAN(b, fleet), &forwarder{box: b}}
+}
