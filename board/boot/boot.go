@@ -73,7 +73,7 @@ func Main() error {
 		b.slot = b.slot.Other()
 	}
 	// Only warnings reach the serial line, which is the console's.
-	b.log = slog.New(b.events.Handler(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
+	b.log = slog.New(b.events.Handler(slog.NewTextHandler(serialLine{}, &slog.HandlerOptions{Level: slog.LevelWarn})))
 	fmt.Printf("\nDownlink %s is starting from slot %v.\n", command.Version(), b.slot)
 
 	if err := b.start(); err != nil {
@@ -83,6 +83,14 @@ func Main() error {
 		return unix.Reboot(unix.LINUX_REBOOT_CMD_RESTART)
 	}
 	return b.shutDown(<-b.ending)
+}
+
+// serialLine returns the carriage after each log line, since the console has the line raw.
+type serialLine struct{}
+
+func (serialLine) Write(line []byte) (int, error) {
+	_, err := fmt.Fprintf(os.Stderr, "%s\r", line)
+	return len(line), err
 }
 
 func readSystem() (system profile.System, err error) {

@@ -15,8 +15,9 @@ import (
 
 const (
 	// stopTimeout is how long a child has between SIGTERM and SIGKILL.
-	stopTimeout  = 30 * time.Second
-	longestPause = 30 * time.Second
+	stopTimeout   = 30 * time.Second
+	shortestPause = 250 * time.Millisecond
+	longestPause  = 30 * time.Second
 )
 
 // A child is a program that init keeps running.
@@ -60,12 +61,20 @@ func newConsole(log *slog.Logger) *child {
 // succession make it wait longer each time.
 func (c *child) supervise() {
 	defer close(c.ended)
-	for pause := time.Duration(0); c.life.Err() == nil; {
+	for pause := shortestPause; c.life.Err() == nil; {
 		started := time.Now()
-		if failed := c.run(); failed && time.Since(started) < 2*longestPause {
-			pause = min(max(2*pause, time.Second), longestPause)
-		} else {
-			pause = 100 * time.Millisecond
+		err := c.run()
+		if err == nil || time.Since(started) > 2*longestPause {
+			pause = shortestPause
+		}
+		if err != nil {
+			// Only the first of a run of failures is worth interrupting the console for.
+			level := slog.LevelInfo
+			if pause == shortestPause {
+				level = slog.LevelWarn
+			}
+			c.log.Log(c.life, level, "the "+c.name+" failed, and its last words are in the system log", "error", err)
+			pause = min(2*pause, longestPause)
 		}
 		select {
 		case <-c.life.Done():
@@ -74,7 +83,7 @@ func (c *child) supervise() {
 	}
 }
 
-func (c *child) run() (failed bool) {
+func (c *child) run() error {
 	ctx, cancel := context.WithCancel(c.life)
 	defer cancel()
 	c.endRun.Store(&cancel)
@@ -85,13 +94,12 @@ func (c *child) run() (failed bool) {
 	err := cmd.Run()
 	c.exits.Add(1)
 	if err == nil || cmd.ProcessState != nil && cmd.ProcessState.Success() {
-		return false
+		return nil
 	}
 	for line := range bytes.Lines(said.text) {
 		c.log.Info(c.name + ": " + string(bytes.TrimSpace(line)))
 	}
-	c.log.Warn("the "+c.name+" failed; \"log system\" has its last words", "error", err)
-	return true
+	return err
 }
 
 // restart ends the current run.

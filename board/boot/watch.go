@@ -1,6 +1,7 @@
 package boot
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync/atomic"
@@ -63,7 +64,9 @@ func (w *watch) judge(ctx context.Context, look func() (health.Snapshot, bool), 
 		now, answered := look()
 		if answered {
 			// A quiet feed is no fault. Messages dropped while none is stored is one.
-			stuck = handled(&now) == handled(&before) && (stuck || dropped(&now) > dropped(&before))
+			// Counts that fall are those of a new process.
+			more := cmp.Compare(dropped(&now), dropped(&before))
+			stuck = handled(&now) == handled(&before) && (more > 0 || more == 0 && stuck)
 			before = now
 		}
 		if answered && !stuck {

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"net/url"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -133,6 +134,8 @@ func (s System) check() error {
 		return errors.New("system.network.gateway: goes with a static address; DHCP gives its own")
 	case n.Gateway.IsValid() && (!n.Address.Contains(n.Gateway) || n.Gateway == n.Address.Addr()):
 		return fmt.Errorf("system.network.gateway: %v is not another host on %v", n.Gateway, n.Address.Masked())
+	case slices.Contains(n.DNS, netip.Addr{}):
+		return errors.New("system.network.dns: has an empty address")
 	case len(n.DNS) > maxNameServers:
 		return fmt.Errorf("system.network.dns: is over the limit of %d servers", maxNameServers)
 	case len(s.Time.Servers) > maxTimeServers:

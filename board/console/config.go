@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"downlink/board/config"
 	"downlink/board/console/internal/tomledit"
@@ -60,7 +61,15 @@ func (s *session) change(ctx context.Context, edits ...edit) error {
 			return err
 		}
 	}
-	return s.site.SetConfig(ctx, []byte(text))
+	return s.save(ctx, []byte(text))
+}
+
+// save waits for the outcome even if the change ends this session, as removing its
+// SSH key does, so that the audit log is right.
+func (s *session) save(ctx context.Context, text []byte) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
+	defer cancel()
+	return s.site.SetConfig(ctx, text)
 }
 
 func (s *session) setKey(ctx context.Context, args []string) error {
@@ -85,7 +94,7 @@ func (s *session) checkConfig(ctx context.Context, _ []string) error {
 func (s *session) applyConfig(ctx context.Context, _ []string) error {
 	text, err := s.readConfig(ctx)
 	if err == nil {
-		err = s.site.SetConfig(ctx, text)
+		err = s.save(ctx, text)
 	}
 	if err == nil {
 		fmt.Fprintln(s.out, "The configuration is saved.")

@@ -130,6 +130,8 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	s.log.Info("logged in", audit.By(user), "key", id)
 
 	go ssh.DiscardRequests(requests)
+	// Sessions end with ctx, and are not waited for: one may be running the very
+	// change of configuration that is stopping this server.
 	var sessions errgroup.Group
 	sessions.SetLimit(maxSessions)
 	for offer := range channels {
@@ -139,8 +141,5 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 		} else if !sessions.TryGo(func() error { return s.serve(ctx, user, offer) }) {
 			_ = offer.Reject(ssh.ResourceShortage, fmt.Sprintf("over the limit of %d sessions", maxSessions))
 		}
-	}
-	if err := sessions.Wait(); err != nil {
-		s.log.Debug("an SSH session broke off", "error", err)
 	}
 }

@@ -16,6 +16,7 @@ import (
 // Where the boot script puts things, from the start of memory. They lie above
 // U-Boot's script, and below U-Boot itself in 256 MiB.
 const (
+	treeOffset    = 44 << 20
 	labelsOffset  = 47 << 20
 	kernelOffset  = 48 << 20
 	payloadOffset = 112 << 20
@@ -66,8 +67,9 @@ func bootScript(p profile.Profile) ([]byte, error) {
 	}
 	values := struct {
 		New, Tried, Good uint32
+		Tree             uint32
 		Slots            []slot
-	}{New: uint32(update.New), Tried: uint32(update.Tried), Good: uint32(update.Good)}
+	}{New: uint32(update.New), Tried: uint32(update.Tried), Good: uint32(update.Good), Tree: p.RAM + treeOffset}
 	for i, partition := range profile.Slots {
 		values.Slots = append(values.Slots, slot{
 			Label: p.RAM + labelsOffset + uint32(i)*profile.SectorSize, Load: p.RAM + payloadOffset,

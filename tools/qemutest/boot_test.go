@@ -1,0 +1,155 @@
+package qemutest
+
+import (
+	"bytes"
+	"io"
+	"strings"
+	"testing"
+	"time"
+
+	"downlink/archive/dcp/dcptest"
+	"downlink/drivers"
+	"downlink/drivers/driverstest"
+	"downlink/drivers/header"
+	"downlink/tools/internal/expect"
+	"downlink/tools/internal/openssh"
+)
+
+var smallSample, largeSample = driverstest.Samples[0], driverstest.Samples[len(driverstest.Samples)-1]
+
+// decoded returns a recording as DDS serves it.
+func decoded(t *testing.T, recording []byte) (data []byte) {
+	t.Helper()
+	for decoder := header.NewDecoder(bytes.NewReader(recording), drivers.Options{}); ; {
+		m, err := decoder.Next()
+		if err == io.EOF {
+			return data
+		}
+		check(t, err)
+		data = m.AppendData(data)
+	}
+}
+
+func TestFirstBootFeedAndPowerCut(t *testing.T) {
+	c := flash(t, recipe(t, "qemu", "v1"))
+	small, large := dcptest.ReadShared(t, smallSample.Name), dcptest.ReadShared(t, largeSample.Name)
+	box := powerOn(t, c)
+	box.setUp(samplesInput)
+	box.Want("system", `(?s)watchdog +armed.*vda, .* free of 1\.8GiB`)
+	box.Want("archive", `of 1\.3GiB`)
+	box.Want("time", `2026-01-01 (?s:.*)build date`)
+
+	box.receive(small, smallSample.Messages)
+	first := box.fetch()
+	if digest := dcptest.Digest(first); digest != smallSample.Digest {
+		t.Fatalf("digest %s; want %s", digest, smallSample.Digest)
+	}
+
+	feeding := make(chan error, 1)
+	go func() { feeding <- trickle(box.feed, large) }()
+	box.Until("archive", `^([3-9]\d\d|\d{4,}) messages`)
+	seen := box.fetch()
+	t.Log(box.Run("system"))
+	time.Sleep(3 * time.Second) // the flush interval, and time for an emulated flush
+	box.cutPower()
+	if <-feeding == nil {
+		t.Fatal("the feed ended before the power cut")
+	}
+
+	box = powerOn(t, c)
+	box.comeUp("v1", "A")
+	box.Want("archive check", `^\d+ messages and 0 packets are sound\.\n`)
+	box.Want("log audit", "admin on the console: input add")
+	box.Do("time set 2040-02-03 04:05:00") // so that "until now" passes all that came before the cut
+	held := box.fetch()
+	if !bytes.HasPrefix(held, seen) {
+		t.Errorf("the %d bytes held after the cut lack some of the %d served well before it", len(held), len(seen))
+	}
+	if !bytes.HasPrefix(append(first, decoded(t, large)...), held) {
+		t.Error("what is held is not what was sent")
+	}
+	box.powerOff()
+	if strings.Contains(box.Shown(), "level=") {
+		t.Error("init complained")
+	}
+	c.ext4(t, "e2fsck", "-f", "-n")
+
+	box = powerOn(t, c)
+	box.comeUp("v1", "A")
+	box.Want("time", "2040-02-03 04:")
+}
+
+func TestTheBootPartitionSetsUpAndResets(t *testing.T) {
+	slow(t)
+	c, owner := flash(t, recipe(t, "qemu", "v1")), openssh.NewUser(t, "owner")
+	c.drop(t, "Downlink.toml.txt", "\uFEFFname = 'ridge'\r\n[system.ssh]\r\nkeys = ['"+owner.PublicKey+"']\r\n")
+	box := powerOn(t, c)
+	box.Wait("name [admin]: ")
+	owner.Run(box.ssh, strings.NewReader("forgotten\n"), "user add admin admin").Want(t, 0, "")
+	owner.Run(box.ssh, nil, "status").Want(t, 0, "ridge: downlink v1")
+	owner.Run(box.ssh, nil, "config set name valley").Want(t, 0, "")
+
+	t.Log("the dialogue that was left open makes no second administrator")
+	box.Type("intruder\r")
+	box.NewPassword(password)
+	box.Wait("Log in instead.")
+	box.LogIn("admin", "forgotten")
+	box.powerOff()
+
+	t.Log("the card's holder sets a password, and the same configuration is not taken twice")
+	c.drop(t, "reset-password", "\n")
+	box = powerOn(t, c)
+	box.Wait("password reset")
+	box.Answer("name [admin]: ", "")
+	box.NewPassword(password)
+	box.Wait(expect.Prompt)
+	box.Want("status", "^valley: ")
+	box.Type("exit\r")
+	box.LogIn("admin", password)
+	box.powerOff()
+
+	t.Log("a broken configuration leaves the last good one, and the reset is spent")
+	c.drop(t, "downlink.toml", "name = 'broken\n")
+	box = powerOn(t, c)
+	box.comeUp("v1", "A")
+	box.Want("status", `(?s)^valley: .*ALARM config: .*line 1`)
+	box.Do("config set name mended")
+	box.Do("restart")
+	box.Until("system", "restarted 1 times")
+	box.Until("status", `^mended: downlink v1, up .*\nalive .*\n\nArchive`)
+}
+
+func TestAFailingServiceLeavesTheConsoleAndStarvesTheWatchdog(t *testing.T) {
+	slow(t)
+	c := flash(t, recipe(t, "qemu", "v1"))
+	for _, request := range []string{"mkdir downlink", "write /dev/null downlink/archive"} {
+		c.ext4(t, "debugfs", "-w", "-R", request)
+	}
+	box := powerOn(t, c)
+	box.Wait("The service is not running yet")
+	box.setUp("")
+	box.Want("log system", "service: .*not a directory")
+	box.Until("system", "restarted [3-9] times")
+	box.Patience = 7 * time.Minute
+	box.Wait("the watchdog will reset the box")
+	box.Wait("is starting from slot A")
+}
+
+func TestRaspberryPi3(t *testing.T) {
+	slow(t)
+	c := flash(t, recipe(t, "pi3", "v1"))
+	box := &guest{t: t}
+	// qemu stands in for the Pi's firmware, which loads these two files.
+	box.start(1, "-M", "raspi3b", "-kernel", c.extract(t, "u-boot.bin"), "-dtb", c.extract(t, "bcm2837-rpi-3-b.dtb"),
+		"-drive", "if=sd,format=raw,file="+string(c), "-serial", "null", "-serial", "chardev:line0")
+	box.setUp("damsnt+spi:///dev/spidev0.0?baud=115200&crystal=14745600&irq=GPIO24")
+	box.Want("system", `(?s)watchdog +armed.*mmcblk\d, .* free of 1\.8GiB.*/dev/spidev0\.0.*/dev/gpiochip0`)
+	box.Until("input", "no SC16IS7xx answers") // the bus works, and qemu has no chip on it
+	box.Do("lamps")
+	if log := box.Run("log 1000"); strings.Contains(log, "LED") {
+		t.Errorf("an LED was not opened:\n%s", log)
+	}
+	if strings.Contains(box.Shown(), "Hit any key") {
+		t.Error("a key could stop U-Boot")
+	}
+}
