@@ -1,6 +1,7 @@
 package archive_test
 
 import (
+	"errors"
 	"io"
 	"slices"
 	"testing"
@@ -39,7 +40,7 @@ func TestResize(t *testing.T) {
 			next++
 		}
 		return archive.Take
-	}); err != io.EOF || next != 20_001 {
+	}); !errors.Is(err, io.EOF) || next != 20_001 {
 		t.Errorf("a reader across the resize came to %d: %v", next, err)
 	}
 

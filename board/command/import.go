@@ -128,12 +128,12 @@ func (f *MessageFile) CopyTo(ctx context.Context, store func([]dcp.Message) (arc
 
 func (f *MessageFile) explain(end error) error {
 	if file, ok := f.decoder.(*formats.File); ok {
-		if end == io.EOF {
+		if errors.Is(end, io.EOF) {
 			return file.Damage()
 		}
 		return end
 	}
-	if end != io.EOF {
+	if !errors.Is(end, io.EOF) {
 		return fmt.Errorf("%s: %w", f.name, end)
 	} else if damaged := f.decoder.Counts().Damaged; damaged > 0 {
 		return fmt.Errorf("%s: %w: %d records could not be read", f.name, formats.ErrDamaged, damaged)

@@ -78,7 +78,7 @@ func readPassword() (line string, err error) {
 		const longerThanAny = 4096
 		line, err = bufio.NewReader(io.LimitReader(os.Stdin, longerThanAny)).ReadString('\n')
 	}
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return "", err
 	}
 	if line = strings.TrimRight(strings.TrimPrefix(line, "\uFEFF"), "\r\n"); line == "" {

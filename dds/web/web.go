@@ -116,9 +116,10 @@ func (s *Server) Serve(ctx context.Context, l *listener.Listener) {
 			return context.WithValue(ctx, connKey{}, admitted)
 		},
 		ConnState: func(_ net.Conn, state http.ConnState) {
-			if state == http.StateNew {
+			switch state {
+			case http.StateNew:
 				open.Add(1)
-			} else if state == http.StateClosed {
+			case http.StateClosed:
 				open.Done()
 			}
 		},

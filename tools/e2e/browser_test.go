@@ -94,8 +94,8 @@ func TestPageInChromium(t *testing.T) {
 	}))
 	defer hook.Close()
 	var history []dcp.Message
-	for _, hours := range []time.Duration{9, 8, 7, 5, 4, 3} {
-		history = append(history, gaugeReport(0xCE344292, hours*time.Hour, markup), gaugeReport(0xDD001122, (hours-3)*time.Hour, "=1+1"))
+	for _, hours := range []int{9, 8, 7, 5, 4, 3} {
+		history = append(history, gaugeReport(0xCE344292, time.Duration(hours)*time.Hour, markup), gaugeReport(0xDD001122, time.Duration(hours-3)*time.Hour, "=1+1"))
 	}
 	data, feed := boxtest.NewData(t), freeAddress(t)
 	boxtest.Run(t, "import", "--data", data, "--size", "64MiB", boxtest.File(t, "history.dcp", string(driverstest.Data(history...))),

@@ -1,0 +1,109 @@
+// Command bench drives the box, and each peer whose location it is given, with the
+// same client and the same messages, and prints a table of ratios. It sends only to
+// loopback. docs/performance.md has the method.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"regexp"
+	"runtime"
+	"time"
+)
+
+// A bench is one run's settings and results.
+type bench struct {
+	downlink, opendcs, ringserver string
+	messages, runs, peerRuns      int
+	window                        time.Duration
+	only                          *regexp.Regexp
+
+	dir     string
+	corpus  *corpus
+	rows    []*row
+	running []*process
+}
+
+func main() {
+	log.SetFlags(log.Ltime)
+	if len(os.Args) == 3 && os.Args[1] == bareCommand {
+		serveBare(os.Args[2])
+		return
+	}
+	b := &bench{}
+	flag.StringVar(&b.downlink, "downlink", "bin/downlink", "the binary to measure")
+	flag.StringVar(&b.opendcs, "opendcs", "", "a script that runs the OpenDCS class named by its first argument")
+	flag.StringVar(&b.ringserver, "ringserver", "", "the ringserver binary")
+	flag.IntVar(&b.messages, "messages", 1_000_000, "messages in the archive")
+	flag.IntVar(&b.runs, "runs", 3, "runs of each measurement")
+	flag.IntVar(&b.peerRuns, "lrgs-runs", 3, "runs of those that take the LRGS minutes each")
+	flag.DurationVar(&b.window, "window", 10*time.Second, "how long each delay, and idling, is watched")
+	only := flag.String("only", "dds|datalink", "a pattern that picks the protocols")
+	flag.Parse()
+	if err := b.run(*only); err != nil {
+		log.Fatal(err)
+	}
+}
+
+// A failure ends the run. Steps panic with one, since none can do anything else about it.
+type failure struct{ error }
+
+func check(err error) {
+	if err != nil {
+		panic(failure{err})
+	}
+}
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func failf(format string, args ...any) { check(fmt.Errorf(format, args...)) }
+
+func (b *bench) run(only string) (err error) {
+	defer func() {
+		for _, p := range b.running {
+			p.kill()
+		}
+		b.print(os.Stdout)
+		if cause := recover(); cause != nil {
+			failed, ok := cause.(failure)
+			if !ok {
+				panic(cause)
+			}
+			err = fmt.Errorf("%w (the servers' logs are in %s)", failed.error, b.dir)
+			return
+		}
+		err = os.RemoveAll(b.dir)
+	}()
+	b.only, b.dir = must(regexp.Compile(only)), must(os.MkdirTemp("", "downlink-bench-"))
+	b.corpus = newCorpus(b.messages)
+	fmt.Printf("%d simulated messages of %d bytes on average; %d cores, %s.\n\n", b.messages, b.corpus.dataBytes/int64(b.messages), runtime.NumCPU(), runtime.GOARCH)
+	if b.only.MatchString("dds") {
+		b.measureDDS()
+	}
+	if b.only.MatchString("datalink") {
+		b.measureDataLink()
+	}
+	return nil
+}
+
+// waitFor polls, and gives up so that no run can hang.
+func waitFor(what string, every time.Duration, done func() bool) {
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(every) {
+		if time.Now().After(deadline) {
+			failf("gave up waiting for %s", what)
+		}
+	}
+}
+
+const patience = 15 * time.Minute
+
+func timed(work func()) float64 {
+	start := time.Now()
+	work()
+	return time.Since(start).Seconds()
+}
