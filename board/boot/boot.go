@@ -110,6 +110,7 @@ func (b *box) start() (err error) {
 		return err
 	}
 	b.tolerate("set up the kernel", tuneKernel())
+	b.tolerate("reserve the console's port", reserveConsole(b.system.Board))
 	b.tolerate("load drivers", loadModules(b.system.Modules))
 	b.tolerate("start the watchdog", b.watch.start(b.log))
 	if b.card, err = findCard(); err != nil {

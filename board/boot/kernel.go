@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"downlink/board/profile"
 )
 
 const inert = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
@@ -39,6 +41,20 @@ func tuneKernel() (err error) {
 		err = errors.Join(err, os.WriteFile("/proc/sys/"+setting.name, []byte(setting.value), 0))
 	}
 	return err
+}
+
+// reserveConsole takes the lock that inputs and probes respect, and holds it for
+// good, so that naming the wrong port cannot change the console's speed.
+func reserveConsole(board string) error {
+	p, err := profile.Named(board)
+	if err != nil {
+		return err
+	}
+	fd, err := unix.Open("/dev/"+p.Console, unix.O_RDONLY|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	return unix.Flock(fd, unix.LOCK_EX)
 }
 
 func loadModules(paths []string) (failures error) {

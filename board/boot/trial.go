@@ -119,6 +119,12 @@ func prove(check func() error) error {
 }
 
 func (b *box) reportRollback() error {
+	// It is the service that tells the syslog server.
+	for start := time.Now(); time.Since(start) < 30*time.Second; time.Sleep(time.Second) {
+		if _, answered := serviceHealth(b.log); answered {
+			break
+		}
+	}
 	b.writingSlots.Lock()
 	defer b.writingSlots.Unlock()
 	spare, err := b.slot.Other().Label(b.card)

@@ -128,7 +128,7 @@ func (s *session) readPasted(ctx context.Context) (text []byte, fault error) {
 		switch {
 		case errors.Is(err, errTooLong):
 			fault = err
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return nil, errors.New("the file did not end with a full stop")
 		case err != nil:
 			return nil, err

@@ -102,7 +102,7 @@ func (c Console) Run(ctx context.Context, user, line string, pipes Pipes) error 
 }
 
 func isLeaving(err error) bool {
-	return err == io.EOF || errors.Is(err, errIdle) || errors.Is(err, errInterrupted)
+	return errors.Is(err, io.EOF) || errors.Is(err, errIdle) || errors.Is(err, errInterrupted)
 }
 
 func (s *session) interact(ctx context.Context) error {
@@ -116,7 +116,7 @@ func (s *session) interact(ctx context.Context) error {
 		case errors.Is(err, errIdle):
 			fmt.Fprintf(s.out, "Logged out: %v.\n", err)
 			return nil
-		case err == io.EOF:
+		case errors.Is(err, io.EOF):
 			return nil
 		case err != nil:
 			return err

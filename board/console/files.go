@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"downlink/board/command"
@@ -15,6 +16,7 @@ var archiveVerbs = []verb{
 	{name: "archive", help: "how much the archive holds", run: (*session).describeArchive},
 	{name: "archive check", help: "verify every record", run: (*session).checkArchive},
 	{name: "archive resize", args: "SIZE", help: "change its size, such as to 8GiB; a smaller one drops the oldest", run: (*session).resizeArchive, traits: audited},
+	{name: "archive import", args: "NAME [keep-times]", help: "over SSH: take in a file of messages, users or a network list", run: (*session).importFile, traits: audited},
 }
 
 func (s *session) describeArchive(ctx context.Context, _ []string) error {
@@ -62,6 +64,21 @@ func (s *session) needPipes(example string) error {
 		return fmt.Errorf("this moves a file, so run it from your own machine: ssh BOX %s", example)
 	}
 	return nil
+}
+
+func (s *session) importFile(ctx context.Context, args []string) error {
+	if err := s.needPipes("archive import NAME < NAME"); err != nil {
+		return err
+	}
+	keepTimes := strings.EqualFold(args[1], "keep-times")
+	if !keepTimes && args[1] != "" {
+		return fmt.Errorf("%.40q is not keep-times", args[1])
+	}
+	result, err := s.site.Import(ctx, command.Import{Path: args[0], KeepTimes: keepTimes}, s.pipes.In)
+	if err == nil || result.Stored > 0 {
+		fmt.Fprintln(s.out, result)
+	}
+	return err
 }
 
 func (s *session) backup(ctx context.Context, _ []string) error {

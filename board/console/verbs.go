@@ -57,7 +57,7 @@ func topics() []topic {
 		{"the keys that may log in over SSH", sshVerbs},
 		{"show, check and change the configuration", configVerbs},
 		{"recent events, and the record of log-ins and changes", logVerbs},
-		{"check or resize the archive", archiveVerbs},
+		{"check, resize or import into the archive", archiveVerbs},
 		only(verb{name: "lamps", help: "light each LED in turn", run: (*session).lamps}),
 		only(verb{name: "capture", args: "INPUT [TIME]", help: "over SSH: an input's raw bytes, for a minute or TIME", run: (*session).capture, choices: (*session).inputNames, traits: audited}),
 		only(verb{name: "backup", help: "over SSH: a copy of all the box's data", run: (*session).backup, traits: audited}),

@@ -40,7 +40,7 @@ func TestSSHAdmitsListedKeysToTheConsoleAlone(t *testing.T) {
 	owner.Run(address, nil, "-s", "sftp").Want(t, 255, "subsystem request failed")
 	owner.Run(address, nil, "-W", box.Address("dds")).Want(t, 255, "forwards nothing")
 	owner.Run(address, nil, "-N", "-o", "ExitOnForwardFailure=yes", "-R", "127.0.0.1:0:"+box.Address("dds")).Want(t, 255, "forwarding failed")
-	owner.Run(address, strings.NewReader("nmae = 'x'\n"), "config check").Want(t, 1, `line 1: unknown key "nmae"`)
+	owner.Run(address, strings.NewReader("title = 'x'\n"), "config check").Want(t, 1, `line 1: unknown key "title"`)
 	owner.Run(address, nil, "config apply").Want(t, 1, "is empty")
 	console.Want("log audit", `(?s)owner by SSH from 127.0.0.1: logged in.*127.0.0.1: SSH log-in refused`)
 
@@ -61,11 +61,16 @@ func TestSSHAdmitsListedKeysToTheConsoleAlone(t *testing.T) {
 	}
 }
 
-func TestSSHFetchesACaptureAndABackup(t *testing.T) {
+// serveSSH starts a box that knows one key.
+func serveSSH(t *testing.T, args ...string) (*boxtest.Box, openssh.User) {
 	owner := openssh.NewUser(t, "owner")
-	line, port := serialtest.NewLine(t)
 	config := boxtest.File(t, "box.toml", "[system.ssh]\nlisten = '127.0.0.1:0'\nkeys = ['"+owner.PublicKey+"']\n")
-	box := boxtest.Serve(t, boxtest.NewData(t), "--config", config, "--input", "damsnt+serial://"+port+"?baud=115200&name=roof")
+	return boxtest.Serve(t, boxtest.NewData(t), append(args, "--config", config)...), owner
+}
+
+func TestSSHMovesFiles(t *testing.T) {
+	line, port := serialtest.NewLine(t)
+	box, owner := serveSSH(t, "--input", "damsnt+serial://"+port+"?baud=115200&name=roof")
 	waitForLink(t, box)
 
 	fetched := make(chan openssh.Result, 1)
@@ -87,6 +92,9 @@ func TestSSHFetchesACaptureAndABackup(t *testing.T) {
 	if got := string(boxtest.Run(t, "dump", "--data", replayed)); got == "" || !strings.Contains(held, got) {
 		t.Errorf("the capture replays to %d bytes that are not a run of the box's messages", len(got))
 	}
+
+	owner.Run(box.Address("ssh"), strings.NewReader(capture.Stdout), "archive import site.pcapng").Want(t, 0, "0 messages stored")
+	owner.Run(box.Address("ssh"), strings.NewReader("CE123456:gauge\n"), "archive import river.nl").Want(t, 0, "river")
 
 	backup := owner.Run(box.Address("ssh"), nil, "backup")
 	backup.Want(t, 0, "")

@@ -2,7 +2,9 @@ package qemutest
 
 import (
 	"bytes"
+	"errors"
 	"io"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -22,7 +24,7 @@ func decoded(t *testing.T, recording []byte) (data []byte) {
 	t.Helper()
 	for decoder := header.NewDecoder(bytes.NewReader(recording), drivers.Options{}); ; {
 		m, err := decoder.Next()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return data
 		}
 		check(t, err)
@@ -37,6 +39,7 @@ func TestFirstBootFeedAndPowerCut(t *testing.T) {
 	box.setUp(samplesInput)
 	box.Want("system", `(?s)watchdog +armed.*vda, .* free of 1\.8GiB`)
 	box.Want("archive", `of 1\.3GiB`)
+	box.Want("probe /dev/ttyAMA0", "in use")
 	box.Want("time", `2026-01-01 (?s:.*)build date`)
 
 	box.receive(small, smallSample.Messages)
@@ -82,6 +85,7 @@ func TestFirstBootFeedAndPowerCut(t *testing.T) {
 func TestTheBootPartitionSetsUpAndResets(t *testing.T) {
 	slow(t)
 	c, owner := flash(t, recipe(t, "qemu", "v1")), openssh.NewUser(t, "owner")
+	check(t, os.Truncate(string(c), 64<<30))
 	c.drop(t, "Downlink.toml.txt", "\uFEFFname = 'ridge'\r\n[system.ssh]\r\nkeys = ['"+owner.PublicKey+"']\r\n")
 	box := powerOn(t, c)
 	box.Wait("name [admin]: ")
@@ -94,6 +98,7 @@ func TestTheBootPartitionSetsUpAndResets(t *testing.T) {
 	box.NewPassword(password)
 	box.Wait("Log in instead.")
 	box.LogIn("admin", "forgotten")
+	box.Want("archive", `of 47\.\dGiB`)
 	box.powerOff()
 
 	t.Log("the card's holder sets a password, and the same configuration is not taken twice")

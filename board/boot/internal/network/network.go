@@ -103,9 +103,12 @@ func (m *Manager) attempt(ctx context.Context, s machine.Settings) error {
 		return err
 	}
 	// A USB adapter that resets comes back without its address.
-	for port.holds(s.Address) && pause(ctx, 5*retryEvery) {
+	for pause(ctx, 5*retryEvery) {
+		if !port.holds(s.Address) {
+			return errors.New("the interface has lost its address")
+		}
 	}
-	return errors.New("the interface has lost its address")
+	return ctx.Err()
 }
 
 // assign puts n in force for a lifetime, where 0 is for ever.
