@@ -1,6 +1,7 @@
 package archive_test
 
 import (
+	"flag"
 	"runtime"
 	"testing"
 	"time"
@@ -41,11 +42,12 @@ func BenchmarkAppend(b *testing.B) {
 	reportRate(b, b.N)
 }
 
-func BenchmarkMillion(b *testing.B) {
-	const million = 1_000_000
+var millions = flag.Int("millions", 1, "millions of messages for BenchmarkFull: about one for each day")
+
+func BenchmarkFull(b *testing.B) {
 	dir := disk.At(b.TempDir())
-	a := open(b, dir, archive.Options{Size: 2 << 30})
-	satellite(b, a, 0, million)
+	a := open(b, dir, archive.Options{Size: int64(1+*millions) << 30})
+	satellite(b, a, 0, *millions*1_000_000)
 	scan := func(sel archive.Selection) func(*testing.B) {
 		return func(b *testing.B) {
 			b.ReportAllocs()
@@ -64,17 +66,19 @@ func BenchmarkMillion(b *testing.B) {
 	b.Run("one platform", scan(archive.Selection{Senders: &archive.Senders{Addresses: []dcp.Address{2048}}}))
 	// The writer is still open, so this start is that after a crash.
 	b.Run("start", func(b *testing.B) {
-		var before, after runtime.MemStats
-		var view *archive.Archive
-		runtime.GC()
-		runtime.ReadMemStats(&before)
 		for b.Loop() {
-			view = must(archive.Open(dir, archive.Options{ReadOnly: true}))
-			check(b, view.Close())
+			check(b, must(archive.Open(dir, archive.Options{ReadOnly: true})).Close())
 		}
-		runtime.GC()
-		runtime.ReadMemStats(&after)
-		runtime.KeepAlive(view)
-		b.ReportMetric(float64(int64(after.HeapAlloc-before.HeapAlloc))/1024, "heap-KiB")
+		before := heapInUse()
+		view := open(b, dir, archive.Options{ReadOnly: true})
+		b.ReportMetric((heapInUse()-before)/1024, "heap-KiB")
+		b.ReportMetric(float64(view.Stats().Used)/(1<<30), "archive-GiB")
 	})
+}
+
+func heapInUse() float64 {
+	var memory runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&memory)
+	return float64(memory.HeapAlloc)
 }

@@ -30,7 +30,7 @@ func goes(address dcp.Address, seconds int, code dcp.Code, body string) dcp.Mess
 // numbered makes the nth of a series of distinct messages of about 200 bytes.
 func numbered(n int) dcp.Message {
 	body := fmt.Appendf(nil, "simulated %d ", n)
-	return goes(dcp.Address(0xCE000000+n%97*2), n, dcp.Good, string(append(body, bytes.Repeat([]byte{byte('a' + n%26)}, 100+n%100)...)))
+	return goes(0xCE000000+dcp.Address(n%97*2), n, dcp.Good, string(append(body, bytes.Repeat([]byte{byte('a' + n%26)}, 100+n%100)...)))
 }
 
 func series(from, to int) []dcp.Message {

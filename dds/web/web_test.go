@@ -90,7 +90,7 @@ func (s *site) add(n int, body string) {
 	msgs := make([]dcp.Message, n)
 	for i := range msgs {
 		fields := dcp.HeaderFields{
-			Address: dcp.Address(0xCE000002 + s.sent%3*2), Time: time.Unix(int64(1_700_000_000+s.sent*20), 0),
+			Address: 0xCE000002 + dcp.Address(s.sent%3*2), Time: time.Unix(int64(1_700_000_000+s.sent*20), 0),
 			Channel: 1 + s.sent%3, Strength: 44, Source: "DR", Length: len(body),
 		}
 		msgs[i], s.sent = dcp.Message{Header: fields.Header(), Body: []byte(body), Flags: dcp.Flags(0).WithOrigin(dcp.FromDRGS)}, s.sent+1
