@@ -1,10 +1,13 @@
 package board
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"strconv"
 
 	"downlink/archive"
 	"downlink/archive/dcp"
@@ -28,6 +31,9 @@ func newDCAP(b *Box) *dcapService {
 func (d *dcapService) configure(c *config.Config) error {
 	own := c.Server.DCAP
 	d.server.SetPolicy(dcap.Policy{MaxUpload: int64(own.MaxUpload), Advertise: string(own.Advertise)})
+	if number, _ := strconv.Atoi(portNumber(cmp.Or(own.Advertise, c.DCAP))); number > math.MaxInt16 && c.DCAP != d.address {
+		d.box.log.Warn("dccp cannot reach a port above 32767", "port", number)
+	}
 	return d.set(c.DCAP, c.Policy(own.Port, listener.DefaultPolicy()))
 }
 

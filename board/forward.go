@@ -33,7 +33,7 @@ func (f *forwarder) configure(c *config.Config) error {
 	if err != nil {
 		return err
 	}
-	next, err := jetstream.New(jetstream.Config{
+	next := jetstream.New(jetstream.Config{
 		Archive: site.Archive, State: site.Dir, Log: f.box.log, Servers: own.Servers, Subject: own.Subject, SkipHistory: own.SkipHistory,
 		User: own.User, Password: own.Password, Token: own.Token, CredentialsFile: own.Credentials, CAFile: own.CA,
 		Select: func(ctx context.Context) (archive.Selection, error) {
@@ -41,9 +41,6 @@ func (f *forwarder) configure(c *config.Config) error {
 			return query.Selection, err
 		},
 	})
-	if err != nil {
-		return err
-	}
 	f.settings = own
 	f.running.Store(next)
 	f.task.start(next.Run)

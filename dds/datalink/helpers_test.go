@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -143,7 +144,7 @@ func (c *client) stream() {
 
 func (c *client) expectClosed() {
 	c.t.Helper()
-	if packet, err := readPacket(c.in); err != io.EOF {
+	if packet, err := readPacket(c.in); !errors.Is(err, io.EOF) {
 		c.t.Errorf("got %q, %v; want the connection closed", packet, err)
 	}
 }

@@ -13,6 +13,7 @@ type streamer struct {
 	*session
 	cursor    *archive.Cursor
 	oversized uint64 // ID of a packet left out of the current batch
+	dataBytes int    // in the current batch
 	cancel    context.CancelFunc
 	done      chan struct{}
 }
@@ -61,6 +62,7 @@ func (s *streamer) encode(b *batch.Batch, r *archive.Record) {
 		return
 	}
 	addPacket(b, r)
+	s.dataBytes += r.Len()
 }
 
 func (s *streamer) deliver(b *batch.Batch) error {
@@ -74,7 +76,8 @@ func (s *streamer) deliver(b *batch.Batch) error {
 		if err := s.send(b); err != nil {
 			return err
 		}
-		s.sent.add(b.Count(), len(b.Bytes))
+		s.sent.add(b.Count(), s.dataBytes)
+		s.dataBytes = 0
 	}
 	s.after.Store(s.cursor.Position())
 	s.conn.Sent(b.Count(), s.cursor.Position())

@@ -141,7 +141,8 @@ func addStatus(b *batch.Batch, status string, value uint64, text string) {
 	dst, start := beginHeader(b.Bytes, status)
 	dst = appendNumber(appendNumber(dst, int64(value)), int64(len(text)))
 	endHeader(dst, start)
-	b.Bytes = append(dst, text...)
+	dst = append(dst, text...)
+	b.Bytes = dst
 	b.End()
 }
 

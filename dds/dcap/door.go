@@ -22,17 +22,24 @@ import (
 
 const (
 	maxLine       = 4096
-	maxOpenFiles  = 32   // of one door
-	maxRemembered = 1024 // IDs of a door's latest opens
+	maxOpenFiles  = 32  // of one door
+	maxRemembered = 256 // openings
 )
 
 // A door is the connection on which a client names files.
 type door struct {
 	server    *Server
 	conn      *listener.Conn
-	opened    []int32
+	opened    []opening // the latest
 	openFiles atomic.Int32
 	sending   sync.Mutex // data connections answer on the door too
+}
+
+// An opening is a request that opened a file.
+type opening struct {
+	id     int32
+	path   string
+	pinged bool
 }
 
 // A doorRequest is "ID N client VERB ARGUMENT...".
@@ -108,6 +115,9 @@ func (d *door) answer(ctx context.Context, r *doorRequest) (string, error) {
 	case "hello":
 		return "welcome 2 47", nil
 	case "ping":
+		if i := slices.IndexFunc(d.opened, func(o opening) bool { return o.id == r.id }); i >= 0 {
+			d.opened[i].pinged = true
+		}
 		return "pong", nil
 	case "stat", "lstat":
 		info, err := d.stat(ctx, r)
@@ -139,17 +149,18 @@ func statLine(i info) string {
 
 // open never looks at the address that the client names for a call back.
 func (d *door) open(ctx context.Context, r *doorRequest) (string, error) {
-	// After an error libdcap opens the file again under the same ID and reads on from its old
-	// offset. It would splice two different files together, or try for ever.
-	if slices.Contains(d.opened, r.id) {
-		return "", fail(syscall.EIO, "the transfer failed and cannot be resumed; copy the file again")
-	}
 	if d.openFiles.Load() >= maxOpenFiles {
 		return "", fail(syscall.EMFILE, "a connection may have %d files open", maxOpenFiles)
 	}
 	name, err := r.path()
 	if err != nil {
 		return "", err
+	}
+	// After an error libdcap pings, opens the file again, and reads on from its old offset. It
+	// would splice two different files together, or try for ever.
+	if i := slices.IndexFunc(d.opened, func(o opening) bool { return o.pinged && o.path == name }); i >= 0 {
+		d.opened[i].pinged = false
+		return "", fail(syscall.EIO, "the transfer failed and cannot be resumed; copy the file again")
 	}
 	var f file
 	switch files := (tree{d.server.config.Archive}); {
@@ -167,7 +178,7 @@ func (d *door) open(ctx context.Context, r *doorRequest) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	d.opened = append(d.opened[max(len(d.opened)+1-maxRemembered, 0):], r.id)
+	d.opened = append(d.opened[max(len(d.opened)+1-maxRemembered, 0):], opening{id: r.id, path: name})
 	host, port, _ := net.SplitHostPort(cmp.Or(d.server.policy.Load().Advertise, d.conn.LocalAddr().String()))
 	return fmt.Sprint("connect ", host, " ", port, " ", d.server.await(ctx, &transfer{door: d, request: *r, file: f})), nil
 }

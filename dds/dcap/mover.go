@@ -259,7 +259,7 @@ func (m *mover) receiveChain(u *upload) error {
 	}
 }
 
-// closeFile gives its verdict on the door, from which dccp prints the cause of a refusal.
+// closeFile gives its verdict on the data channel and on the door.
 func (m *mover) closeFile(r *request) error {
 	sum, err := r.checksum()
 	if u, ok := m.file.(*upload); ok && err == nil {
@@ -272,6 +272,8 @@ func (m *mover) closeFile(r *request) error {
 			log.Info("DCAP upload imported", "stored", tally.Stored, "duplicates", tally.Duplicates, "evicted", tally.Evicted)
 		}
 	}
-	m.reply(cmdAck, r, nil)
+	if m.reply(cmdAck, r, err); m.out.Flush() == nil && err != nil {
+		m.conn.Linger() // libdcap prints the cause only if it reads this verdict before the door's
+	}
 	return errors.Join(errClosed, m.door.reply(&m.request, "ok", err))
 }

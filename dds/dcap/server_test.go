@@ -2,6 +2,7 @@ package dcap_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -47,8 +48,10 @@ func TestOvertakenFileGivesAnErrorAndCannotBeResumed(t *testing.T) {
 	got, fault := c.fetch(read, int64(math.MaxInt64))
 	st.Equal(t, "bytes", len(got), 0)
 	st.Contains(t, fault, "no longer holds")
-	d.id--
+	fmt.Fprintln(d.conn, "1 2 client ping")
+	st.Equal(t, "reply", d.line(), "1 2 server pong")
 	st.Contains(t, d.ask("open", thisHour, "r"), "cannot be resumed")
+	st.Contains(t, d.ask("open", thisHour, "r"), "connect ")
 }
 
 func TestLocateStatusAndBadRequests(t *testing.T) {
@@ -166,7 +169,7 @@ func TestChallengeWorksOnce(t *testing.T) {
 	b := newBox(t, 0)
 	reply := b.door().ask("opendir", "/", "")
 	b.connect(reply).ask(locate)
-	if _, err := b.connect(reply).conn.Read(make([]byte, 1)); err != io.EOF {
+	if _, err := b.connect(reply).conn.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Errorf("a second connection got %v", err)
 	}
 }
@@ -179,12 +182,14 @@ func TestBrokenUploadsImportNothingAndFreeTheirPlace(t *testing.T) {
 	c := d.open("/import/wrong-sum", "w")
 	c.store("data", write)
 	c.ask(closeFile, []int32{12, 1, 1, 77})
+	c.conn.Close()
 	st.Contains(t, d.line(), "Adler-32 0400019b, not 0000004d")
 
 	c = d.open("/import/sparse", "w")
 	st.Contains(t, c.store("x", seekAndWrite, int64(math.MaxInt64), fromStart), "too large")
 	st.Contains(t, c.store("x", seekAndWrite, int64(0), fromStart), "too large")
 	c.ask(closeFile)
+	c.conn.Close()
 	st.Contains(t, d.line(), "too large")
 
 	c = d.open("/import/never-closed", "w")

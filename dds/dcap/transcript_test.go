@@ -20,7 +20,7 @@ var ourPaths = strings.NewReplacer("/dcp/m1", thisHour, "/dcp/new", "/import/new
 // A replay says how a recording is played, and where this server differs from the mock on purpose.
 type replay struct {
 	policy   dcap.Policy
-	refuse   bool
+	refusal  string // of the upload
 	imported string
 	door     map[string]string // our reply, by the start of the mock's
 }
@@ -39,10 +39,10 @@ var replays = map[string]replay{
 	"stat.txt":               {},
 	"write-adler32.txt":      {imported: recordedFile},
 	"write-unsafe-nosum.txt": {imported: recordedFile},
-	"write-fin-error.txt": {policy: dcap.Policy{MaxUpload: 5}, door: map[string]string{
+	"write-fin-error.txt": {policy: dcap.Policy{MaxUpload: 5}, refusal: "too large", door: map[string]string{
 		"2 0 server ok": `failed 27 "too large`, "3 0 server stat": "failed 10001", "4 0 server ok": readOnly,
 	}},
-	"write-refused-at-close.txt": {refuse: true},
+	"write-refused-at-close.txt": {refusal: "not a DCP message"},
 }
 
 // varying is the end of a door's line that depends on the server or the moment.
@@ -56,7 +56,7 @@ func TestTranscripts(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			b := newBox(t, 0)
 			b.server.SetPolicy(r.policy)
-			if r.refuse {
+			if r.refusal != "" {
 				b.refused = "/import/new"
 			}
 			message := st.Report(0xCE123456, "ok") // as long as the recorded file
@@ -96,6 +96,10 @@ func (r replay) play(b *box, file []byte, lines []st.Line) {
 		case line.Label == "C":
 			_, err := data.conn.Write(line.Data)
 			st.Check(b.t, err)
+		case about == "data: ACK CLOSE result 0" && r.refusal != "": // the mock gave the cause on the door alone
+			_, fault := data.reply()
+			st.Contains(b.t, fault, r.refusal)
+			data.conn.Close()
 		default:
 			compareData(data, about, line.Data, file)
 		}

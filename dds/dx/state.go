@@ -3,6 +3,7 @@ package dx
 import (
 	"cmp"
 	cryptorand "crypto/rand"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -38,8 +39,10 @@ func (n *Node) stateFile() disk.State[state] {
 
 func (n *Node) loadState() error {
 	saved, err := n.stateFile().Load()
-	if err != nil {
+	if errors.Is(err, disk.ErrFormat) {
 		return fmt.Errorf("fleet: %w", err)
+	} else if err != nil {
+		n.config.Log.Warn("starting the fleet's state afresh", "error", err)
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -56,14 +56,9 @@ type Forwarder struct {
 	lost               atomic.Uint64
 }
 
-// New reads the stored position. It dials nothing.
-func New(config Config) (*Forwarder, error) {
-	f := &Forwarder{config: config}
-	if err := f.position.load(&f.config); err != nil {
-		return nil, fmt.Errorf("forward: %w", err)
-	}
-	return f, nil
-}
+// New returns a forwarder that has yet to Run. No fault of its own keeps a box from receiving:
+// each is an alarm.
+func New(config Config) *Forwarder { return &Forwarder{config: config, position: newPosition(&config)} }
 
 // Run forwards until ctx ends, through any outage.
 func (f *Forwarder) Run(ctx context.Context) {
@@ -77,6 +72,9 @@ func (f *Forwarder) Run(ctx context.Context) {
 
 func (f *Forwarder) connect(ctx context.Context) (err error) {
 	defer func() { f.fault.Store(&err) }()
+	if err := f.position.load(); err != nil {
+		return err
+	}
 	sel, err := f.config.Select(ctx)
 	if err != nil {
 		return err

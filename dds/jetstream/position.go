@@ -19,26 +19,35 @@ type mark struct {
 type position struct {
 	mark
 	saved   mark
+	loaded  bool
 	file    disk.State[mark]
 	archive *archive.Archive
 }
 
-func (p *position) load(c *Config) (err error) {
-	p.file, p.archive = disk.State[mark]{Dir: c.State, Name: "forward.json", Format: 1}, c.Archive
-	if p.saved, err = p.file.Load(); err != nil {
-		return err
-	}
-	if p.mark = p.saved; p.Subject == c.Subject {
-		return nil
-	}
-	if p.mark = (mark{Subject: c.Subject}); c.SkipHistory {
+// newPosition returns the position from which to start if none is stored for the subject.
+func newPosition(c *Config) position {
+	p := position{mark: mark{Subject: c.Subject}, file: disk.State[mark]{Dir: c.State, Name: "forward.json", Format: 1}, archive: c.Archive}
+	if c.SkipHistory {
 		p.Through = c.Archive.Newest()
+	}
+	return p
+}
+
+// load reads the card the first time that it can, and sees to it that the card has the position.
+func (p *position) load() (err error) {
+	if !p.loaded {
+		if p.saved, err = p.file.Load(); err != nil {
+			return err
+		}
+		if p.loaded = true; p.saved.Subject == p.Subject {
+			p.mark = p.saved
+		}
 	}
 	return p.save()
 }
 
 func (p *position) save() error {
-	if p.mark == p.saved {
+	if !p.loaded || p.mark == p.saved {
 		return nil
 	}
 	if p.Through > p.archive.Flushed() {

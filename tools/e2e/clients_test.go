@@ -2,13 +2,17 @@ package e2e
 
 import (
 	"context"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
+	"syscall"
 	"testing"
 	"time"
 
 	"downlink/archive/dcp/dcptest"
+	"downlink/tools/e2e/boxtest"
 )
 
 // tryClient runs a stock client, which cannot outlast a minute, and returns all that it printed.
@@ -30,11 +34,46 @@ func runClient(t *testing.T, program string, args ...string) string {
 	return output
 }
 
-// runNode runs a script from the folder "clients".
-func runNode(t *testing.T, script string, args ...string) {
+// nodeScript returns the path of a script in the folder "clients".
+func nodeScript(t *testing.T, name string) string {
 	t.Helper()
 	if _, err := os.Stat("clients/node_modules"); err != nil {
 		dcptest.Missing(t, `the Node packages ("npm ci" in tools/e2e/clients)`)
 	}
-	runClient(t, "node", append([]string{filepath.Join("clients", script)}, args...)...)
+	return filepath.Join("clients", name)
+}
+
+// A background client runs beside the test. Its standard output can be read meanwhile.
+type background struct {
+	*exec.Cmd
+	output, errors boxtest.Buffer
+	input          io.Closer
+}
+
+func startClient(t *testing.T, program string, args ...string) *background {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	b := &background{Cmd: exec.CommandContext(ctx, dcptest.Program(t, program), args...)}
+	b.Stdout, b.Stderr, b.SysProcAttr = &b.output, &b.errors, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	var err error
+	if b.input, err = b.StdinPipe(); err == nil {
+		err = b.Start()
+	}
+	t.Cleanup(func() {
+		cancel()
+		_ = b.Wait() // it was killed, or waited for already
+		if t.Failed() {
+			said := b.errors.String()
+			t.Logf("%s said:\n%s", program, said[max(len(said)-2000, 0):])
+		}
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
+func (b *background) awaitOutput(t *testing.T, text string) {
+	t.Helper()
+	boxtest.Eventually(t, "the client to print "+text, func() bool { return strings.Contains(b.output.String(), text) })
 }

@@ -16,7 +16,7 @@ import (
 
 func TestSeisplotjsOverWebSocket(t *testing.T) {
 	box := boxtest.Serve(t, boxtest.NewData(t), "--datalink", "127.0.0.1:0")
-	runNode(t, "seisplotjs.js", "ws://"+box.Address("datalink")+"/datalink")
+	runClient(t, "node", nodeScript(t, "seisplotjs.js"), "ws://"+box.Address("datalink")+"/datalink")
 	if got := string(boxtest.Run(t, "get", box.Address("dds"), "--user", boxtest.Guest)); got != "CE12345626076123124G45+0NN049EDR00009stage 4.2" {
 		t.Errorf("a DDS client got %q; want the DCP message alone", got)
 	}
