@@ -48,6 +48,13 @@ func (a *Archive) Export(put func(name string, size int64, content io.Reader) er
 			return err
 		}
 	}
+	// The table of streams takes long to rebuild, but must not be ahead of the copy.
+	streams, _ := a.dir.ReadFile(layout.StreamsName)
+	if through, err := layout.DecodeStreams(streams, func(layout.StreamRow) {}); err == nil && through < ring.Tail.Next() {
+		if err := put(layout.StreamsName, int64(len(streams)), bytes.NewReader(streams)); err != nil {
+			return err
+		}
+	}
 	file := ring.Encode()
 	return put(layout.RingName, int64(len(file)), bytes.NewReader(file))
 }

@@ -40,7 +40,7 @@ type mapSlot struct {
 
 // loadFile shows at least need bytes of a file. It copies, with zeros for what
 // is unreadable or absent, where a map would fault.
-func loadFile(dir disk.Dir, name string, need int, copied bool) (*mapping, error) {
+func loadFile(dir disk.Dir, name string, need int, access disk.Access, copied bool) (*mapping, error) {
 	f, err := dir.Open(name, disk.Read)
 	if err != nil {
 		return nil, err
@@ -52,7 +52,7 @@ func loadFile(dir disk.Dir, name string, need int, copied bool) (*mapping, error
 	}
 	size := int(min(fileSize, layout.MaxSegment))
 	if !copied && size >= need {
-		data, unmap, err := f.Map(size)
+		data, unmap, err := f.Map(size, access)
 		if err != nil {
 			return nil, err
 		}

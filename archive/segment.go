@@ -69,7 +69,7 @@ func (a *Archive) retire(seg *segment) {
 // records maps a segment's first end bytes. What cannot be read shows as zeros.
 func (l *lease) records(seg *segment, end int) (layout.Segment, error) {
 	m, err := l.hold(&seg.data, end, func(copied bool) (*mapping, error) {
-		m, err := loadFile(l.a.dir, seg.id.SegmentName(), end, copied)
+		m, err := loadFile(l.a.dir, seg.id.SegmentName(), end, disk.InOrder, copied)
 		switch {
 		case !errors.Is(err, fs.ErrNotExist):
 			return m, err
@@ -107,7 +107,7 @@ func (l *lease) withIndex(seg *segment, use func(layout.Index) error) error {
 
 func (l *lease) useIndex(seg *segment, use func(layout.Index) error) error {
 	m, err := l.hold(&seg.index, 0, func(copied bool) (*mapping, error) {
-		return loadFile(l.a.dir, seg.id.IndexName(), 0, copied)
+		return loadFile(l.a.dir, seg.id.IndexName(), 0, disk.Scattered, copied)
 	})
 	if err == nil {
 		err = use(layout.Index{Salt: seg.id.Salt, Data: m.bytes})

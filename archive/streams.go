@@ -3,7 +3,6 @@ package archive
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"maps"
 	"slices"
@@ -27,14 +26,7 @@ type StreamRecord struct {
 	Start, End time.Time
 }
 
-const (
-	streamKinds = Messages | Packets
-
-	// An archive of this size or more saves its table of streams, in at most
-	// so many bytes. A smaller one is scanned quickly enough.
-	streamsFileFrom = 512 << 20
-	maxStreamsFile  = 8 << 20
-)
+const streamKinds = Messages | Packets
 
 type streamEnds struct{ first, last layout.Point }
 
@@ -113,26 +105,6 @@ func (t *streamTable) update(r *Record, change func(*streamEnds, layout.Point)) 
 	if s != nil {
 		change(&s.streamEnds, at)
 	}
-}
-
-func (t *streamTable) load(a *Archive) {
-	empty := func() { t.goes, t.named = map[uint64]streamEnds{}, map[string]*namedStream{} }
-	empty()
-	file, err := a.dir.ReadFile(layout.StreamsName)
-	if err == nil {
-		t.saved, err = layout.DecodeStreams(file, func(row layout.StreamRow) {
-			if ends := (streamEnds{row.First, row.Last}); row.Kind == layout.KindGOES {
-				t.goes[row.Number] = ends
-			} else {
-				t.named[string(appendStreamName(nil, row.Kind, 0, row.Name))] = &namedStream{ends, row.Kind, row.Name}
-			}
-		})
-	}
-	if err != nil || t.saved > a.Newest() {
-		t.saved = 0
-		empty()
-	}
-	t.cursor = a.Cursor(Selection{Kinds: streamKinds, After: t.saved, ShowReplaced: true})
 }
 
 func (t *streamTable) rows(yield func(layout.StreamRow) bool) {
@@ -232,110 +204,4 @@ func (a *Archive) Streams(ctx context.Context, match func(name []byte) bool) ([]
 	}
 	slices.SortFunc(streams, func(a, b Stream) int { return strings.Compare(a.Name, b.Name) })
 	return streams, nil
-}
-
-// saveStreams spares the next run a scan of the whole ring. To spare the card, it
-// waits until there is a good deal to save.
-func (a *Archive) saveStreams(ctx context.Context) error {
-	const worthSaving = 2 * layout.MaxRecords
-	t := &a.streams
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if a.Stats().Size < streamsFileFrom {
-		return nil
-	}
-	if t.cursor == nil {
-		t.load(a)
-	}
-	if a.Behind(t.saved) < worthSaving {
-		return nil
-	}
-	if err := t.refresh(ctx, a); err != nil && ctx.Err() == nil {
-		return err
-	}
-	// The table must not name a record that a power cut could still take.
-	if err := a.Flush(); err != nil {
-		return err
-	}
-	t.saved = t.cursor.Position()
-	file := layout.EncodeStreams(t.saved, t.rows)
-	if len(file) > maxStreamsFile {
-		return nil
-	}
-	a.counts.bytesWritten.Add(uint64(len(file)))
-	return a.dir.WriteFile(layout.StreamsName, file)
-}
-
-// saveStreamsBriefly saves as much of the table as a stop can wait for.
-func (a *Archive) saveStreamsBriefly() {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
-	defer cancel()
-	if err := a.saveStreams(ctx); err != nil && !errors.Is(err, ErrClosed) {
-		a.log.Warn("cannot save the table of streams; it will be built again", "error", err)
-	}
-}
-
-// admit counts a stream that a client is about to write to. It needs t.mu.
-func (t *streamTable) admit(a *Archive, name []byte, isHeld func() bool) error {
-	if _, ok := t.written[string(name)]; ok {
-		return nil
-	}
-	limit := a.policy.Load().ClientStreams
-	if t.written == nil || len(t.written) >= limit && t.counted != a.lastDropped() {
-		if err := t.refresh(context.Background(), a); err != nil {
-			return err
-		}
-		t.written, t.counted = map[string]struct{}{}, t.pruned
-		for name, s := range t.named {
-			if s.kind == layout.KindPacket {
-				t.written[name] = struct{}{}
-			}
-		}
-	}
-	if isHeld() {
-		return nil
-	}
-	if len(t.written) >= limit || t.isFull() {
-		return fmt.Errorf("%w: clients may make %d, and %q would be another", ErrStreams, limit, name)
-	}
-	t.written[string(name)] = struct{}{}
-	return nil
-}
-
-// admitPackets returns how many of the packets, from the first, may be written.
-func (a *Archive) admitPackets(packets []Packet) (int, error) {
-	t := &a.streams
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for i := range packets {
-		stream := packets[i].Stream
-		if _, ok := t.written[stream]; ok {
-			continue
-		}
-		if err := t.admit(a, []byte(stream), func() bool { return t.named[stream] != nil }); err != nil {
-			return i, err
-		}
-	}
-	return len(packets), nil
-}
-
-func (a *Archive) admitMessages(msgs []dcp.Message) error {
-	t := &a.streams
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if err := t.refresh(context.Background(), a); err != nil {
-		return err
-	}
-	var name []byte
-	for i := range msgs {
-		kind, number := layout.KindOther, uint64(0)
-		if msgs[i].IsGOES() {
-			kind, number = layout.KindGOES, goesStream(&msgs[i].Header)
-		}
-		name = appendStreamName(name[:0], kind, number, msgs[i].Platform)
-		if err := t.admit(a, name, func() bool { return t.goes[number].last.Seq != 0 || t.named[string(name)] != nil }); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -15,8 +15,9 @@ import (
 const (
 	// Inputs say when they change. Clients and the archive are looked at this
 	// often, and only on a box that has LEDs to show them.
-	lampsEvery  = 2 * time.Second
-	upkeepEvery = 10 * time.Minute
+	lampsEvery = 2 * time.Second
+	// Upkeep waits at first for the clients that reconnect after a start.
+	firstUpkeep, upkeepEvery = time.Minute, 10 * time.Minute
 )
 
 // monitor drives the LEDs, records outages and has the archive do its upkeep.
@@ -124,11 +125,11 @@ func (m *monitor) recordDowntime() {
 }
 
 func (m *monitor) maintain(ctx context.Context) {
-	for tick := time.Tick(upkeepEvery); ; {
+	for pause := firstUpkeep; ; pause = upkeepEvery {
 		select {
 		case <-ctx.Done():
 			return
-		case <-tick:
+		case <-time.After(pause):
 			if err := m.box.site.Archive.Maintain(ctx); err != nil && ctx.Err() == nil {
 				m.box.log.Warn("the archive's upkeep failed", "error", err)
 			}

@@ -52,8 +52,17 @@ type File interface {
 	Allocate(size int64) error
 	// Map shows the first size bytes, read-only, with later writes. The bytes
 	// outlive Close, until unmap is called. Touching them can fault.
-	Map(size int) (data []byte, unmap func(), err error)
+	Map(size int, access Access) (data []byte, unmap func(), err error)
 }
+
+// An Access says how a map will be read.
+type Access int
+
+// The ways to read a map. Scattered spares a slow card the reading ahead.
+const (
+	InOrder Access = iota
+	Scattered
+)
 
 // A Dir is a directory of a System. It need not exist until it is written to.
 type Dir struct {

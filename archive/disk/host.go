@@ -122,7 +122,7 @@ func (f hostFile) Allocate(size int64) error {
 	return err
 }
 
-func (f hostFile) Map(size int) (data []byte, unmap func(), err error) {
+func (f hostFile) Map(size int, access Access) (data []byte, unmap func(), err error) {
 	if size == 0 {
 		return nil, func() {}, nil
 	}
@@ -130,5 +130,8 @@ func (f hostFile) Map(size int) (data []byte, unmap func(), err error) {
 		data, err = unix.Mmap(fd, 0, size, unix.PROT_READ, unix.MAP_SHARED)
 		return err
 	})
+	if err == nil && access == Scattered {
+		_ = unix.Madvise(data, unix.MADV_RANDOM) // only a hint
+	}
 	return data, func() { _ = unix.Munmap(data) }, err
 }

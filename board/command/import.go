@@ -79,7 +79,7 @@ func runImport(ctx context.Context, s *Site, req Import, data streams) (result I
 	}
 	result.Tally, err = file.CopyTo(ctx, store)
 	result.Size = s.Archive.Stats().Size
-	return result, errors.Join(err, s.Archive.Flush())
+	return result, errors.Join(err, s.Archive.Flush(), s.Archive.SaveStreams(ctx))
 }
 
 // A MessageFile is a file of messages in any supported format.

@@ -4,6 +4,8 @@ import (
 	"io"
 	"maps"
 	"slices"
+
+	"downlink/archive/disk"
 )
 
 // A node is a file or, if it has names, a directory. It holds what programs see,
@@ -150,7 +152,7 @@ func (f file) Truncate(size int64) error {
 func (f file) Allocate(size int64) error { return f.Truncate(size) }
 
 // Map shows later writes for as long as the file does not grow.
-func (f file) Map(size int) ([]byte, func(), error) {
+func (f file) Map(size int, _ disk.Access) ([]byte, func(), error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return f.node.data[:size:size], func() {}, f.alive()
