@@ -61,6 +61,9 @@ func (b *box) feed(first, count int) (content []byte) {
 	messages := make([]dcp.Message, count)
 	for i := range messages {
 		messages[i] = st.Report(dcp.Address(first+i)<<1, fmt.Sprint(first+i, strings.Repeat("x", (first+i)%2000)))
+		fields := messages[i].Header.Fields()
+		fields.Time = fields.Time.Add(time.Duration(first+i) * time.Second)
+		messages[i].Header = fields.Header()
 		content = messages[i].AppendData(content)
 	}
 	st.Feed(b.t, b.archive, messages...)

@@ -244,7 +244,6 @@ func FuzzSession(f *testing.F) {
 	})
 }
 
-// FuzzDecoding runs the decoders outside the listener, which would hide a panic.
 func FuzzDecoding(f *testing.F) {
 	f.Add([]byte(`{"name":"publish","tkn":"1","desc":{"a":"b"},"data":"AAE=","expire":4e12}`))
 	f.Add(encode(f, "publish", note("m")))

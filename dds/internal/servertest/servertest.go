@@ -6,9 +6,11 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"os"
+	"runtime/debug"
 	"strings"
 	"testing"
 	"time"
@@ -108,8 +110,22 @@ func Serve(t testing.TB, config listener.Config, handle func(context.Context, *l
 	t.Helper()
 	l, err := listener.Listen(context.Background(), "127.0.0.1:0", config)
 	Check(t, err)
-	Run(t, func(ctx context.Context) { l.Serve(ctx, handle) })
+	Run(t, func(ctx context.Context) {
+		l.Serve(ctx, func(ctx context.Context, conn *listener.Conn) {
+			defer crashOnPanic()
+			handle(ctx, conn)
+		})
+	})
 	return l
+}
+
+// crashOnPanic moves a handler's panic to where the listener cannot hide it from a test or a fuzzer.
+func crashOnPanic() {
+	if cause := recover(); cause != nil {
+		report := fmt.Sprintf("%v\n%s", cause, debug.Stack())
+		go func() { panic(report) }()
+		select {}
+	}
 }
 
 // Dial connects for the length of the test. Reads and writes fail after Patience.
