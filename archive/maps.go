@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/bits"
@@ -14,8 +15,12 @@ import (
 	"downlink/archive/internal/layout"
 )
 
-// maxMaps is how many files stay mapped when no reader needs them.
-const maxMaps = 1 << (bits.UintSize / 8) // 16 on a 32-bit board, else 256
+// Limits on what stays mapped when no reader needs it.
+const (
+	maxMaps   = 256
+	maxMapped = 1 << (24 + bits.UintSize/8) // 256 MiB on a 32-bit board, else 4 GiB
+	maxCopied = 2 * layout.MaxSegment       // copies cost memory, not just address space
+)
 
 // A mapping is the content of a segment or index file.
 type mapping struct {
@@ -103,28 +108,20 @@ func (c *mapCache) replace(slot *mapSlot, m *mapping) {
 	if m.slot = slot; slot.closed {
 		return
 	}
-	// Copies cost memory as well as address space, so few are kept.
-	const maxCopies = 2
-	copies := 0
-	var oldest, oldestCopy *mapping
-	for _, other := range c.cached {
-		if oldest == nil || other.lastUsed < oldest.lastUsed {
-			oldest = other
-		}
-		if other.copied {
-			if copies++; oldestCopy == nil || other.lastUsed < oldestCopy.lastUsed {
-				oldestCopy = other
-			}
-		}
-	}
-	if m.copied && copies >= maxCopies {
-		c.drop(oldestCopy)
-	} else if len(c.cached) >= maxMaps {
-		c.drop(oldest)
-	}
 	c.uses++
 	slot.current, m.cached, m.lastUsed = m, true, c.uses
 	c.cached = append(c.cached, m)
+
+	slices.SortFunc(c.cached, func(a, b *mapping) int { return cmp.Compare(b.lastUsed, a.lastUsed) })
+	var mapped, copied int64
+	for i, other := range slices.Clone(c.cached) {
+		if mapped += int64(len(other.bytes)); other.copied {
+			copied += int64(len(other.bytes))
+		}
+		if i >= maxMaps || mapped > maxMapped || other.copied && copied > maxCopied {
+			c.drop(other)
+		}
+	}
 }
 
 // drop takes m out of the cache. Its last holder unmaps it. It needs c.mu.

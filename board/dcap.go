@@ -15,6 +15,7 @@ import (
 	"downlink/board/config"
 	"downlink/dds/dcap"
 	"downlink/dds/listener"
+	"downlink/drivers"
 )
 
 // dcapService serves hours as files, and imports uploads.
@@ -43,7 +44,7 @@ type uploads struct{ archive *archive.Archive }
 // Import reads the file twice: to verify all of it, and then to store it.
 func (u uploads) Import(ctx context.Context, name string, content *io.SectionReader) (archive.Tally, error) {
 	pass := func(store func([]dcp.Message) (archive.Tally, error)) (archive.Tally, error) {
-		file, err := command.OpenMessages(name, io.NewSectionReader(content, 0, content.Size()))
+		file, err := command.OpenMessages(name, io.NewSectionReader(content, 0, content.Size()), drivers.Options{})
 		if err != nil {
 			return archive.Tally{}, err
 		}

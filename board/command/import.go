@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"downlink/archive"
 	"downlink/archive/dcp"
@@ -20,6 +21,8 @@ type Import struct {
 	// Size is that of the archive, if one has to be made.
 	Size      int64
 	KeepTimes bool
+	// Year, if not 0, dates bulletins, which carry only the day of the year.
+	Year int
 }
 
 // Imported says what came of an Import.
@@ -66,7 +69,11 @@ func runImport(ctx context.Context, s *Site, req Import, data streams) (result I
 		return result, err
 	}
 
-	file, err := OpenMessages(req.Path, r)
+	var options drivers.Options
+	if req.Year != 0 {
+		options.Now = func() time.Time { return time.Date(req.Year, time.December, 31, 12, 0, 0, 0, time.UTC) }
+	}
+	file, err := OpenMessages(req.Path, r, options)
 	if err == nil {
 		err = s.OpenArchive(archive.Options{Size: req.Size})
 	}
@@ -92,7 +99,7 @@ type MessageFile struct {
 }
 
 // OpenMessages detects the format of a file. name is for errors.
-func OpenMessages(name string, content io.Reader) (*MessageFile, error) {
+func OpenMessages(name string, content io.Reader, options drivers.Options) (*MessageFile, error) {
 	r, err := formats.Unpack(content)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
@@ -100,7 +107,7 @@ func OpenMessages(name string, content io.Reader) (*MessageFile, error) {
 	if head, _ := r.Peek(r.Size()); lrgsday.Detect(head) {
 		return &MessageFile{true, name, lrgsday.NewDecoder(r)}, nil
 	}
-	decoder, err := formats.Open(name, r, drivers.Options{})
+	decoder, err := formats.Open(name, r, options)
 	return &MessageFile{false, name, decoder}, err
 }
 

@@ -25,10 +25,17 @@ Messages that are already held are not stored again.`,
 	}
 	size := sizeFlag(cmd, newSizeUsage)
 	keepTimes := cmd.Flags().Bool("keep-times", false, "date each message by its own time, not now: for moving history in")
+	year := cmd.Flags().Int("year", 0, "the `YEAR` of NOAAPORT bulletins, which state none (default the last twelve months)")
+	cmd.PreRunE = func(*cobra.Command, []string) error {
+		if *year != 0 && (*year < 1970 || *year > 2069) {
+			return errors.New("--year must be from 1970 to 2069, as a header's is")
+		}
+		return nil
+	}
 	return withSession(cmd, func(ctx context.Context, s *command.Session, paths []string) (failed error) {
 		for _, path := range paths {
 			err := withInput(path, func(r io.Reader) error {
-				result, err := s.Import(ctx, command.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes}, r)
+				result, err := s.Import(ctx, command.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes, Year: *year}, r)
 				if err == nil || result.Stored > 0 {
 					fmt.Fprintf(os.Stderr, "%s: %v\n", path, result)
 				}

@@ -118,8 +118,6 @@ func beginHeader(dst []byte, text string) (out []byte, start int) {
 
 func endHeader(dst []byte, start int) { dst[start+2] = byte(len(dst) - start - preheaderSize) }
 
-func appendNumber(dst []byte, n int64) []byte { return strconv.AppendInt(append(dst, ' '), n, 10) }
-
 // maxText is the most that a header holds, and that libdali accepts as the text of a status.
 const maxText = math.MaxUint8
 

@@ -43,6 +43,15 @@ func TestSamplesByImportAndDump(t *testing.T) {
 	}
 }
 
+func TestBulletinsOfAnotherYear(t *testing.T) {
+	data := t.TempDir()
+	bulletins, _ := filepath.Glob(dcptest.Shared(t, "samples/noaaport") + "/S*")
+	boxtest.Run(t, append([]string{"import", "--data", data, "--size", "1MiB", "--year", "2020"}, bulletins...)...)
+	if dump := boxtest.Run(t, "dump", "--data", data); len(dump) != 96*37+11742 || !bytes.HasPrefix(dump, []byte("F230215A20005025819G36+0NN219ENP00126")) {
+		t.Errorf("%d bytes, starting %.37s", len(dump), dump)
+	}
+}
+
 func TestExitStatuses(t *testing.T) {
 	data, empty := boxtest.NewData(t), t.TempDir()
 	tests := []struct {
