@@ -5,11 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"math/bits"
+	"runtime"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
-	"unsafe"
 
 	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
@@ -184,15 +185,15 @@ func (l *lease) releaseTo(n int) {
 	l.held = l.held[:n]
 }
 
-// try runs work once and releases its maps. After ErrFault, the file that
-// faulted is read by copying, so work can be run again.
+// try runs work once and releases its maps. After ErrFault, the files that
+// were mapped are read by copying, so work can be run again.
 func (l *lease) try(work func() error) (err error) {
 	defer l.releaseTo(0)
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
-			fault, ok := cause.(interface{ Addr() uintptr })
-			if !ok || !l.blame(fault.Addr()) {
+			fault, ok := cause.(runtime.Error)
+			if !ok || !strings.Contains(fault.Error(), "invalid memory address") || !l.condemnHeld() {
 				panic(cause)
 			}
 			err = fmt.Errorf("%w in %s", ErrFault, l.a.dir.Path)
@@ -210,15 +211,19 @@ func (l *lease) run(work func() error) error {
 	}
 }
 
-// blame finds the held map in which an address lies, and stops its use.
-func (l *lease) blame(address uintptr) bool {
+// condemnHeld stops the use of the maps that are held, and reports whether there were
+// any. It does not go by the fault's address, which qemu gives as 0 on ARM. If the
+// cause was a bug, that strikes again with only copies held, and then panics.
+func (l *lease) condemnHeld() (found bool) {
 	for _, m := range l.held {
-		if address-uintptr(unsafe.Pointer(unsafe.SliceData(m.bytes))) < uintptr(len(m.bytes)) {
+		if !m.copied {
 			l.a.maps.condemn(m)
-			l.a.counts.faults.Add(1)
-			l.a.log.Error("the card cannot be read through the memory map; reading around the fault")
-			return true
+			found = true
 		}
 	}
-	return false
+	if found {
+		l.a.counts.faults.Add(1)
+		l.a.log.Error("the card cannot be read through the memory map; reading around the fault")
+	}
+	return found
 }
