@@ -18,6 +18,7 @@ import (
 	"downlink/dds/client"
 	"downlink/dds/criteria"
 	"downlink/dds/netlist"
+	"downlink/dds/retry"
 )
 
 const loginTimeout = 25 * time.Second
@@ -156,7 +157,7 @@ func (l *link) copy(ctx context.Context, conn *client.Client) error {
 		case current && l.rank+1 < len(l.hosts) && l.silence > 0 && time.Since(lastMessage) > l.silence:
 			return fmt.Errorf("no message for %v", l.silence)
 		case current:
-			pause(ctx, client.PollInterval-time.Since(asked))
+			retry.Sleep(ctx, client.PollInterval-time.Since(asked))
 		case err != nil:
 			return err
 		case len(block) > 0:
@@ -189,20 +190,10 @@ func (l *link) store(block []dcp.Message) error {
 }
 
 func (l *link) watchFirst(ctx context.Context) {
-	for pause(ctx, returnInterval) {
+	for retry.Sleep(ctx, returnInterval) {
 		if conn, err := l.dial(ctx, l.hosts[0]); err == nil && conn.Goodbye(ctx) == nil {
 			l.firstIsBack.Store(true)
 			return
 		}
-	}
-}
-
-// pause reports false if ctx ended first.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

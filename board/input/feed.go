@@ -10,6 +10,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/dds/retry"
 )
 
 // A Feed is where a Source delivers, and what it tells of its link. It is safe
@@ -82,7 +83,7 @@ func (f *Feed) store(ctx context.Context) {
 		if batch = f.queue.take(batch); len(batch) == 0 {
 			return
 		}
-		var pause backoff
+		pause := retry.Backoff{Max: maxPause}
 		for {
 			_, err := f.append(batch)
 			f.queue.setFailing(err != nil)
@@ -93,7 +94,7 @@ func (f *Feed) store(ctx context.Context) {
 				f.drop(len(batch))
 				break
 			}
-			pause.wait(ctx) // if ctx ends, there is one last try
+			pause.Wait(ctx) // if ctx ends, there is one last try
 		}
 	}
 }

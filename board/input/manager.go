@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"downlink/dds/health"
+	"downlink/dds/retry"
 )
 
 // MaxInputs bounds the inputs of one box.
@@ -18,6 +19,9 @@ const MaxInputs = 64
 
 // stopGrace is how long an input that hangs may hold up a reload or a shutdown.
 const stopGrace = 5 * time.Second
+
+// maxPause is the longest wait before a link or the archive is tried again.
+const maxPause = 5 * time.Second
 
 // A Manager runs a set of inputs. It is safe for concurrent use.
 type Manager struct {
@@ -146,7 +150,7 @@ func (r *runner) stop() {
 }
 
 func (r *runner) run(ctx context.Context) {
-	var pause backoff
+	pause := retry.Backoff{Max: maxPause}
 	for {
 		began, before := time.Now(), r.feed.meter.messages()
 		err := contain(r.feed.log, func() error { return r.input.Source.Run(ctx, r.feed) })
@@ -159,9 +163,9 @@ func (r *runner) run(ctx context.Context) {
 		}
 		r.feed.meter.down(err)
 		if r.feed.meter.messages() > before || time.Since(began) > 2*maxPause {
-			pause.reset()
+			pause.Reset()
 		}
-		if !pause.wait(ctx) {
+		if !pause.Wait(ctx) {
 			return
 		}
 	}

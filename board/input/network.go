@@ -11,6 +11,7 @@ import (
 
 	"downlink/dds/health"
 	"downlink/dds/listener"
+	"downlink/dds/retry"
 	"downlink/drivers/damsnt"
 	"downlink/drivers/hrit"
 )
@@ -72,7 +73,7 @@ func (s *dialSource) followEvents(ctx context.Context, feed *Feed) {
 		if ctx.Err() == nil && !told {
 			feed.log.Warn("the demodulator's event port failed; retrying", "cause", err)
 		}
-		if !sleep(ctx, eventRedial) {
+		if !retry.Sleep(ctx, eventRedial) {
 			return
 		}
 	}
@@ -99,7 +100,7 @@ func (s *dialSource) pollEvents(ctx context.Context, feed *Feed) error {
 			}
 			feed.log.Log(ctx, event.Level, "demodulator event", "text", health.Printable(event.Text), "at", event.Time)
 		}
-		if !sleep(ctx, eventPoll) {
+		if !retry.Sleep(ctx, eventPoll) {
 			return ctx.Err()
 		}
 	}

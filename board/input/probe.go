@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"downlink/dds/retry"
 	"downlink/drivers"
 	"downlink/drivers/formats"
 	"downlink/hw/serial"
@@ -84,7 +85,7 @@ func listenAt(ctx context.Context, path string, baud int, dwell time.Duration) (
 		}
 		heard += n
 		found = recognise(sample[:heard])
-		sleep(ctx, 100*time.Millisecond) // let bytes gather: each look runs every decoder
+		retry.Sleep(ctx, 100*time.Millisecond) // let bytes gather: each look runs every decoder
 	}
 	return found, heard, nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"downlink/archive/dcp"
+	"downlink/dds/retry"
 	"downlink/dds/wire"
 )
 
@@ -38,10 +39,7 @@ func (c *Client) Messages(ctx context.Context) iter.Seq2[dcp.Message, error] {
 			case errors.Is(err, io.EOF):
 				return
 			case errors.Is(err, ErrCaughtUp):
-				select {
-				case <-time.After(PollInterval - time.Since(asked)):
-				case <-ctx.Done(): // Next reports it
-				}
+				retry.Sleep(ctx, PollInterval-time.Since(asked)) // if ctx ends, Next reports it
 			case err != nil:
 				yield(dcp.Message{}, err)
 				return

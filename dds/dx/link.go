@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"downlink/dds/internal/retry"
+	"downlink/dds/retry"
 )
 
 // Limits on what waits for a link, besides one beacon from each box.

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 
-	"downlink/dds/internal/retry"
 	"downlink/dds/listener"
+	"downlink/dds/retry"
 )
 
 const (

@@ -23,7 +23,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/dds/health"
-	"downlink/dds/internal/retry"
+	"downlink/dds/retry"
 )
 
 // replyTimeout is how long the cluster may take over any one thing.

@@ -1,4 +1,4 @@
-// Package retry keeps an outgoing connection up.
+// Package retry paces what has to be tried again. It is exported only for wiring.
 package retry
 
 import (
@@ -8,13 +8,28 @@ import (
 
 const (
 	firstPause = 100 * time.Millisecond
-	maxPause   = 10 * time.Second
+	maxPause   = 10 * time.Second // of Forever
 )
+
+// A Backoff is a pause that starts at 0.1 s and doubles each time, up to Max.
+type Backoff struct {
+	Max  time.Duration
+	last time.Duration
+}
+
+// Reset makes the next pause the first.
+func (b *Backoff) Reset() { b.last = 0 }
+
+// Wait pauses, and reports false if ctx ended first.
+func (b *Backoff) Wait(ctx context.Context) bool {
+	b.last = min(max(2*b.last, firstPause), b.Max)
+	return Sleep(ctx, b.last)
+}
 
 // Forever runs attempt again each time it returns, until ctx ends. The pause between attempts
 // doubles while they keep failing quickly. report is told of each error that differs from the last.
 func Forever(ctx context.Context, attempt func(context.Context) error, report func(error)) {
-	pause, last := firstPause, ""
+	pause, last := Backoff{Max: maxPause}, ""
 	for {
 		start := time.Now()
 		err := attempt(ctx)
@@ -22,16 +37,16 @@ func Forever(ctx context.Context, attempt func(context.Context) error, report fu
 			return
 		}
 		if time.Since(start) > 2*maxPause {
-			pause, last = firstPause, ""
+			pause.Reset()
+			last = ""
 		}
 		if err != nil && err.Error() != last {
 			last = err.Error()
 			report(err)
 		}
-		if !Sleep(ctx, pause) {
+		if !pause.Wait(ctx) {
 			return
 		}
-		pause = min(2*pause, maxPause)
 	}
 }
 
