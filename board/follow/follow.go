@@ -46,7 +46,7 @@ func (f *follower) Run(ctx context.Context, feed *input.Feed) error {
 	if err != nil {
 		return err
 	}
-	position, err := f.openPosition(wanted.Text())
+	position, err := f.openPosition(wanted.Text(), feed.Log())
 	if err != nil {
 		return err
 	}

@@ -83,7 +83,7 @@ func (b *box) start(urls ...string) *box {
 	b.serving.Store(new(dds.Handle))
 	var inputs []input.Input
 	for _, url := range urls {
-		inputs = append(inputs, must(follow.Parse(url, follow.Options{Password: "hop-Along3", State: b.dir, Flush: b.ring.Flush, Lists: b.lists})))
+		inputs = append(inputs, must(follow.Parse(url, follow.Options{Password: "hop-Along3", State: b.dir, Flush: b.ring.Flush, Lists: b.lists, Archive: b.ring})))
 	}
 	b.inputs = input.NewManager(b.ring, log, nil)
 	must(0, b.inputs.Set(inputs))
@@ -187,6 +187,40 @@ func TestLongOutageIsBackFilled(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestNewArchiveIsFilledAgain(t *testing.T) {
+	for name, imported := range map[string][]int{"empty": nil, "already past the old one's numbers": span(10, 30)} {
+		t.Run(name, func(t *testing.T) {
+			upstream := newBox(t).start()
+			url := "dds://relay@" + upstream.address()
+			upstream.hear(span(0, 10)...)
+			b := newBox(t).start(url)
+			b.awaitExactly(span(0, 10)...)
+			b.stop()
+			must(0, os.RemoveAll(b.dir.Join("archive")))
+			b.start().hear(imported...)
+			b.stop()
+			b.start(url).awaitExactly(append(span(0, 10), imported...)...)
+		})
+	}
+}
+
+func TestEvictedHistoryIsNotFetchedAgain(t *testing.T) {
+	upstream := newBox(t).start()
+	url := "dds://relay@" + upstream.address()
+	upstream.hear(0, 1, 2)
+	b := newBox(t).start(url)
+	b.awaitExactly(0, 1, 2)
+	b.stop()
+	b.start().ring.SetPolicy(archive.Policy{Keep: -1})
+	must(b.ring.Resize(archive.MinSize))
+	for len(b.held()) > 0 {
+		must(b.ring.WritePackets([]archive.Packet{{Stream: "filler", Data: make([]byte, archive.MaxPacket)}}))
+	}
+	b.stop()
+	upstream.hear(3)
+	b.start(url).awaitExactly(3)
 }
 
 func TestBoxesThatFollowEachOtherConverge(t *testing.T) {

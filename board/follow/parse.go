@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/board/input"
 	"downlink/dds/criteria"
@@ -31,6 +32,8 @@ type Options struct {
 	State    disk.Dir       // where the position is kept
 	Flush    func() error   // makes the messages appended so far durable
 	Lists    *netlist.Store // shared lists that the criteria name are uploaded from here; may be nil
+	// Archive is where the messages go. If it is set, a position that was saved beside another archive is dropped.
+	Archive *archive.Archive
 }
 
 // IsURL reports whether text is meant for Parse.

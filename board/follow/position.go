@@ -3,8 +3,10 @@ package follow
 import (
 	"crypto/sha256"
 	"fmt"
+	"log/slog"
 	"time"
 
+	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/archive/disk"
 	"downlink/dds/criteria"
@@ -23,8 +25,9 @@ const (
 // A position says how far each host has been read.
 type position struct {
 	// Start is the URL's since as it stood at the first attempt, so that an outage cannot move "now".
-	Start time.Time       `json:"start,omitzero"`
-	Hosts map[string]mark `json:"hosts"`
+	Start   time.Time       `json:"start,omitzero"`
+	Hosts   map[string]mark `json:"hosts"`
+	Witness witness         `json:"witness,omitzero"`
 }
 
 type mark struct {
@@ -37,20 +40,23 @@ type keeper struct {
 	position
 	file    disk.State[position]
 	flush   func() error
+	archive *archive.Archive
 	saved   time.Time
 	unsaved bool
 }
 
 // openPosition keeps one position for each source and choice of messages, whatever the input's name.
-func (f *follower) openPosition(criteriaText string) (*keeper, error) {
+func (f *follower) openPosition(criteriaText string, log *slog.Logger) (*keeper, error) {
 	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", f.user, f.hosts[0], f.since, criteriaText))
 	k := &keeper{
 		file:  disk.State[position]{Dir: f.State, Name: fmt.Sprintf("follow-%x.json", digest[:8]), Format: 1},
-		flush: f.Flush, saved: time.Now(),
+		flush: f.Flush, archive: f.Archive, saved: time.Now(),
 	}
 	var err error
-	if k.position, err = k.file.Load(); err != nil || k.Hosts != nil {
-		return k, err
+	if k.position, err = k.file.Load(); err != nil {
+		return nil, err
+	} else if k.Hosts != nil {
+		return k, k.forgetIfArchiveIsNew(log)
 	}
 	k.Hosts = make(map[string]mark)
 	if f.since == "" {
@@ -61,6 +67,16 @@ func (f *follower) openPosition(criteriaText string) (*keeper, error) {
 	}
 	k.unsaved = true
 	return k, k.save()
+}
+
+func (k *keeper) forgetIfArchiveIsNew(log *slog.Logger) error {
+	if isNew, err := k.Witness.contradictedBy(k.archive); err != nil || !isNew {
+		return err
+	}
+	log.Warn("the position was saved beside another archive; fetching the history again")
+	clear(k.Hosts)
+	k.unsaved = true
+	return k.save()
 }
 
 // resumeAt returns where to ask a host to begin. A zero time means all that it holds.
@@ -113,7 +129,10 @@ func (k *keeper) save() error {
 	if !k.unsaved {
 		return nil
 	}
-	err := k.flush()
+	var err error
+	if k.Witness, err = newestWitness(k.archive); err == nil {
+		err = k.flush() // after that, so that no power cut can take the witness
+	}
 	if err == nil {
 		err = k.file.Save(k.position)
 	}
