@@ -13,8 +13,8 @@ import (
 	"downlink/drivers/capture"
 )
 
-// MinCapture is the least size limit of a capture.
-const MinCapture = 8 << 10
+// minCapture is the least size limit of a capture.
+const minCapture = 8 << 10
 
 // A Captured says what a capture recorded.
 type Captured struct {
@@ -41,26 +41,35 @@ func Capture(ctx context.Context, in Input, w io.Writer, limit int64, log *slog.
 }
 
 // Capture is like the function Capture for an input that is running, which it
-// does not disturb so long as w keeps up.
+// never holds up: if w falls far behind, the capture ends with an error.
 func (m *Manager) Capture(ctx context.Context, name string, w io.Writer, limit int64) (Captured, error) {
 	var names []string
 	for _, r := range m.runners() {
 		if names = append(names, r.input.Name); r.input.Name != name {
 			continue
 		}
-		t, err := newTap(r.input, w, limit)
-		if err != nil {
-			return Captured{}, err
+		relay := newRelay(w)
+		captured, err := r.capture(ctx, relay, limit)
+		if closeErr := relay.close(); err == nil && closeErr != nil {
+			err = fmt.Errorf("write capture: %w", closeErr)
 		}
-		before := progress(r.feed)
-		if !r.feed.tap.CompareAndSwap(nil, t) {
-			return Captured{}, fmt.Errorf("input %s is being captured already", name)
-		}
-		defer r.feed.tap.Store(nil)
-		t.wait(ctx, r)
-		return t.close(r.feed, before)
+		return captured, err
 	}
 	return Captured{}, fmt.Errorf("no input is called %q; there are %q", name, names)
+}
+
+func (r *runner) capture(ctx context.Context, w io.Writer, limit int64) (Captured, error) {
+	t, err := newTap(r.input, w, limit)
+	if err != nil {
+		return Captured{}, err
+	}
+	before := progress(r.feed)
+	if !r.feed.tap.CompareAndSwap(nil, t) {
+		return Captured{}, fmt.Errorf("input %s is being captured already", r.input.Name)
+	}
+	defer r.feed.tap.Store(nil)
+	t.wait(ctx, r)
+	return t.close(r.feed, before)
 }
 
 type discard struct{}
@@ -74,8 +83,8 @@ type tap struct {
 }
 
 func newTap(in Input, w io.Writer, limit int64) (*tap, error) {
-	if limit < MinCapture {
-		return nil, fmt.Errorf("a capture's size limit must be at least %d bytes", MinCapture)
+	if limit < minCapture {
+		return nil, fmt.Errorf("a capture's size limit must be at least %d bytes", minCapture)
 	}
 	switch source := in.Source.(type) {
 	case *serialSource, *spiSource, *dialSource, *listenSource, *dirSource:

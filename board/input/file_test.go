@@ -3,6 +3,8 @@ package input
 import (
 	"bytes"
 	"context"
+	"errors"
+	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -86,7 +88,7 @@ func TestCaptureReplays(t *testing.T) {
 func TestCaptureOfARunningInputStopsAtItsLimit(t *testing.T) {
 	far, path := serialtest.NewLine(t)
 	b, msgs := newBench(t, "header+serial://"+path+"?name=roof"), dt.Messages(1, 200)
-	if _, err := b.Capture(t.Context(), "cellar", nil, MinCapture); err == nil || !strings.Contains(err.Error(), "roof") {
+	if _, err := b.Capture(t.Context(), "cellar", nil, minCapture); err == nil || !strings.Contains(err.Error(), "roof") {
 		t.Errorf("Capture(cellar) = %v; want the inputs listed", err)
 	}
 	var file bytes.Buffer
@@ -105,4 +107,27 @@ func TestCaptureOfARunningInputStopsAtItsLimit(t *testing.T) {
 	replay := newBench(t, "auto+pcap://"+write(t, filepath.Join(t.TempDir(), "site.pcapng"), file.Bytes()))
 	replay.awaitState(health.Finished)
 	replay.expect(msgs[:max(20, len(replay.messages()))])
+}
+
+func TestStalledCaptureDoesNotHoldUpItsInput(t *testing.T) {
+	l := listen(t, "127.0.0.1:0")
+	b, msgs := newBench(t, "header+tcp://"+l.Addr().String()+"?name=roof"), dt.Messages(1, 200)
+	far := accept(t, l)
+	unread, stalled := io.Pipe()
+	defer unread.Close()
+	ended := make(chan error, 1)
+	go func() {
+		_, err := b.Capture(t.Context(), "roof", stalled, 1<<30)
+		ended <- errors.Join(err, stalled.Close())
+	}()
+	b.await("the capture", func(health.Input) bool { return b.runners()[0].feed.tap.Load() != nil })
+	send(t, far, make([]byte, 3*maxRelayed))
+	send(t, far, dt.Header(msgs)...)
+	b.expect(msgs)
+
+	_, err := io.Copy(io.Discard, unread)
+	must(t, err)
+	if err := <-ended; !errors.Is(err, errSlowWriter) {
+		t.Errorf("Capture() = %v; want %v", err, errSlowWriter)
+	}
 }

@@ -14,8 +14,8 @@ import (
 	"downlink/dds/retry"
 )
 
-// MaxInputs bounds the inputs of one box.
-const MaxInputs = 64
+// maxInputs bounds the inputs of one box.
+const maxInputs = 64
 
 // stopGrace is how long an input that hangs may hold up a reload or a shutdown.
 const stopGrace = 5 * time.Second
@@ -46,8 +46,8 @@ func NewManager(sink Sink, log *slog.Logger, changed func()) *Manager {
 
 // Check reports why inputs cannot run together, if they cannot.
 func Check(inputs []Input) error {
-	if len(inputs) > MaxInputs {
-		return fmt.Errorf("%d inputs are over the limit of %d", len(inputs), MaxInputs)
+	if len(inputs) > maxInputs {
+		return fmt.Errorf("%d inputs are over the limit of %d", len(inputs), maxInputs)
 	}
 	for i, in := range inputs {
 		if first := slices.IndexFunc(inputs[:i], func(other Input) bool { return other.Name == in.Name }); first >= 0 {

@@ -175,7 +175,7 @@ func TestOutsideSourceIsCounted(t *testing.T) {
 	if got := b.awaitState(health.Finished); got.Good != 3 || got.Duplicates != 2 || got.Bytes != 700 {
 		t.Errorf("health is %+v; want 3 good, 2 duplicates, 700 bytes", got)
 	}
-	if _, err := Capture(t.Context(), in, new(bytes.Buffer), MinCapture, nil); err == nil {
+	if _, err := Capture(t.Context(), in, new(bytes.Buffer), minCapture, nil); err == nil {
 		t.Error("Capture() took a source that has no raw bytes")
 	}
 }
