@@ -41,6 +41,17 @@ func TestHistoryIsSkippedOnlyOnceForASubject(t *testing.T) {
 	st.Equal(t, "position for a new subject", runUntilAlarm(t, config, "no such list").position.Through, 2)
 }
 
+func TestPositionInAnotherArchiveIsDroppedDuringAnOutage(t *testing.T) {
+	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Subject: "goes", SkipHistory: true}
+	st.Feed(t, config.Archive, st.Report(2, "history"))
+	st.Equal(t, "position in the old archive", runUntilAlarm(t, config, "no such list").position.Through, 1)
+
+	config.Archive = st.Archive(t, archive.Options{})
+	runUntilAlarm(t, config, "no such list")
+	st.Feed(t, config.Archive, st.Report(4, "the first of the new archive"))
+	st.Equal(t, "position in the new one", runUntilAlarm(t, config, "no such list").position.Through, 0)
+}
+
 func TestUnreadablePositionIsAnAlarmAndIsLeftAlone(t *testing.T) {
 	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Subject: "goes"}
 	st.Check(t, config.State.WriteFile("forward.json", []byte("damaged")))

@@ -22,13 +22,15 @@ type position struct {
 	loaded  bool
 	file    disk.State[mark]
 	archive *archive.Archive
+
+	newestAtStart uint64
 }
 
 // newPosition returns the position from which to start if none is stored for the subject.
 func newPosition(c *Config) position {
 	p := position{mark: mark{Subject: c.Subject}, file: disk.State[mark]{Dir: c.State, Name: "forward.json", Format: 1}, archive: c.Archive}
-	if c.SkipHistory {
-		p.Through = c.Archive.Newest()
+	if p.newestAtStart = c.Archive.Newest(); c.SkipHistory {
+		p.Through = p.newestAtStart
 	}
 	return p
 }
@@ -41,6 +43,9 @@ func (p *position) load() (err error) {
 		}
 		if p.loaded = true; p.saved.Subject == p.Subject {
 			p.mark = p.saved
+			if p.Through > p.newestAtStart {
+				p.Through = 0 // it is another archive's number, and this one would grow into it
+			}
 		}
 	}
 	return p.save()
