@@ -12,8 +12,8 @@ import (
 	"downlink/dds/wire"
 )
 
-// MaxClockSkew is how far the time in a proof may be from the box's.
-const MaxClockSkew = 20 * time.Minute
+// maxClockSkew is how far the time in a proof may be from the box's.
+const maxClockSkew = 20 * time.Minute
 
 const maxRemembered = 32768 // proofs; a dozen log-ins a second for as long as each stays valid
 
@@ -62,9 +62,9 @@ func (s *Store) CheckProof(ctx context.Context, from netip.Addr, proof Proof, no
 		switch skew := now.Sub(proof.Time).Abs(); {
 		case !ok:
 			return ErrNoSuchUser
-		case skew > MaxClockSkew:
+		case skew > maxClockSkew:
 			return fmt.Errorf("%w: it is %v from the server's, %s UTC; the limit is %v",
-				ErrStaleTime, skew.Round(time.Second), now.UTC().Format(time.DateTime), MaxClockSkew)
+				ErrStaleTime, skew.Round(time.Second), now.UTC().Format(time.DateTime), maxClockSkew)
 		case !right || !user.HasPassword():
 			return ErrWrongPassword
 		case !s.proofs.claim(want, from, proof.Time, now):
@@ -105,7 +105,7 @@ func (p *usedProofs) claim(authenticator string, from netip.Addr, at, now time.T
 	if use, ok := p.uses[key]; ok {
 		return use.from == from
 	}
-	oldest := now.Add(-MaxClockSkew).Unix()
+	oldest := now.Add(-maxClockSkew).Unix()
 	makeRoom(p.uses, maxRemembered, func(use proofUse) bool { return use.time < oldest })
 	p.uses[key] = proofUse{from, at.Unix()}
 	return true

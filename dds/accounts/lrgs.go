@@ -21,7 +21,7 @@ func ParsePasswordFile(data []byte) ([]User, error) {
 		}
 		// As on an LRGS, a later line for the same name wins.
 		users = append(slices.DeleteFunc(users, func(u User) bool { return u.Name == user.Name }), user)
-		if len(users) > MaxUsers {
+		if len(users) > maxUsers {
 			return nil, fmt.Errorf("line %d: %w", line.Number, errTooManyUsers)
 		}
 	}

@@ -18,15 +18,15 @@ import (
 	"downlink/dds/wire"
 )
 
-// MaxUsers is the most accounts that a box holds.
-const MaxUsers = 5000
+// maxUsers is the most accounts that a box holds.
+const maxUsers = 5000
 
 // Errors of changing accounts.
 var (
 	ErrNoSuchUser   = errors.New("no such user") // also of logging in over DDS
 	ErrExists       = errors.New("already exists")
 	ErrBadPassword  = errors.New("password refused")
-	errTooManyUsers = fmt.Errorf("a box holds %d users at most", MaxUsers)
+	errTooManyUsers = fmt.Errorf("a box holds %d users at most", maxUsers)
 )
 
 // Errors of logging in.
@@ -150,7 +150,7 @@ func put(users map[string]User, list ...User) error {
 		}
 		users[user.Name] = user
 	}
-	if len(users) > MaxUsers {
+	if len(users) > maxUsers {
 		return errTooManyUsers
 	}
 	return nil

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"sync"
 	"time"
+
+	"downlink/dds/retry"
 )
 
 // An address may fail freeFailures times in a burst, and from then on once in each failureCost.
@@ -32,12 +34,8 @@ func (t *throttle) attempt(ctx context.Context, addr netip.Addr, check func() er
 		t.charge(debtor, -failureCost)
 		return ErrTooManyFailures
 	}
-	if wait > 0 {
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+	if wait > 0 && !retry.Sleep(ctx, wait) {
+		return ctx.Err()
 	}
 	err := check()
 	if err == nil {

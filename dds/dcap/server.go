@@ -32,8 +32,8 @@ import (
 // Protocol names the listener in the client table.
 const Protocol = "dcap"
 
-// DefaultMaxUpload is more than a day of the whole satellite.
-const DefaultMaxUpload = 256 << 20
+// defaultMaxUpload is more than a day of the whole satellite.
+const defaultMaxUpload = 256 << 20
 
 // An Importer takes in an uploaded file.
 type Importer interface {
@@ -51,7 +51,7 @@ type Config struct {
 
 // A Policy holds the settings that can change while clients are connected.
 type Policy struct {
-	MaxUpload int64 // zero is DefaultMaxUpload
+	MaxUpload int64 // zero is defaultMaxUpload
 	// Advertise is the host:port at which clients reach the port, where that is not its own address.
 	Advertise string
 }
@@ -75,7 +75,7 @@ func New(config Config) *Server {
 
 // SetPolicy replaces the policy. It drops no client.
 func (s *Server) SetPolicy(p Policy) {
-	p.MaxUpload = cmp.Or(p.MaxUpload, DefaultMaxUpload)
+	p.MaxUpload = cmp.Or(p.MaxUpload, defaultMaxUpload)
 	s.policy.Store(&p)
 }
 

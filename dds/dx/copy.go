@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// MaxItem is the most bytes in an item.
-const MaxItem = 128 << 10
+// maxItem is the most bytes in an item.
+const maxItem = 128 << 10
 
 const (
 	pieceSize = 512 // its sentence stays under maxSentence
@@ -75,7 +75,7 @@ func parsePiece(f *fields) (p piece) {
 	p.want, p.number, p.size = parseWant(f), f.number(), f.small()
 	copy(p.id[:], f.bytes())
 	p.data = f.bytes()
-	f.bad = f.bad || p.size > MaxItem || len(p.data) != min(p.length, max(p.size-p.offset, 0))
+	f.bad = f.bad || p.size > maxItem || len(p.data) != min(p.length, max(p.size-p.offset, 0))
 	return p
 }
 

@@ -66,7 +66,7 @@ func TestLargestSentencesFit(t *testing.T) {
 	if length := sealedLength(kindBeacon, "", b.fields()) + len("\r\n"); length > 200 {
 		t.Errorf("a beacon has %d bytes", length)
 	}
-	p := piece{want: want{1 << 53, MaxItem, pieceSize}, number: 1 << 53, size: MaxItem, data: make([]byte, pieceSize)}
+	p := piece{want: want{1 << 53, maxItem, pieceSize}, number: 1 << 53, size: maxItem, data: make([]byte, pieceSize)}
 	if length := sealedLength(kindPiece, strings.Repeat("W", maxCallsign), p.fields()); length > maxSentence {
 		t.Errorf("a piece has %d bytes", length)
 	}
@@ -131,7 +131,7 @@ func FuzzSentence(f *testing.F) {
 		}
 		parseBeacon(&fields{rest: s.fields})
 		content := &fields{rest: s.fields}
-		if p := parsePiece(content); !content.bad && len(p.data) > 0 && p.offset+len(p.data) > min(p.size, MaxItem) {
+		if p := parsePiece(content); !content.bad && len(p.data) > 0 && p.offset+len(p.data) > min(p.size, maxItem) {
 			t.Errorf("piece %+v lies outside its item", p)
 		}
 	})

@@ -24,7 +24,7 @@ const Shared = ""
 // Limits on lists.
 const (
 	MaxLists    = 500     // of one owner
-	MaxListSize = 1 << 20 // bytes
+	maxListSize = 1 << 20 // bytes
 	maxNameSize = 64      // bytes
 )
 
@@ -75,8 +75,8 @@ func (s *Store) Put(owner, name string, text []byte) error {
 	if name = BaseName(name); !validName(name) {
 		return fmt.Errorf("%w: its name must be 1 to %d printable bytes and not begin with '?', unlike %.80q", ErrInvalid, maxNameSize, name)
 	}
-	if len(text) > MaxListSize {
-		return fmt.Errorf("%w %s: it has %d bytes, and the limit is %d", ErrInvalid, name, len(text), MaxListSize)
+	if len(text) > maxListSize {
+		return fmt.Errorf("%w %s: it has %d bytes, and the limit is %d", ErrInvalid, name, len(text), maxListSize)
 	}
 	if _, err := Parse(text); err != nil {
 		return fmt.Errorf("%w %s: %w", ErrInvalid, name, err)

@@ -24,7 +24,6 @@ const (
 	CodeTooManyClients Code = 24
 	CodeBadStatus      Code = 25
 	CodeUntilDRS       Code = 28 // an old form of CodeUntil
-	CodeBadChannel     Code = 29
 	CodeBadName        Code = 31
 	CodeBadCriteria    Code = 34 // a semaphore error by the description, a syntax error in practice
 	CodeUntil          Code = 35 // the search is complete

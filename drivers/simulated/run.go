@@ -12,8 +12,8 @@ import (
 // The rates that Run takes, in messages a second.
 const (
 	RealRate = 12 // the whole GOES system, at a million messages a day
-	MinRate  = 0.001
-	MaxRate  = 1e6
+	minRate  = 0.001
+	maxRate  = 1e6
 )
 
 const (
@@ -25,8 +25,8 @@ const (
 // keep-alives in long pauses. It returns nil when ctx ends; to end it during a
 // blocked write, close w too.
 func (g *Generator) Run(ctx context.Context, w io.Writer, perSecond float64) error {
-	if !(perSecond >= MinRate && perSecond <= MaxRate) {
-		return fmt.Errorf("simulated rate is %v messages a second; use %v to %.0f", perSecond, MinRate, MaxRate)
+	if !(perSecond >= minRate && perSecond <= maxRate) {
+		return fmt.Errorf("simulated rate is %v messages a second; use %v to %.0f", perSecond, minRate, maxRate)
 	}
 	interval := time.Duration(float64(time.Second) / perSecond)
 	var wire []byte

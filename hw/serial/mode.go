@@ -8,7 +8,7 @@ import (
 
 // The range of line speeds that Open accepts.
 const (
-	MinBaud = 50
+	minBaud = 50
 	MaxBaud = 4_000_000
 )
 
@@ -47,8 +47,8 @@ type Mode struct {
 // Check returns an error that names the first setting that is out of range.
 func (m Mode) Check() error {
 	switch {
-	case m.Baud < MinBaud || m.Baud > MaxBaud:
-		return fmt.Errorf("baud is %d; use %d to %d", m.Baud, MinBaud, MaxBaud)
+	case m.Baud < minBaud || m.Baud > MaxBaud:
+		return fmt.Errorf("baud is %d; use %d to %d", m.Baud, minBaud, MaxBaud)
 	case m.DataBits != 0 && m.DataBits != 7 && m.DataBits != 8:
 		return fmt.Errorf("data bits are %d; use 7 or 8", m.DataBits)
 	case m.StopBits < 0 || m.StopBits > 2:

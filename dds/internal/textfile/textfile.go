@@ -21,9 +21,9 @@ type Line struct {
 // String names and quotes the line, for an error.
 func (l Line) String() string { return fmt.Sprintf("line %d, %.80q", l.Number, l.Text) }
 
-// Decode converts data to UTF-8. It is UTF-8 or UTF-16 if a byte-order mark says so,
+// decode converts data to UTF-8. It is UTF-8 or UTF-16 if a byte-order mark says so,
 // otherwise UTF-8 if it is valid as that, and otherwise Windows-1252.
-func Decode(data []byte) string {
+func decode(data []byte) string {
 	var fallback transform.Transformer = transform.Nop
 	if !utf8.Valid(data) {
 		fallback = charmap.Windows1252.NewDecoder()
@@ -35,7 +35,7 @@ func Decode(data []byte) string {
 // All yields every line of data as it stands. Lines end in LF, CRLF or CR.
 func All(data []byte) iter.Seq[Line] {
 	return func(yield func(Line) bool) {
-		for number, rest := 1, Decode(data); rest != ""; number++ {
+		for number, rest := 1, decode(data); rest != ""; number++ {
 			end := strings.IndexAny(rest, "\r\n")
 			if end < 0 {
 				end = len(rest)
