@@ -91,11 +91,10 @@ func Listen(ctx context.Context, addr string, config Config) (*Listener, error) 
 	if err != nil {
 		return nil, fmt.Errorf("%s server: %w", config.Protocol, err)
 	}
-	return New(inner, config), nil
+	return newListener(inner, config), nil
 }
 
-// New takes over inner.
-func New(inner net.Listener, config Config) *Listener {
+func newListener(inner net.Listener, config Config) *Listener {
 	if config.Clients == nil {
 		config.Clients = new(Table)
 	}
