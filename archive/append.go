@@ -93,7 +93,7 @@ func (a *Archive) stageMessage(m *dcp.Message, now int64, source messageSource, 
 		return nil
 	}
 	if source.client {
-		if err := a.checkKeep(now); err != nil {
+		if err := a.checkKeep(now, len(m.Body)); err != nil {
 			return err
 		}
 	}
@@ -164,7 +164,7 @@ func (a *Archive) writePackets(packets []Packet, kind layout.Kind) (stored int, 
 			if len(p.Data) > MaxPacket || len(p.Stream) > MaxStreamName || p.Stream == "" {
 				return fmt.Errorf("%w: a name has 1 to %d bytes, and data at most %d", ErrInvalid, MaxStreamName, MaxPacket)
 			}
-			if err := a.checkKeep(now); err != nil {
+			if err := a.checkKeep(now, len(p.Data)); err != nil {
 				return err
 			}
 			fields := a.w.fields[:0].AddPacket(p.Stream, p.Start.UnixMicro(), p.End.UnixMicro())

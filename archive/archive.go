@@ -144,7 +144,11 @@ func checkSize(size int64) error {
 func (a *Archive) SetPolicy(p Policy) {
 	p.Flush, p.Keep = cmp.Or(p.Flush, DefaultFlush), cmp.Or(p.Keep, DefaultKeep)
 	p.ClientStreams = cmp.Or(p.ClientStreams, DefaultClientStreams)
-	a.policy.Store(&p)
+	a.writing.Lock()
+	defer a.writing.Unlock()
+	if old := a.policy.Swap(&p); a.w.armed && (p.Flush < old.Flush || p.FlushEach) {
+		a.w.timer.Reset(0)
+	}
 }
 
 // Close flushes, and marks the stop as clean so that numbering resumes without

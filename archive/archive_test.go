@@ -143,11 +143,32 @@ func TestAppendWakesCursorsAndIsFlushedInTime(t *testing.T) {
 		if flushed, flushes := a.Flushed(), a.Stats().Flushes; flushed != 2 || flushes != 1 {
 			t.Errorf("flushed up to %d in %d flushes; want 2 in 1", flushed, flushes)
 		}
+		a.SetPolicy(archive.Policy{Flush: time.Hour})
+		add(t, a, numbered(2))
 		a.SetPolicy(archive.Policy{FlushEach: true})
-		if last := add(t, a, numbered(2)).Last; a.Flushed() != last {
+		if synctest.Wait(); a.Flushed() != 3 {
+			t.Error("a shorter interval waits for the longer one to end")
+		}
+		if last := add(t, a, numbered(3)).Last; a.Flushed() != last {
 			t.Error("FlushEach returned before flushing")
 		}
 	})
+}
+
+func TestSearchWithAnUntilTimeWaitsForAWriteUnderWay(t *testing.T) {
+	card, writing := powercut.New(1), make(chan struct{})
+	a := open(t, card.Dir("a"), archive.Options{})
+	begin := sync.OnceFunc(func() { close(writing) })
+	card.FailWith(func(powercut.Op, string) error {
+		begin()
+		time.Sleep(time.Millisecond) // a slow card
+		return nil
+	})
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	writer.Go(func() { must(a.AppendMessages(series(0, 1))) })
+	<-writing
+	wantData(t, read(t, a, archive.Selection{Received: archive.Span{Until: time.Now()}}), numbered(0))
 }
 
 func TestReadersBesideTenLaps(t *testing.T) {

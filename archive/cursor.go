@@ -43,6 +43,12 @@ const (
 // Cursor starts reading a selection.
 func (a *Archive) Cursor(sel Selection) *Cursor {
 	a.noticeStep()
+	if !sel.Received.Until.IsZero() {
+		// A write under way has its time already. Ending without it would leave it
+		// between this search and one that starts where this one ends.
+		a.writing.Lock()
+		defer a.writing.Unlock()
+	}
 	c := &Cursor{a: a, sel: newSelector(sel), next: sel.After + 1, lease: lease{a: a}}
 	a.mu.RLock()
 	defer a.mu.RUnlock()

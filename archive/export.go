@@ -68,10 +68,11 @@ func Renumber(dir disk.Dir, age time.Duration, replaces disk.Dir) error {
 	if err != nil {
 		return fmt.Errorf("read the restored archive: %w", err)
 	}
-	// No box issues a number every microsecond for long. A clock that is behind
-	// the copy's says nothing, and then chance has to keep the ranges apart.
+	// No box issues a number every microsecond for long. An age that shows one
+	// clock to be wrong says nothing, and then chance has to keep the ranges apart.
+	const plausible = 5 * 365 * 24 * time.Hour
 	leap := uint64(age.Microseconds())
-	if age < 0 {
+	if age < 0 || age > plausible {
 		leap = rand.Uint64N(copyLeap)
 	}
 	ring.Floor += leap

@@ -60,8 +60,8 @@ func (l *lease) find(offsets []uint32, seg *segment, key, from, to uint32) (foun
 	return found, err
 }
 
-// compare adds to v what the records at w.offsets make of m. Offsets from end
-// on are still in the batch.
+// compare adds to v what the records at w.offsets make of m. In the tail, those
+// from end on are still in the batch.
 func (a *Archive) compare(m *dcp.Message, sent time.Time, seg *segment, end uint32, v *verdict) {
 	w := &a.w
 	if len(w.offsets) == 0 {
@@ -70,8 +70,11 @@ func (a *Archive) compare(m *dcp.Message, sent time.Time, seg *segment, end uint
 	records, _ := w.lease.records(seg, int(end))
 	var r layout.Record
 	for _, offset := range w.offsets {
-		if offset < end && records.At(int(offset), &r) == 0 ||
-			offset >= end && r.Decode(w.batch[offset-end:], seg.id.Salt, offset) == 0 {
+		size := records.At(int(offset), &r)
+		if offset >= end && !seg.sealed {
+			size = r.Decode(w.batch[offset-end:], seg.id.Salt, offset)
+		}
+		if size == 0 {
 			continue
 		}
 		switch seq := seg.id.Base + uint64(r.Ordinal); relate(m, sent, &r) {

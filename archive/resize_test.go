@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -50,6 +52,25 @@ func TestResize(t *testing.T) {
 	a = open(t, dir, archive.Options{})
 	wantData(t, read(t, a, archive.Selection{}), series(20_000-len(rows), 35_000)...)
 	wantSound(t, a)
+}
+
+func TestMergingAfterAResizeThatCouldNotSaveItsIndexes(t *testing.T) {
+	card := powercut.New(1)
+	a := open(t, card.Dir("a"), archive.Options{Size: 32 << 20})
+	msgs := series(0, 1500)
+	add(t, a, msgs...)
+	must(a.Resize(8 << 20)) // seals the segment, with an index
+	add(t, a, series(1500, 1510)...)
+	card.FailWith(func(_ powercut.Op, path string) error {
+		if strings.Contains(path, ".idx") {
+			return syscall.ENOSPC
+		}
+		return nil
+	})
+	must(a.Resize(archive.MinSize))
+	if tally := add(t, a, msgs...); tally.Duplicates != len(msgs) {
+		t.Errorf("the same messages again: %+v", tally)
+	}
 }
 
 func TestResizeCanBeCutAtEveryStep(t *testing.T) {

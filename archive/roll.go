@@ -52,10 +52,15 @@ func (a *Archive) victims(more int64) []*segment {
 	return a.segments[:n]
 }
 
+// capacityFor returns the size of a new segment that must take a record of a size.
+func (a *Archive) capacityFor(size int) int {
+	return max(a.segmentSize(), int(onDisk(int64(layout.HeaderSize+size+layout.IndexSize(1)))))
+}
+
 // roll starts a segment that can take a record of a size, and seals the old one.
 func (a *Archive) roll(size int) error {
 	a.w.frozen = true
-	capacity := max(a.segmentSize(), int(onDisk(int64(layout.HeaderSize+size+layout.IndexSize(1)))))
+	capacity := a.capacityFor(size)
 	if err := a.syncTail(); err != nil {
 		return err
 	}
@@ -187,9 +192,10 @@ func (a *Archive) dropOldest() {
 // checkKeep refuses a client's write when the next roll would evict a young
 // message. Refusing only at the roll would let clients fill each segment and
 // leave it to an input to do the evicting.
-func (a *Archive) checkKeep(now int64) error {
+func (a *Archive) checkKeep(now int64, dataSize int) error {
+	const mostBesidesData = 1 << 10
 	keep := a.policy.Load().Keep
-	for _, seg := range a.victims(tailBytes(a.segmentSize())) {
+	for _, seg := range a.victims(tailBytes(a.capacityFor(dataSize + mostBesidesData))) {
 		stamps := correctedStamps(&seg.sum, a.corrections).messages
 		if keep > 0 && !stamps.IsEmpty() && now-stamps.Max < keep.Microseconds() {
 			a.counts.refused.Add(1)

@@ -17,7 +17,7 @@ type ddsService struct {
 func newDDS(b *Box) (*ddsService, error) {
 	s, err := server.New(server.Config{
 		Archive: b.site.Archive, Accounts: b.site.Accounts, Lists: b.site.Lists, Events: &b.events,
-		Outages: b.outages, Box: b, State: b.site.Dir, Log: b.log, TLS: b.cert.config(),
+		Outages: b.outages, Box: b, State: b.site.Positions(), Log: b.log, TLS: b.cert.config(),
 	})
 	if err != nil {
 		return nil, err

@@ -72,7 +72,7 @@ func (b *Box) applyFirst(first *settings, fallBack bool) error {
 			err = b.apply(first)
 		}
 	}
-	if err == nil && fallBack {
+	if err == nil && fallBack && b.configFault.Load() == nil {
 		b.keepAsLastGood(first)
 	}
 	return err

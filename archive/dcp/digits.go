@@ -2,6 +2,7 @@ package dcp
 
 import (
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -55,7 +56,7 @@ func putHex(dst []byte, n uint32) {
 }
 
 func appendDecimal(dst []byte, n, width int) []byte {
-	dst = append(dst, make([]byte, width)...)
+	dst = slices.Grow(dst, width)[:len(dst)+width]
 	putDecimal(dst[len(dst)-width:], n)
 	return dst
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"html"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -51,7 +52,7 @@ func (m *Message) appendBase64(dst []byte) []byte {
 		size += HeaderSize
 	}
 	start, end := len(dst), len(dst)+base64.StdEncoding.EncodedLen(size)
-	dst = m.AppendData(append(dst, make([]byte, end-start)...))
+	dst = m.AppendData(slices.Grow(dst, end-start)[:end])
 	base64.StdEncoding.Encode(dst[start:end], dst[end:])
 	return dst[:end]
 }

@@ -40,6 +40,9 @@ func (s *Session) Dump(ctx context.Context, w io.Writer, progress Progress) erro
 	if !errors.Is(err, io.EOF) {
 		return err
 	}
+	if lost := cursor.Lost(); lost > 0 {
+		return fmt.Errorf("the service evicted %d records before they could be written", lost)
+	}
 	if report := (archive.Report{Findings: a.Stats().Findings}); !report.Sound() {
 		return errors.New("the archive is damaged; every sound message was written")
 	}

@@ -37,8 +37,10 @@ func (s *Session) Backup(ctx context.Context, w io.Writer) error {
 	// Positions first: one that ran ahead of the copied archive would skip messages.
 	err := fs.WalkDir(os.DirFS(s.dir.Path), ".", func(name string, entry fs.DirEntry, err error) error {
 		switch {
-		case err == nil && entry.IsDir() && (name == archiveName || name == "lost+found" || strings.HasPrefix(name, "restore.")):
+		case err == nil && entry.IsDir() && (name == "lost+found" || strings.HasPrefix(name, "restore.")):
 			return fs.SkipDir
+		case path.Dir(name) == archiveName:
+			return nil // Export copies these, and they may have been evicted already
 		case err != nil || !entry.Type().IsRegular() || disk.IsUnfinished(name) || isFile(w, entry):
 			return err
 		}

@@ -23,6 +23,10 @@ import (
 // archiveName is the archive's folder in the data directory.
 const archiveName = "archive"
 
+// Positions returns the folder for state that names sequence numbers. It lies inside
+// the archive's, since under another archive those numbers would skip messages.
+func (s *Site) Positions() disk.Dir { return s.Dir.Sub(archiveName).Sub("positions") }
+
 // A Site is a data directory that this process holds.
 type Site struct {
 	Dir      disk.Dir

@@ -21,7 +21,8 @@ DOMSAT, HRIT, NOAAPORT, Iridium, packet captures and an LRGS's day files, plain
 or gzipped. An LRGS's password file, network lists (*.nl) and the platform table
 are taken in too. A FILE of - is standard input.
 
-Messages that are already held are not stored again.`,
+Messages arrive now, so that clients that poll see them; only day files keep
+their receive times. Those that are already held are not stored again.`,
 	}
 	size := sizeFlag(cmd, newSizeUsage)
 	keepTimes := cmd.Flags().Bool("keep-times", false, "date each message by its own time, not now: for moving history in")

@@ -111,36 +111,49 @@ func (s *Server) query(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	defer release()
+	// The session moves only once the reply is whole, but its cookie must go out first.
+	session, end := &session{}, cursor{}
+	if q.format.fileName == "" && r.Method != http.MethodHead {
+		session = s.sessions.of(w, r)
+	}
 	if q.limit > 0 && q.last == 0 {
-		_, err = s.sendPage(w, r, q, q.limit)
-		return err
+		end, err = s.sendPage(w, r, q, q.limit)
+	} else {
+		end, err = s.sendAll(w, r, q)
 	}
+	if err != nil {
+		end = q.cursor
+	}
+	session.set(r.URL.RawQuery, end)
+	return err
+}
 
-	q.cursor.after = s.Archive.Newest()
-	w.Header().Set(cursorHeader, q.cursor.String())
-	out := &messageWriter{server: s, w: w, r: r, format: q.format}
-	if q.selection.Through = q.cursor.after; q.last > 0 && q.selection.Through > 0 {
+// sendAll answers with all that matches now, and returns the place after it.
+func (s *Server) sendAll(w http.ResponseWriter, r *http.Request, q search) (end cursor, err error) {
+	end = cursor{s.Archive.Newest(), q.cursor.now}
+	w.Header().Set(cursorHeader, end.String())
+	if q.selection.Through = end.after; q.last > 0 && end.after > 0 {
 		if q.selection.After, err = s.Archive.BeforeLast(r.Context(), q.selection, q.last); err != nil {
-			return err
+			return end, err
 		}
-	} else if q.format.fileName == "" {
-		s.sessions.of(w, r).set(r.URL.RawQuery, q.cursor)
 	}
-	for c, done := s.Archive.Cursor(q.selection), q.selection.Through == 0; !done; {
+	out := &messageWriter{server: s, w: w, r: r, format: q.format}
+	for c, done := s.Archive.Cursor(q.selection), end.after == 0; !done; {
 		var batch []message
-		if batch, done, err = readBatch(r.Context(), c, batchMessages); err == nil && c.Lost() > 0 && out.written > 0 {
-			err = fmt.Errorf("the ring overtook the reply by %d records", c.Lost())
+		lost := c.Lost()
+		if batch, done, err = readBatch(r.Context(), c, batchMessages); err == nil && c.Lost() > lost && out.written > 0 {
+			err = fmt.Errorf("the ring overtook the reply by %d records", c.Lost()-lost)
 		}
 		if err != nil && out.written > 0 {
-			return errors.Join(errAbort, err)
+			return end, errors.Join(errAbort, err)
 		} else if err != nil {
-			return err
+			return end, err
 		}
 		if err := out.write(batch, 0); err != nil {
-			return err
+			return end, err
 		}
 	}
-	return out.finish()
+	return end, out.finish()
 }
 
 // sendPage answers with at most limit messages, and returns the place after them.
@@ -167,7 +180,7 @@ func (s *Server) next(w http.ResponseWriter, r *http.Request) error {
 	}
 	defer release()
 	query, session := r.URL.RawQuery, &session{}
-	if !r.URL.Query().Has("cursor") {
+	if !r.URL.Query().Has("cursor") && r.Method != http.MethodHead {
 		session = s.sessions.of(w, r)
 	}
 	session.mu.Lock()

@@ -91,7 +91,9 @@ func (s *Server) parseSearch(r *http.Request, query string, live bool) (q search
 	if err != nil {
 		return q, badRequest(err)
 	}
-	if limit := user.MaxPlatforms; limit > 0 && (live || q.cursor.after > 0) && wanted.RealTime() && (compiled.Platforms == 0 || compiled.Platforms > limit) {
+	isOpen := func(s archive.Span) bool { return s.Until.IsZero() || s.Until.After(time.Now()) }
+	realTime := (live || q.cursor.after > 0) && isOpen(compiled.Selection.Received) && isOpen(compiled.Selection.Timed)
+	if limit := user.MaxPlatforms; limit > 0 && realTime && (compiled.Platforms == 0 || compiled.Platforms > limit) {
 		return q, refusal{http.StatusForbidden, fmt.Errorf("a real-time search by this user must name its platforms, %d at most", limit)}
 	}
 	compiled.Selection.After, compiled.Selection.Channels, compiled.Selection.Origins = q.cursor.after, q.selection.Channels, q.selection.Origins

@@ -201,8 +201,22 @@ func TestNextKeepsAPlaceByCookie(t *testing.T) {
 	}
 	get("/dds/data/query?dcpAddress=CE000002")
 	s.add(3, "x")
+	must(client.Head(s.url + "/dds/data/next")).Body.Close()
 	if seqs := get("/dds/data/next").seqs(); !slices.Equal(seqs, []uint64{1501}) {
 		t.Errorf("after a query, next gives %v; want that search's new message", seqs)
+	}
+	get("/dds/data/query?dcpAddress=CE000004&limit=2")
+	if seqs := get("/dds/data/next").seqs(); !slices.Equal(seqs, []uint64{8, 11}) {
+		t.Errorf("after a page, next gives %v; want the next page", seqs)
+	}
+}
+
+func TestQueryFromAnEvictedCursorGivesAllThatIsHeld(t *testing.T) {
+	s := newSite(t)
+	s.add(8000, strings.Repeat("x", 200))
+	must(s.Archive.Resize(archive.MinSize))
+	if seqs, held := s.get("/dds/data/query?cursor=1").seqs(), s.Archive.Stats(); held.OldestSeq < 1000 || !slices.Equal(seqs, upTo(held.OldestSeq, 8000)) {
+		t.Errorf("got %d of the %d held", len(seqs), held.Messages)
 	}
 }
 
@@ -278,7 +292,7 @@ func TestAccess(t *testing.T) {
 	}
 	want(http.StatusUnauthorized, as("guest", "", "/"))
 	want(http.StatusForbidden, as("alice", "river-Stage1", "/dds/data/stream?list=basin"))
-	want(http.StatusForbidden, as("alice", "river-Stage1", "/dds/data/next"))
+	want(http.StatusForbidden, as("alice", "river-Stage1", "/dds/data/next?until=2069-01-01"))
 	stream := must(http.DefaultClient.Do(as("alice", "river-Stage1", "/dds/data/stream?dcpName=WEIR")))
 	defer stream.Body.Close()
 	want(http.StatusTooManyRequests, as("alice", "river-Stage1", "/dds/data/query"))

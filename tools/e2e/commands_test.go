@@ -214,6 +214,30 @@ func TestBackupAndRestore(t *testing.T) {
 	}
 }
 
+func TestLastFollowsTheArchiveThroughABackupAndItsRemoval(t *testing.T) {
+	box := boxtest.Serve(t, boxtest.NewData(t))
+	last := boxtest.File(t, "last.sc", "DRS_SINCE: last\n")
+	importAndFetch := func(seed uint64, n int) {
+		t.Helper()
+		file, want := simulatedFile(t, seed, n)
+		boxtest.Run(t, "import", "--data", box.Data, "--size", "1MiB", file)
+		box.Stop()
+		box.Start()
+		if got := boxtest.Run(t, "get", box.Address("dds"), "--user", boxtest.Guest, "--criteria", last); !bytes.Equal(got, want) {
+			t.Fatalf("got %d bytes; want the %d that are new", len(got), len(want))
+		}
+	}
+	importAndFetch(1, 10)
+	box.Stop()
+	boxtest.Try(t, string(boxtest.Run(t, "backup", "--data", box.Data)), "restore", "--data", box.Data, "--replace")
+	importAndFetch(2, 10)
+	box.Stop()
+	if err := os.RemoveAll(filepath.Join(box.Data, "archive")); err != nil {
+		t.Fatal(err)
+	}
+	importAndFetch(3, 50)
+}
+
 func TestInterruptedRestoreIsFinishedByTheNextCommand(t *testing.T) {
 	data, restored := t.TempDir(), t.TempDir()
 	old, _ := simulatedFile(t, 1, 5)
