@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
@@ -75,6 +76,11 @@ func recipe(t *testing.T, board, version string) builder.Recipe {
 		Profile: must(profile.Named(board))(t), Debian: must(builder.FetchDebian(t.Context(), os.Getenv("MIRROR"), false))(t),
 		Binary: binaries[version], Version: version, Built: built, Key: signingKey,
 	}
+}
+
+func without(module string, r builder.Recipe) builder.Recipe {
+	r.Profile.Modules = slices.DeleteFunc(slices.Clone(r.Profile.Modules), func(name string) bool { return name == module })
+	return r
 }
 
 // A card is the path of a flashed one.

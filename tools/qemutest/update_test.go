@@ -3,7 +3,6 @@ package qemutest
 import (
 	"bytes"
 	"os"
-	"slices"
 	"testing"
 	"time"
 
@@ -70,9 +69,8 @@ func TestUpdates(t *testing.T) {
 	box.waitForNetwork()
 
 	t.Log("so is one that runs, but cuts the box off")
-	deaf := next
+	deaf := without("virtio_net", next)
 	deaf.Version = "deaf"
-	deaf.Profile.Modules = slices.DeleteFunc(slices.Clone(next.Profile.Modules), func(name string) bool { return name == "virtio_net" })
 	box.send(owner, updateFile(t, deaf)).Want(t, 0, "Installed deaf")
 	box.comeUp("v2", "A")
 	box.Patience = 4 * time.Minute // for the trial to run out

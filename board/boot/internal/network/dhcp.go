@@ -12,6 +12,7 @@ import (
 	"github.com/insomniacslk/dhcp/dhcpv4/nclient4"
 
 	"downlink/board/machine"
+	"downlink/dds/retry"
 )
 
 // A lease is held to these bounds, whatever the server says.
@@ -42,7 +43,7 @@ func (m *Manager) lease(ctx context.Context, port port, s machine.Settings) erro
 			return err
 		}
 		for start := time.Now(); time.Since(start) < lifetime/2; {
-			if !pause(ctx, retryEvery) || !port.hasCarrier() {
+			if !retry.Sleep(ctx, retryEvery) || !port.hasCarrier() {
 				return errors.New("the link went down") // and may come back on another network
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"downlink/board/machine"
+	"downlink/dds/retry"
 )
 
 const retryEvery = 2 * time.Second
@@ -83,7 +84,7 @@ func (m *Manager) keepUp(ctx context.Context, s machine.Settings) {
 		}
 		m.state.DHCP, m.state.Problem = !s.Address.IsValid(), err.Error()
 		m.mu.Unlock()
-		pause(ctx, retryEvery)
+		retry.Sleep(ctx, retryEvery)
 	}
 }
 
@@ -103,7 +104,7 @@ func (m *Manager) attempt(ctx context.Context, s machine.Settings) error {
 		return err
 	}
 	// A USB adapter that resets comes back without its address.
-	for pause(ctx, 5*retryEvery) {
+	for retry.Sleep(ctx, 5*retryEvery) {
 		if !port.holds(s.Address) {
 			return errors.New("the interface has lost its address")
 		}
@@ -123,14 +124,4 @@ func (m *Manager) assign(port port, n machine.Network, lifetime time.Duration) e
 	}
 	m.state = n
 	return nil
-}
-
-// pause reports whether d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }
