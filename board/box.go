@@ -94,6 +94,7 @@ func Start(ctx context.Context, opts Options) (*Box, error) {
 
 func (b *Box) start(first *settings, fallBack bool) (err error) {
 	b.settings.Store(first)
+	audit := startAudit(b) // first, so that every part logs through it
 	if err = b.site.OpenArchive(archive.Options{Size: int64(first.Size), Policy: first.ArchivePolicy()}); err != nil {
 		return err
 	}
@@ -113,7 +114,7 @@ func (b *Box) start(first *settings, fallBack bool) (err error) {
 	if err != nil {
 		return err
 	}
-	b.services = slices.Concat([]service{&b.cert, dds}, dataLinkServices(b), webServices(b), beyondServices(b), systemServices(b), []service{feeds{b}, &b.monitor})
+	b.services = slices.Concat([]service{audit, &b.cert, dds}, dataLinkServices(b), webServices(b), beyondServices(b), systemServices(b), []service{feeds{b}, &b.monitor})
 	if err = b.applyFirst(first, fallBack); err != nil {
 		return err
 	}

@@ -16,10 +16,9 @@ import (
 	"downlink/board/sshd"
 )
 
-// systemServices are those for upkeep: the audit log, SSH and, on a flashed box,
-// the link to init.
+// systemServices are those for upkeep: SSH and, on a flashed box, the link to init.
 func systemServices(b *Box) []service {
-	services := []service{startAudit(b)}
+	var services []service
 	host := machine.Find()
 	server := sshd.New(console.Console{Data: b.site.Dir.Path, Machine: host, Log: b.log}, b.log)
 	// Any other host has an SSH server of its own on port 22.

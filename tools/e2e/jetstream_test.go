@@ -127,7 +127,7 @@ func counter(box *boxtest.Box, name string) uint64 {
 }
 
 func TestForwarderDeliversEachMessageOnceThroughKills(t *testing.T) {
-	const part = 6000
+	const part = 10_000
 	c := startCluster(t)
 	box := c.forwardingBox()
 	alarmed := func() bool { return len(box.Status().Alarms) > 0 }
@@ -136,8 +136,8 @@ func TestForwarderDeliversEachMessageOnceThroughKills(t *testing.T) {
 
 	// The box dies, and is away for longer than the cluster remembers IDs.
 	const window = 100 * time.Millisecond
-	c.rememberIDsFor(window)
-	c.strikeDuring(func() { feed(box, reports(t, 0, part)) }, box.Kill)
+	feed(box, reports(t, 0, part))
+	c.strikeDuring(func() { c.rememberIDsFor(window) }, box.Kill)
 	time.Sleep(10 * window)
 	if held := c.info().State.Msgs; held >= part {
 		t.Fatalf("the box was not killed in mid-stream: %d messages", held)
