@@ -15,6 +15,10 @@ import (
 // bareCommand runs this program as the limit: a server that does no work.
 const bareCommand = "bare"
 
+// maxReplayed bounds the messages for which the limit is measured, since it holds
+// all their replies in memory, several times over while it starts.
+const maxReplayed = 2_000_000
+
 // A script is what the bare server does on each connection: read so many bytes,
 // write a reply, and so on.
 type script struct {

@@ -55,9 +55,11 @@ func newCorpus(n int) *corpus {
 	const batchSize = 8 << 10
 	var data []byte
 	cut := 0
+	// One platform's messages must be far enough apart not to merge.
+	span := max(10*time.Minute, time.Duration(n/simulated.Platforms)*10*time.Second)
 	for i := range n {
 		// The LRGS drops what is over an hour old, and does not serve what lies well ahead.
-		m := c.generator.Next(runStart.Add(time.Duration(float64(i-n) / float64(n) * float64(10*time.Minute))))
+		m := c.generator.Next(runStart.Add(time.Duration(float64(i-n) / float64(n) * float64(span))))
 		m.Header.SetSource("DR")
 		c.damsnt, data = m.AppendDAMSNT(c.damsnt), m.AppendData(data[:0])
 		if c.dataBytes += int64(len(data)); len(c.damsnt)-cut > batchSize || i == n-1 {

@@ -43,7 +43,7 @@ func (b *bench) measureDataLink() {
 			s := create()
 			start := b.bulkWrite(s, bulk)
 			b.catchUp(s, start, bulk, nil)
-			if run == 0 && s.name == boxName {
+			if run == 0 && s.name == boxName && b.messages <= maxReplayed {
 				b.dataLinkLimits(s, start, bulk, acknowledged)
 			}
 			b.acknowledgedWrites(s, acknowledged)

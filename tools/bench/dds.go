@@ -39,7 +39,7 @@ func (b *bench) measureReceiver(create func() *server, slowRuns int) {
 	}
 	defer s.discard()
 	for run := range slowRuns {
-		b.plainHistory(s, run == 0 && s.name == boxName)
+		b.plainHistory(s, run == 0 && s.name == boxName && b.messages <= maxReplayed)
 		b.extendedHistory(s)
 	}
 	for range b.runs {

@@ -108,7 +108,7 @@ func (b *bench) newRingserver() *server {
 	const slotOverhead = 160
 	mebibytes := (b.messages+50_000)*(slotSize+slotOverhead)>>20 + 1
 	s.command = func(bool) *exec.Cmd {
-		return exec.Command(b.ringserver, "-Rd", s.dir, "-Rs", fmt.Sprint(mebibytes, "M"), "-Rp", fmt.Sprint(slotSize), "-M", fmt.Sprint(3*crowdSize), "-DL", fmt.Sprint(port))
+		return exec.Command(b.ringserver, "-Rd", s.dir, "-Rs", fmt.Sprint(mebibytes, "M"), "-Rp", fmt.Sprint(slotSize), "-m", fmt.Sprint(3*crowdSize), "-DL", fmt.Sprint(port))
 	}
 	b.launch(s, false)
 	return s
