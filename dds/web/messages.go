@@ -112,10 +112,11 @@ func (s *Server) query(w http.ResponseWriter, r *http.Request) error {
 	}
 	defer release()
 	// The session moves only once the reply is whole, but its cookie must go out first.
-	session, end := &session{}, cursor{}
+	session := &session{}
 	if q.format.fileName == "" && r.Method != http.MethodHead {
 		session = s.sessions.of(w, r)
 	}
+	var end cursor
 	if q.limit > 0 && q.last == 0 {
 		end, err = s.sendPage(w, r, q, q.limit)
 	} else {
