@@ -10,6 +10,7 @@ import (
 	"downlink/board/config"
 	"downlink/board/panel"
 	"downlink/dds/health"
+	"downlink/dds/retry"
 )
 
 const (
@@ -125,14 +126,9 @@ func (m *monitor) recordDowntime() {
 }
 
 func (m *monitor) maintain(ctx context.Context) {
-	for pause := firstUpkeep; ; pause = upkeepEvery {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-			if err := m.box.site.Archive.Maintain(ctx); err != nil && ctx.Err() == nil {
-				m.box.log.Warn("the archive's upkeep failed", "error", err)
-			}
+	for pause := firstUpkeep; retry.Sleep(ctx, pause); pause = upkeepEvery {
+		if err := m.box.site.Archive.Maintain(ctx); err != nil && ctx.Err() == nil {
+			m.box.log.Warn("the archive's upkeep failed", "error", err)
 		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"downlink/dds/client"
 	"downlink/dds/criteria"
 	"downlink/dds/health"
+	"downlink/dds/retry"
 )
 
 // A Get asks a DDS server for messages.
@@ -74,10 +75,7 @@ func (g Get) copy(ctx context.Context, c *client.Client, w *bufio.Writer) error 
 		case errors.Is(err, io.EOF):
 			return c.Goodbye(ctx)
 		case errors.Is(err, client.ErrCaughtUp):
-			select {
-			case <-ctx.Done():
-			case <-time.After(client.PollInterval - time.Since(asked)):
-			}
+			retry.Sleep(ctx, client.PollInterval-time.Since(asked))
 		case err != nil:
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"downlink/archive/disk"
+	"downlink/dds/retry"
 )
 
 // ErrNotRunning is returned by what only a running box can do.
@@ -82,12 +83,10 @@ func waitForHolder(ctx context.Context, dir disk.Dir, log *slog.Logger, said boo
 	if !said {
 		log.Info("waiting for the process that holds the data directory", "data", dir.Path)
 	}
-	select {
-	case <-ctx.Done():
+	if !retry.Sleep(ctx, 50*time.Millisecond) {
 		return ctx.Err()
-	case <-time.After(50 * time.Millisecond):
-		return nil
 	}
+	return nil
 }
 
 // TakeSite is OpenSite for the service: it waits out a command that holds the
