@@ -168,7 +168,7 @@ func (w *Watch) readList() error {
 func (w *Watch) take(r *archive.Record) archive.Step {
 	m := r.Message()
 	// A date in the future is a wrong one, and would hide all that is late until then.
-	if arrival, ok := schedule.ArrivalOf(r); ok && arrival.Time.Before(m.Received.Add(time.Hour)) {
+	if arrival, ok := schedule.ArrivalOf(&m); ok && arrival.Time.Before(m.Received.Add(time.Hour)) {
 		if p := w.byAddress[netlist.Normalize(m.PlatformID())]; p != nil {
 			p.arrivals, p.fresh = schedule.Insert(p.arrivals, arrival, remembered), true
 		}

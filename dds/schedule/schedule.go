@@ -24,8 +24,7 @@ type Arrival struct {
 
 // ArrivalOf describes a message. ok is false for a status message, which the
 // platform did not send.
-func ArrivalOf(r *archive.Record) (a Arrival, ok bool) {
-	m := r.Message()
+func ArrivalOf(m *dcp.Message) (a Arrival, ok bool) {
 	a = Arrival{Time: m.Time(), Strength: m.Signal.Strength, Offset: m.Signal.Offset, Damaged: m.Code() != dcp.Good}
 	if m.IsGOES() {
 		header := m.Header.Fields()

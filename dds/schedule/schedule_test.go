@@ -50,7 +50,8 @@ func TestTideStation(t *testing.T) {
 	var arrivals []schedule.Arrival
 	if _, err = a.AppendMessages(msgs); err == nil {
 		err = a.Each(t.Context(), archive.Selection{Senders: schedule.Senders("33A0747E")}, func(r *archive.Record) archive.Step {
-			arrival, _ := schedule.ArrivalOf(r)
+			m := r.Message()
+			arrival, _ := schedule.ArrivalOf(&m)
 			arrivals = schedule.Insert(arrivals, arrival, len(msgs))
 			return archive.Take
 		})

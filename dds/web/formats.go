@@ -10,6 +10,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/dds/health"
+	"downlink/dds/schedule"
 )
 
 // A message is one item of a reply. The first four members are OpenDCS's.
@@ -46,18 +47,15 @@ var inputTypes = [...]string{"1", "13", "9", "6", "7", "8", "12", "0"}
 
 func describeMessage(seq uint64, m *dcp.Message) message {
 	origin := m.Flags.Origin()
+	heard, _ := schedule.ArrivalOf(m) // status messages are shown too
 	out := message{
 		ID: m.PlatformID(), DataSource: dataSource{origin.String(), inputTypes[origin]}, RetrievedTime: m.Received, Data: m.AppendData(nil),
-		Seq: seq, Time: m.Time(), Code: string(rune(m.Code())), Origin: origin.String(), Baud: m.Flags.Baud(),
-		SignalStrength: m.Signal.Strength, FrequencyOffset: m.Signal.Offset, PhaseNoise: m.Signal.PhaseNoise, GoodPhase: m.Signal.GoodPhase,
+		Seq: seq, Time: heard.Time, Channel: heard.Channel, Code: string(rune(m.Code())), Origin: origin.String(), Baud: m.Flags.Baud(),
+		SignalStrength: heard.Strength, FrequencyOffset: heard.Offset, PhaseNoise: m.Signal.PhaseNoise, GoodPhase: m.Signal.GoodPhase,
 		CarrierStart: m.CarrierStart, CarrierStop: m.CarrierStop,
 	}
 	if m.IsGOES() {
-		fields := m.Header.Fields()
-		out.Header, out.Channel, out.DataSource.Name = m.Header.String(), fields.Channel, fields.Source
-		if out.SignalStrength == 0 {
-			out.SignalStrength, out.FrequencyOffset = float64(fields.Strength), float64(fields.Offset)
-		}
+		out.Header, out.DataSource.Name = m.Header.String(), m.Header.Source()
 	}
 	return out
 }

@@ -26,7 +26,8 @@ func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
 	address := netlist.Normalize(r.PathValue("address"))
 	var arrivals []schedule.Arrival
 	err := s.Archive.Each(r.Context(), archive.Selection{Senders: schedule.Senders(address)}, func(r *archive.Record) archive.Step {
-		if arrival, ok := schedule.ArrivalOf(r); ok {
+		m := r.Message()
+		if arrival, ok := schedule.ArrivalOf(&m); ok {
 			arrivals = schedule.Insert(arrivals, arrival, maxArrivals)
 		}
 		return archive.Take

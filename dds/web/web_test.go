@@ -30,6 +30,7 @@ import (
 	"downlink/archive/disk"
 	"downlink/dds/accounts"
 	"downlink/dds/health"
+	st "downlink/dds/internal/servertest"
 	"downlink/dds/listener"
 	"downlink/dds/netlist"
 )
@@ -39,13 +40,6 @@ func must[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 // A site is a Server on a loopback port.
@@ -70,7 +64,7 @@ func newSite(t testing.TB) *site {
 		Snapshot: func() health.Snapshot { return *s.snapshot.Load() }, Log: slog.New(slog.DiscardHandler),
 	})
 	s.SetAllowed(listener.DefaultRead())
-	check(t, s.Lists.Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
+	st.Check(t, s.Lists.Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
 	l := must(listener.Listen(t.Context(), "127.0.0.1:0", listener.Config{Policy: listener.DefaultPolicy(), Clients: &s.clients}))
 	s.url = "http://" + l.Addr().String()
 	stopped := make(chan struct{})
@@ -80,7 +74,7 @@ func newSite(t testing.TB) *site {
 	}()
 	t.Cleanup(func() {
 		<-stopped
-		check(t, a.Close())
+		st.Check(t, a.Close())
 	})
 	return s
 }
@@ -237,7 +231,7 @@ func TestStreamResumesByLastEventID(t *testing.T) {
 				lastID = value
 			case "data":
 				var m message
-				check(t, json.Unmarshal([]byte(value), &m))
+				st.Check(t, json.Unmarshal([]byte(value), &m))
 				seqs = append(seqs, m.Seq)
 			case "":
 				seen++
@@ -260,7 +254,7 @@ func TestDownloadsKeepTextAsText(t *testing.T) {
 		t.Errorf("CSV = %q", rows)
 	}
 	var m message
-	check(t, json.Unmarshal(s.get("/dds/data/query?format=jsonl").body, &m))
+	st.Check(t, json.Unmarshal(s.get("/dds/data/query?format=jsonl").body, &m))
 	if raw := s.get("/dds/data/query?format=raw").body; string(raw) != m.Header+body || !bytes.Equal(m.Data, raw) || m.Name != "=1+1" {
 		t.Errorf("raw = %q; JSON = %+v", raw, m)
 	}
@@ -271,8 +265,8 @@ func TestAccess(t *testing.T) {
 	s.add(3, "x")
 	s.SetAllowed(listener.AllowList{})
 	alice := accounts.User{Name: "alice", MaxPlatforms: 1, MaxConnections: 1}
-	check(t, alice.SetPassword("river-Stage1"))
-	check(t, s.Accounts.Put(alice, accounts.User{Name: "guest", NoPassword: true}))
+	st.Check(t, alice.SetPassword("river-Stage1"))
+	st.Check(t, s.Accounts.Put(alice, accounts.User{Name: "guest", NoPassword: true}))
 	as := func(user, password, path string) *http.Request {
 		r := s.request(t.Context(), path)
 		if user != "" {
@@ -296,7 +290,7 @@ func TestAccess(t *testing.T) {
 	stream := must(http.DefaultClient.Do(as("alice", "river-Stage1", "/dds/data/stream?dcpName=WEIR")))
 	defer stream.Body.Close()
 	want(http.StatusTooManyRequests, as("alice", "river-Stage1", "/dds/data/query"))
-	check(t, s.Accounts.Remove("alice"))
+	st.Check(t, s.Accounts.Remove("alice"))
 	s.add(1, "x")
 	if _, err := io.ReadAll(stream.Body); err == nil {
 		t.Error("the stream of a removed user ended as if it were whole")
@@ -370,7 +364,7 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 		}
 		got := s.do(http.DefaultClient, request)
 		route, pathParams, err := router.FindRoute(request)
-		check(t, err)
+		st.Check(t, err)
 		input := &openapi3filter.ResponseValidationInput{
 			RequestValidationInput: &openapi3filter.RequestValidationInput{Request: request, PathParams: pathParams, Route: route},
 			Status:                 got.StatusCode, Header: got.Header, Options: &openapi3filter.Options{IncludeResponseStatus: true},
