@@ -11,10 +11,18 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 // ErrLocked means that another process holds the directory.
 var ErrLocked = errors.New("in use by another process")
+
+// IsPassing reports whether an error comes from a shortage in this process or the
+// kernel, and so says nothing about the file.
+func IsPassing(err error) bool {
+	shortages := []error{syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM, syscall.EAGAIN, syscall.EINTR}
+	return slices.ContainsFunc(shortages, func(shortage error) bool { return errors.Is(err, shortage) })
+}
 
 // A System is a file system. Nothing survives a power cut until it is synced:
 // content by File.Sync, and a new, renamed or removed name by SyncDir.
@@ -46,6 +54,9 @@ type File interface {
 	io.WriterAt
 	io.Closer
 	Size() (int64, error)
+	// Named reports whether the path by which the file was opened still leads to
+	// it and, if so, its size.
+	Named() (size int64, named bool, err error)
 	Sync() error
 	Truncate(size int64) error
 	// Allocate extends the file with zeros and reserves their space.
@@ -68,13 +79,18 @@ const (
 type Dir struct {
 	System System
 	Path   string
+	// Quarantine, if not nil, takes the damaged small files of this directory and those inside it.
+	Quarantine *Quarantine
 }
 
 // At returns the directory at path on the real file system.
 func At(path string) Dir { return Dir{System: host{}, Path: filepath.Clean(path)} }
 
 // Sub returns a directory inside d.
-func (d Dir) Sub(name string) Dir { return Dir{System: d.System, Path: d.Join(name)} }
+func (d Dir) Sub(name string) Dir {
+	d.Path = d.Join(name)
+	return d
+}
 
 // Join returns the path of a name in d.
 func (d Dir) Join(name string) string { return filepath.Join(d.Path, name) }

@@ -2,7 +2,9 @@ package disk_test
 
 import (
 	"errors"
+	"log/slog"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -50,5 +52,28 @@ func TestState(t *testing.T) {
 	}
 	if _, err := older.Load(); !errors.Is(err, disk.ErrFormat) {
 		t.Errorf("a newer format: %v", err)
+	}
+}
+
+func TestDamagedFileIsSetAsideOnlyByTheLocksHolder(t *testing.T) {
+	for _, content := range []string{"", "garbage", "{}", `{"format":1,"data":[1,"two"]}`, `{"format":1,"data":[-1]}`} {
+		file := disk.State[[]int]{Dir: disk.At(t.TempDir()), Name: "state.json", Format: 1, Check: func(numbers []int) error {
+			if slices.Min(numbers) < 0 {
+				return errors.New("negative")
+			}
+			return nil
+		}}
+		if err := file.Dir.WriteFile(file.Name, []byte(content)); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := file.Load(); !errors.Is(err, disk.ErrDamaged) {
+			t.Errorf("%q without the lock: %v; want ErrDamaged", content, err)
+		}
+		file.Dir.Quarantine = &disk.Quarantine{Log: slog.New(slog.DiscardHandler)}
+		numbers, err := file.Load()
+		kept, keptErr := file.Dir.ReadFile(file.Name + disk.SetAsideSuffix)
+		if numbers != nil || err != nil || keptErr != nil || string(kept) != content || len(file.Dir.Quarantine.Paths()) != 1 {
+			t.Errorf("%q: loaded %v, %v; set aside %q, %v", content, numbers, err, kept, keptErr)
+		}
 	}
 }

@@ -23,7 +23,7 @@ func (host) Open(path string, mode Mode) (File, error) {
 	if mode == Create {
 		inheritOwner(path)
 	}
-	return hostFile{f}, nil
+	return &hostFile{File: f}, nil
 }
 
 func (host) Mkdir(path string) error {
@@ -81,11 +81,14 @@ func (host) Lock(dir string) (io.Closer, error) {
 	return f, nil
 }
 
-type hostFile struct{ *os.File }
+type hostFile struct {
+	*os.File
+	identity fs.FileInfo // nil until Named needs it
+}
 
 // call runs a system call on the descriptor, which a concurrent Close cannot
 // then pull away.
-func (f hostFile) call(op string, syscall func(fd int) error) error {
+func (f *hostFile) call(op string, syscall func(fd int) error) error {
 	conn, err := f.SyscallConn()
 	if err != nil {
 		return err
@@ -104,7 +107,7 @@ func (f hostFile) call(op string, syscall func(fd int) error) error {
 	return nil
 }
 
-func (f hostFile) Size() (int64, error) {
+func (f *hostFile) Size() (int64, error) {
 	info, err := f.Stat()
 	if err != nil {
 		return 0, err
@@ -112,9 +115,24 @@ func (f hostFile) Size() (int64, error) {
 	return info.Size(), nil
 }
 
-func (f hostFile) Sync() error { return f.call("flush", unix.Fdatasync) }
+func (f *hostFile) Named() (size int64, named bool, err error) {
+	if f.identity == nil {
+		if f.identity, err = f.Stat(); err != nil {
+			return 0, false, err
+		}
+	}
+	found, err := os.Stat(f.Name())
+	if errors.Is(err, fs.ErrNotExist) {
+		return 0, false, nil
+	} else if err != nil {
+		return 0, false, err
+	}
+	return found.Size(), os.SameFile(found, f.identity), nil
+}
 
-func (f hostFile) Allocate(size int64) error {
+func (f *hostFile) Sync() error { return f.call("flush", unix.Fdatasync) }
+
+func (f *hostFile) Allocate(size int64) error {
 	err := f.call("allocate", func(fd int) error { return unix.Fallocate(fd, 0, 0, size) })
 	if errors.Is(err, unix.EOPNOTSUPP) {
 		return f.Truncate(size)
@@ -122,7 +140,7 @@ func (f hostFile) Allocate(size int64) error {
 	return err
 }
 
-func (f hostFile) Map(size int, access Access) (data []byte, unmap func(), err error) {
+func (f *hostFile) Map(size int, access Access) (data []byte, unmap func(), err error) {
 	if size == 0 {
 		return nil, func() {}, nil
 	}

@@ -60,6 +60,7 @@ func OpenSite(dir disk.Dir, log *slog.Logger) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
+	dir.Quarantine = &disk.Quarantine{Log: log}
 	s := &Site{Dir: dir, Lists: netlist.Open(dir), Log: log, lock: lock}
 	if s.Accounts, err = accounts.Open(dir); err != nil {
 		lock.Close()

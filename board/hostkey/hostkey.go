@@ -44,14 +44,13 @@ func Fingerprint(data string) (string, error) {
 	return ssh.FingerprintSHA256(key.PublicKey()), nil
 }
 
-func load(dir disk.Dir) (ssh.Signer, error) {
-	text, err := dir.ReadFile(fileName)
-	if err != nil {
-		return nil, err
+func load(dir disk.Dir) (key ssh.Signer, err error) {
+	found, err := dir.Parse(fileName, func(text []byte) (err error) {
+		key, err = ssh.ParsePrivateKey(text)
+		return err
+	})
+	if err == nil && !found {
+		err = fmt.Errorf("%s: %w", dir.Join(fileName), fs.ErrNotExist)
 	}
-	key, err := ssh.ParsePrivateKey(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", dir.Join(fileName), err)
-	}
-	return key, nil
+	return key, err
 }

@@ -99,6 +99,13 @@ func (f file) Size() (int64, error) {
 	return int64(len(f.node.data)), f.alive()
 }
 
+func (f file) Named() (size int64, named bool, err error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	found, _ := f.find(f.path)
+	return int64(len(f.node.data)), found == f.node, f.alive()
+}
+
 func (f file) ReadAt(p []byte, offset int64) (int, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
