@@ -20,6 +20,7 @@ type Tally struct {
 	Duplicates int // dropped, because a copy as good is held
 	Replaced   int // worse copies that the stored ones replace
 	Invalid    int // dropped, because they fail Validate
+	LeftOut    int // dropped, because they could be stored only by evicting later ones
 	Evicted    int // older messages that made way
 	// Last is the sequence number of the last message, or of the copy held of it.
 	Last uint64
@@ -27,24 +28,35 @@ type Tally struct {
 
 // Add sums two tallies.
 func (t *Tally) Add(u Tally) {
-	*t = Tally{t.Stored + u.Stored, t.Duplicates + u.Duplicates, t.Replaced + u.Replaced,
-		t.Invalid + u.Invalid, t.Evicted + u.Evicted, max(t.Last, u.Last)}
+	t.Stored += u.Stored
+	t.Duplicates += u.Duplicates
+	t.Replaced += u.Replaced
+	t.Invalid += u.Invalid
+	t.LeftOut += u.LeftOut
+	t.Evicted += u.Evicted
+	t.Last = max(t.Last, u.Last)
 }
 
-// AppendMessages stores an input's messages as arriving now, merging them with
+// AppendMessages stores a live input's messages as arriving now, merging them with
 // those held. It copies what it keeps, and fails only when the disk does. Some
 // of the batch may be stored by then: pass it again, and they merge.
 func (a *Archive) AppendMessages(msgs []dcp.Message) (Tally, error) {
+	return a.appendMessages(msgs, messageSource{live: true})
+}
+
+// Backfill is AppendMessages for messages from a file or another receiver's
+// history. It leaves out those that would push out later ones.
+func (a *Archive) Backfill(msgs []dcp.Message) (Tally, error) {
 	return a.appendMessages(msgs, messageSource{})
 }
 
-// AppendHistory is AppendMessages for moving history in: each message keeps its
+// AppendHistory is Backfill for moving history in: each message keeps its
 // Received time or, lacking one, arrives at its own time.
 func (a *Archive) AppendHistory(msgs []dcp.Message) (Tally, error) {
 	return a.appendMessages(msgs, messageSource{keepTimes: true})
 }
 
-// WriteMessages is AppendMessages for a client, who can be refused with
+// WriteMessages is Backfill for a client, who can be refused with
 // ErrInvalid, ErrStreams or ErrKeep.
 func (a *Archive) WriteMessages(msgs []dcp.Message) (Tally, error) {
 	for i := range msgs {
@@ -58,7 +70,10 @@ func (a *Archive) WriteMessages(msgs []dcp.Message) (Tally, error) {
 	return a.appendMessages(msgs, messageSource{client: true})
 }
 
-type messageSource struct{ keepTimes, client bool }
+type messageSource struct {
+	live, keepTimes, client bool
+	backfill                backfill
+}
 
 func (a *Archive) appendMessages(msgs []dcp.Message, source messageSource) (tally Tally, err error) {
 	a.writing.Lock()
@@ -66,7 +81,7 @@ func (a *Archive) appendMessages(msgs []dcp.Message, source messageSource) (tall
 	done, stored, evicted := 0, a.counts.stored.Load(), a.counts.evicted.Load()
 	err = a.write(func(now int64) error {
 		for ; done < len(msgs); done++ {
-			if err := a.stageMessage(&msgs[done], now, source, &tally); err != nil {
+			if err := a.stageMessage(&msgs[done], now, &source, &tally); err != nil {
 				return err
 			}
 		}
@@ -74,10 +89,11 @@ func (a *Archive) appendMessages(msgs []dcp.Message, source messageSource) (tall
 	})
 	tally.Stored, tally.Evicted = int(a.counts.stored.Load()-stored), int(a.counts.evicted.Load()-evicted)
 	a.counts.duplicates.Add(uint64(tally.Duplicates))
+	a.counts.leftOut.Add(uint64(tally.LeftOut))
 	return tally, err
 }
 
-func (a *Archive) stageMessage(m *dcp.Message, now int64, source messageSource, tally *Tally) error {
+func (a *Archive) stageMessage(m *dcp.Message, now int64, source *messageSource, tally *Tally) error {
 	if err := m.Validate(); err != nil {
 		tally.Invalid++
 		a.log.Warn("dropped a malformed message", "error", err)
@@ -87,10 +103,23 @@ func (a *Archive) stageMessage(m *dcp.Message, now int64, source messageSource, 
 	if sent.IsZero() {
 		sent = time.UnixMicro(now)
 	}
-	verdict := a.merge(m, sent)
+	verdict, err := a.merge(m, sent)
+	if err != nil {
+		return a.noteOutcome(fmt.Errorf("look for copies: %w", err))
+	}
 	if verdict.held != 0 {
 		tally.Duplicates, tally.Last = tally.Duplicates+1, verdict.held
 		return nil
+	}
+	if !source.live {
+		tooOld, err := a.wouldEvictLater(&source.backfill, sent, now, len(m.Body))
+		if err != nil {
+			return err
+		}
+		if tooOld {
+			tally.LeftOut++
+			return nil
+		}
 	}
 	if source.client {
 		if err := a.checkKeep(now, len(m.Body)); err != nil {

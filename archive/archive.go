@@ -100,6 +100,7 @@ func Open(dir disk.Dir, opts Options) (*Archive, error) {
 		log:     cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
 		readers: make(chan struct{}, bits.UintSize/4),
 	}
+	a.w.crowds = crowds{}
 	a.clock.useSystemDefaults()
 	a.SetPolicy(opts.Policy)
 	if err := a.open(cmp.Or(opts.Size, DefaultSize)); err != nil {
@@ -128,7 +129,7 @@ func (a *Archive) open(size int64) (err error) {
 	a.writing.Lock()
 	defer a.writing.Unlock()
 	// From here on a failure leaves the archive readable, so it is an alarm.
-	_ = a.noteOutcome(errors.Join(a.tidy(), a.fit()))
+	_ = a.noteOutcome(errors.Join(a.tidy(), a.fit(), a.openTail()))
 	a.armFlush()
 	return nil
 }
@@ -166,7 +167,8 @@ func (a *Archive) Close() error {
 	}
 	var err error
 	if !a.readOnly {
-		if err = a.syncTail(); err == nil && a.w.begun && !a.w.frozen {
+		err = errors.Join(a.rescueTail(a.tail.End), a.syncTail())
+		if err == nil && a.w.begun && !a.w.frozen {
 			err = a.saveRing(true)
 		}
 	}

@@ -191,5 +191,5 @@ func (a *Archive) Maintain(ctx context.Context) error {
 		return nil
 	}
 	_, err := a.verify(seg)
-	return errors.Join(err, a.SaveStreams(ctx))
+	return errors.Join(err, a.CheckFiles(), a.SaveStreams(ctx))
 }

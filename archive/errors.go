@@ -16,6 +16,8 @@ var (
 	ErrReadOnly = errors.New("archive is open for reading only")
 	// ErrKeep refuses a client's write that would push out a young DCP message.
 	ErrKeep = errors.New("archive is full of DCP messages that must be kept")
+	// ErrOlder tells a client of messages that Tally.LeftOut counts.
+	ErrOlder = errors.New("archive is full of later messages, which older ones may not push out")
 	// ErrStreams refuses a client's write that would make one stream too many.
 	ErrStreams = errors.New("too many streams")
 	// ErrInvalid refuses a client's write that is malformed or too large.

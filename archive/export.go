@@ -26,27 +26,21 @@ func (a *Archive) Export(put func(name string, size int64, content io.Reader) er
 	a.mu.RLock()
 	ring := layout.Ring{Size: a.size, Floor: a.next + copyLeap, Tail: a.tail.Extent, Clean: true}
 	segments := slices.Clone(a.segments)
-	ends := make([]int64, len(segments))
+	extents := make([]layout.Extent, len(segments))
 	for i, seg := range segments {
-		ends[i] = int64(a.summary(seg).End)
+		extents[i] = a.summary(seg).Extent
 	}
 	a.mu.RUnlock()
 
 	// Newest first, so that eviction shortens the copy rather than holing it.
+	copier := exporter{dir: a.dir, put: put}
 	for i, seg := range slices.Backward(segments) {
-		f, err := a.dir.Open(seg.id.SegmentName(), disk.Read)
-		if errors.Is(err, fs.ErrNotExist) && i < len(segments)-1 {
-			break
-		} else if err != nil {
+		if err := copier.copySegment(seg.id, int64(extents[i].End), extents[i].Next()); err != nil {
 			return err
 		}
-		size, err := f.Size()
-		if size = min(size, ends[i]); err == nil {
-			err = put(seg.id.SegmentName(), size, io.NewSectionReader(f, 0, size))
-		}
-		if err = errors.Join(err, f.Close()); err != nil {
-			return err
-		}
+	}
+	if copier.missed > 0 {
+		a.log.Warn("the oldest messages left the archive before they could be copied, and are not in the copy", "files", copier.missed)
 	}
 	// The table of streams takes long to rebuild, but must not be ahead of the copy.
 	streams, _ := a.dir.ReadFile(layout.StreamsName)
@@ -57,6 +51,72 @@ func (a *Archive) Export(put func(name string, size int64, content io.Reader) er
 	}
 	file := ring.Encode()
 	return put(layout.RingName, int64(len(file)), bytes.NewReader(file))
+}
+
+type exporter struct {
+	dir    disk.Dir
+	put    func(name string, size int64, content io.Reader) error
+	buffer []byte
+	missed int
+}
+
+// copySegment copies the first end bytes of a segment, whose numbers stop short of next.
+// It reads the whole file before it passes any on, since a resize may cut it at any time.
+func (e *exporter) copySegment(id layout.ID, end int64, next uint64) error {
+	content, err := e.read(id, end)
+	gone := errors.Is(err, fs.ErrNotExist)
+	switch {
+	case gone:
+		e.missed++
+	case err != nil:
+		return err
+	default:
+		if err := e.put(id.SegmentName(), int64(len(content)), bytes.NewReader(content)); err != nil {
+			return err
+		}
+	}
+	if gone || int64(len(content)) < end {
+		return e.copyPieces(id, next)
+	}
+	return nil
+}
+
+// copyPieces copies the segments into which a resize has split one.
+func (e *exporter) copyPieces(whole layout.ID, next uint64) error {
+	names, err := e.dir.List()
+	if err != nil {
+		return err
+	}
+	for _, name := range slices.Backward(names) {
+		id, ok := layout.ParseName(name)
+		if !ok || name != id.SegmentName() || id.Base <= whole.Base || id.Base >= next {
+			continue
+		}
+		if err := e.copySegment(id, layout.MaxSegment, next); err != nil {
+			return err
+		}
+		next = id.Base
+	}
+	return nil
+}
+
+func (e *exporter) read(id layout.ID, end int64) ([]byte, error) {
+	f, err := e.dir.Open(id.SegmentName(), disk.Read)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	size, err := f.Size()
+	if err != nil {
+		return nil, err
+	}
+	length := int(min(size, end))
+	e.buffer = slices.Grow(e.buffer[:0], length)[:length]
+	n, err := f.ReadAt(e.buffer, 0)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return e.buffer[:n], err
 }
 
 // Renumber moves the numbering of a restored copy past that of any earlier

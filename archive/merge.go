@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
+	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
 )
 
@@ -25,30 +26,106 @@ type verdict struct {
 
 // merge compares m with every message held from the same sender at about the
 // same time.
-func (a *Archive) merge(m *dcp.Message, sent time.Time) (v verdict) {
-	w := &a.w
-	key := layout.NameKey(m.Platform)
-	if m.IsGOES() {
-		key = uint32(m.Header.Address())
-	}
+func (a *Archive) merge(m *dcp.Message, sent time.Time) (v verdict, err error) {
 	seconds := layout.Seconds(sent.UnixMicro())
-	from, to := windowAround(seconds)
-
-	// Where a copy cannot be read, storing the message again beats losing it.
-	for _, seg := range w.near.at(a, seconds) {
-		if !seg.sum.MayHoldMessage(from, to) {
+	q := copySearch{message: m, sent: sent, sender: layout.NameKey(m.Platform)}
+	if m.IsGOES() {
+		q.sender = uint32(m.Header.Address())
+	}
+	q.from, q.to = windowAround(seconds)
+	for _, seg := range a.w.near.at(a, seconds) {
+		if !seg.sum.MayHoldMessage(q.from, q.to) {
 			continue
 		}
-		var err error
-		if w.offsets, err = w.lease.find(w.offsets[:0], seg, key, from, to); err == nil {
-			a.compare(m, sent, seg, seg.sum.End, &v)
+		if err := a.searchSegment(&q, seg); err != nil {
+			return v, err
 		}
 	}
 	if tail := a.tailSegment(); tail != nil {
-		w.offsets = w.recent.find(w.offsets[:0], w.contents.Entries, key, from, to)
-		a.compare(m, sent, tail, a.tail.End, &v)
+		err = a.searchSegment(&q, tail)
 	}
-	return v
+	return q.verdict, err
+}
+
+// A copySearch is the look for one message's copies.
+type copySearch struct {
+	message          *dcp.Message
+	sent             time.Time
+	sender, from, to uint32
+	verdict
+}
+
+// searchSegment fails if the segment cannot be read just now. One that cannot be read at
+// all is damage, and must not stop the feed.
+func (a *Archive) searchSegment(q *copySearch, seg *segment) error {
+	err := a.findCandidates(q, seg)
+	if err == nil && len(a.w.offsets) > 0 {
+		err = a.compare(q, seg)
+	}
+	a.w.lease.releaseTo(0)
+	if err == nil || disk.IsPassing(err) {
+		return err
+	}
+	a.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true,
+		Text: "cannot be read, so its messages may be stored again: " + err.Error()})
+	return nil
+}
+
+// findCandidates sets w.offsets to the records of seg that may be copies.
+func (a *Archive) findCandidates(q *copySearch, seg *segment) (err error) {
+	w := &a.w
+	crowd := w.crowds[seg]
+	if crowd == nil {
+		if seg.sealed {
+			w.offsets, err = w.lease.find(w.offsets[:0], seg, q.sender, q.from, q.to)
+		} else {
+			w.offsets = w.recent.find(w.offsets[:0], w.contents.Entries, q.sender, q.from, q.to)
+		}
+		if err != nil || len(w.offsets) <= crowded || !w.crowds.hasRoom() {
+			return err
+		}
+		crowd = &crowdIndex{offsets: map[crowdKey]uint32{}, end: layout.HeaderSize}
+		w.crowds[seg] = crowd
+	}
+	view, err := a.writersView(seg)
+	if err != nil {
+		return err
+	}
+	var r layout.Record
+	for crowd.end < view.end() {
+		size := view.at(crowd.end, &r)
+		if size > 0 {
+			crowd.add(&r, crowd.end)
+		}
+		crowd.end += uint32(max(size, 1))
+	}
+	crowd.used = true
+	w.offsets = crowd.find(w.offsets[:0], q.message, q.sender, q.from, q.to)
+	return nil
+}
+
+// A writersView is a segment's records with those that are still in the batch.
+type writersView struct {
+	stored layout.Segment
+	batch  []byte
+}
+
+func (a *Archive) writersView(seg *segment) (view writersView, err error) {
+	if !seg.sealed {
+		view.batch = a.w.batch
+	}
+	view.stored, err = a.w.lease.records(seg, int(a.summary(seg).End))
+	return view, err
+}
+
+func (v writersView) end() uint32 { return uint32(len(v.stored.Data) + len(v.batch)) }
+
+// at fills r from the record at an offset, and returns its size or 0.
+func (v writersView) at(offset uint32, r *layout.Record) int {
+	if inBatch := int(offset) - len(v.stored.Data); inBatch >= 0 && inBatch < len(v.batch) {
+		return r.Decode(v.batch[inBatch:], v.stored.ID.Salt, offset)
+	}
+	return v.stored.At(int(offset), r)
 }
 
 // find appends the offsets in a sealed segment that have a key and a time.
@@ -60,34 +137,29 @@ func (l *lease) find(offsets []uint32, seg *segment, key, from, to uint32) (foun
 	return found, err
 }
 
-// compare adds to v what the records at w.offsets make of m. In the tail, those
-// from end on are still in the batch.
-func (a *Archive) compare(m *dcp.Message, sent time.Time, seg *segment, end uint32, v *verdict) {
-	w := &a.w
-	if len(w.offsets) == 0 {
-		return
+// compare adds to the verdict what the records at w.offsets make of the message.
+func (a *Archive) compare(q *copySearch, seg *segment) error {
+	view, err := a.writersView(seg)
+	if err != nil {
+		return err
 	}
-	records, _ := w.lease.records(seg, int(end))
 	var r layout.Record
-	for _, offset := range w.offsets {
-		size := records.At(int(offset), &r)
-		if offset >= end && !seg.sealed {
-			size = r.Decode(w.batch[offset-end:], seg.id.Salt, offset)
-		}
-		if size == 0 {
+	for _, offset := range a.w.offsets {
+		if view.at(offset, &r) == 0 {
 			continue
 		}
-		switch seq := seg.id.Base + uint64(r.Ordinal); relate(m, sent, &r) {
+		seq := seg.id.Base + uint64(r.Ordinal)
+		switch relate(q.message, q.sent, &r) {
 		case needless:
-			v.held = max(v.held, seq)
+			q.held = max(q.held, seq)
 		case better:
-			if len(v.replaces) < maxReplaced {
-				v.replaces = append(v.replaces, seq)
+			if len(q.replaces) < maxReplaced {
+				q.replaces = append(q.replaces, seq)
 			}
 		case unrelated:
 		}
 	}
-	w.lease.releaseTo(0)
+	return nil
 }
 
 // maxReplaced bounds the copies that one record names. Further ones stay visible.

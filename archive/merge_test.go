@@ -1,12 +1,14 @@
 package archive_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/disk"
 	"downlink/archive/disk/powercut"
 )
 
@@ -82,5 +84,57 @@ func TestImportingTwiceInAnyOrderStoresOnce(t *testing.T) {
 	slices.Reverse(msgs)
 	if tally := add(t, a, msgs...); tally.Stored != 0 || tally.Duplicates != len(msgs) {
 		t.Errorf("second time: %+v", tally)
+	}
+}
+
+// crowd returns distinct messages of one address and second.
+func crowd(count int, code dcp.Code) []dcp.Message {
+	msgs := make([]dcp.Message, count)
+	for i := range msgs {
+		msgs[i] = goes(2, 0, code, fmt.Sprint("body ", i))
+	}
+	return msgs
+}
+
+func TestCrowdOfOneMomentMergesByTheSameRules(t *testing.T) {
+	for _, size := range []int64{archive.MinSize, 64 << 20} {
+		a := open(t, disk.At(t.TempDir()), archive.Options{Size: size})
+		add(t, a, crowd(40, dcp.Damaged)...)
+		if tally := add(t, a, crowd(1, dcp.Good)...); tally.Replaced != 40 {
+			t.Errorf("the first good copy gave %+v", tally)
+		}
+		tests := []struct {
+			name   string
+			msgs   []dcp.Message
+			stored int
+		}{
+			{"distinct bodies", crowd(2000, dcp.Good), 1999},
+			{"the same again", crowd(2000, dcp.Good), 0},
+			{"with parity and blanks, 4 s later", []dcp.Message{goes(2, 4, dcp.Good, "\xe2ody 1234  ")}, 0},
+			{"5 s later", []dcp.Message{goes(2, 5, dcp.Good, "body 1234")}, 1},
+			{"damaged", []dcp.Message{goes(2, -4, dcp.Damaged, "b?dy")}, 0},
+		}
+		for _, tt := range tests {
+			if tally := add(t, a, tt.msgs...); tally.Stored != tt.stored {
+				t.Errorf("%s: stored %d; want %d", tt.name, tally.Stored, tt.stored)
+			}
+		}
+	}
+}
+
+func BenchmarkAppendCrowd(b *testing.B) {
+	for _, count := range []int{15_000, 60_000} {
+		for _, senders := range []int{1, count} {
+			b.Run(fmt.Sprint(count, " messages of ", senders, " senders"), func(b *testing.B) {
+				msgs := make([]dcp.Message, count)
+				for i := range msgs {
+					msgs[i] = goes(dcp.Address(2+i%senders*2), 0, dcp.Good, fmt.Sprint("body ", i))
+				}
+				for b.Loop() {
+					add(b, open(b, disk.At(b.TempDir()), archive.Options{Size: 1 << 30}), msgs...)
+				}
+				reportRate(b, b.N*count)
+			})
+		}
 	}
 }

@@ -52,6 +52,12 @@ func (a *Archive) victims(more int64) []*segment {
 	return a.segments[:n]
 }
 
+// nextVictims returns the segments that the next roll evicts, if data of a size causes it.
+func (a *Archive) nextVictims(dataSize int) []*segment {
+	const mostBesidesData = 1 << 10
+	return a.victims(tailBytes(a.capacityFor(dataSize + mostBesidesData)))
+}
+
 // capacityFor returns the size of a new segment that must take a record of a size.
 func (a *Archive) capacityFor(size int) int {
 	return max(a.segmentSize(), int(onDisk(int64(layout.HeaderSize+size+layout.IndexSize(1)))))
@@ -61,7 +67,7 @@ func (a *Archive) capacityFor(size int) int {
 func (a *Archive) roll(size int) error {
 	a.w.frozen = true
 	capacity := a.capacityFor(size)
-	if err := a.syncTail(); err != nil {
+	if err := errors.Join(a.rescueTail(a.tail.End), a.syncTail()); err != nil {
 		return err
 	}
 	if err := a.evict(a.victims(tailBytes(capacity))); err != nil {
@@ -99,7 +105,10 @@ func (a *Archive) startSegment(capacity int) error {
 	w.closeFile()
 	w.contents = layout.NewContents(seg.id.Base)
 	w.frozen, w.announced, w.zeroed, w.near = false, 0, 0, nearSegments{}
+	// The ring file must name this segment before its numbers are issued, in case it is deleted.
+	w.begun = false
 	w.recent.reset()
+	w.crowds.dropUnused()
 	extent := w.contents.Extent
 	w.flushed.Store(&extent)
 
@@ -193,9 +202,8 @@ func (a *Archive) dropOldest() {
 // message. Refusing only at the roll would let clients fill each segment and
 // leave it to an input to do the evicting.
 func (a *Archive) checkKeep(now int64, dataSize int) error {
-	const mostBesidesData = 1 << 10
 	keep := a.policy.Load().Keep
-	for _, seg := range a.victims(tailBytes(a.capacityFor(dataSize + mostBesidesData))) {
+	for _, seg := range a.nextVictims(dataSize) {
 		stamps := correctedStamps(&seg.sum, a.corrections).messages
 		if keep > 0 && !stamps.IsEmpty() && now-stamps.Max < keep.Microseconds() {
 			a.counts.refused.Add(1)

@@ -24,6 +24,9 @@ type segment struct {
 	gaps     map[int]bool   // offsets at which readers found no record
 	findings []Finding
 
+	// latestSent is the writer's note of how late its messages reach, in seconds; 0 until needed.
+	latestSent int64
+
 	data, index mapSlot
 	gone        atomic.Bool
 }

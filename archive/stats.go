@@ -9,6 +9,7 @@ import (
 
 type counters struct {
 	stored, duplicates, replaced, evicted, refused atomic.Uint64
+	leftOut                                        atomic.Uint64
 	lappedLost, faults, bytesWritten, flushes      atomic.Uint64
 	lastRefusal                                    atomic.Int64 // time since opening, plus one
 }
@@ -21,14 +22,15 @@ type Stats struct {
 	Size, Used           int64
 	Messages, Packets    uint64 // held
 	OldestSeq, NewestSeq uint64
+	NextSeq              uint64    // the least that has never been issued
 	Oldest, Newest       time.Time // of the arrivals held
 	// Reach is how long ago the oldest record arrived. Full says that records
 	// have had to make way for others.
 	Reach, Keep time.Duration
 	Full        bool
 
-	Stored, Duplicates, Replaced, Evicted, Refused uint64
-	LappedLost, Faults, BytesWritten, Flushes      uint64
+	Stored, Duplicates, Replaced, Evicted, Refused     uint64
+	LeftOut, LappedLost, Faults, BytesWritten, Flushes uint64
 
 	// Failure is why writing does not work, or nil.
 	Failure error
@@ -45,12 +47,13 @@ func (a *Archive) Stats() Stats {
 	s := Stats{
 		Keep: max(a.policy.Load().Keep, 0), Stored: c.stored.Load(), Duplicates: c.duplicates.Load(),
 		Replaced: c.replaced.Load(), Evicted: c.evicted.Load(), Refused: c.refused.Load(),
-		LappedLost: c.lappedLost.Load(), Faults: c.faults.Load(), BytesWritten: c.bytesWritten.Load(),
+		LeftOut: c.leftOut.Load(), LappedLost: c.lappedLost.Load(), Faults: c.faults.Load(), BytesWritten: c.bytesWritten.Load(),
 		Flushes: c.flushes.Load(), Refusing: lastRefusal != 0 && a.clock.sinceStart()-lastRefusal < refusalAlarm,
 	}
 	a.mu.RLock()
 	defer a.mu.RUnlock()
 	s.Size, s.Used, s.NewestSeq, s.Failure, s.Findings = a.size, a.used(), a.newest(), a.failure, a.allFindings()
+	s.NextSeq = a.next
 	s.Full = a.dropped > 0 && s.Used+3*tailBytes(a.segmentSize()) > a.budget()
 	stamps := layout.EmptyRange()
 	for _, seg := range a.segments {

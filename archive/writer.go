@@ -16,7 +16,7 @@ const batchBytes = 256 << 10
 // writer is the state behind Archive.writing. The holder of that lock may read
 // what Archive.mu guards without taking it, since only that holder changes it.
 type writer struct {
-	file  disk.File // of the tail; opened when first needed
+	file  disk.File // of the tail
 	ring  layout.Ring
 	begun bool // the ring file says that this run has not ended cleanly
 	// frozen forbids adding to the tail: the next record starts a segment.
@@ -31,6 +31,7 @@ type writer struct {
 	replacements []replacement
 	recent       recentIndex
 	near         nearSegments
+	crowds       crowds
 	fields       layout.Fields
 	offsets      []uint32
 	lease        lease
@@ -156,6 +157,9 @@ func (a *Archive) commit() error {
 		a.counts.bytesWritten.Add(uint64(len(w.batch)))
 		_, err = w.file.WriteAt(w.batch, int64(a.tail.End))
 	}
+	if err == nil {
+		err = a.rescueTail(w.contents.End)
+	}
 	if err == nil && a.policy.Load().FlushEach {
 		a.writeZerosAhead()
 		w.syncing.Lock()
@@ -168,6 +172,7 @@ func (a *Archive) commit() error {
 		w.scribbled = max(w.scribbled, w.contents.End)
 		w.contents, w.announced = a.tail, 0
 		w.recent.reset()
+		delete(w.crowds, a.tailSegment())
 		a.armFlush()
 		return a.noteOutcome(err)
 	}
@@ -186,7 +191,7 @@ func (a *Archive) commit() error {
 }
 
 func (a *Archive) openTail() (err error) {
-	if a.w.file == nil {
+	if a.w.file == nil && a.tailSegment() != nil {
 		a.w.file, err = a.dir.Open(a.tailSegment().id.SegmentName(), disk.Update)
 	}
 	return err

@@ -12,7 +12,9 @@ import (
 	"sync"
 	"time"
 
+	"downlink/archive"
 	"downlink/archive/disk"
+	"downlink/archive/position"
 )
 
 // SaveInterval is the most progress that a power cut can undo.
@@ -32,16 +34,9 @@ type entry struct {
 	Seq uint64 `json:"seq"`
 }
 
-// An Archive is what the sequence numbers belong to.
-type Archive interface {
-	Newest() uint64
-	Flush() error
-}
-
 // A Store is safe for concurrent use.
 type Store struct {
-	archive    Archive
-	checkpoint disk.State[[]entry]
+	checkpoint position.Keeper[[]entry]
 	log        *slog.Logger
 	saving     sync.Mutex // taken before mu
 
@@ -54,12 +49,12 @@ type Store struct {
 }
 
 // Open reads the positions in dir.
-func Open(dir disk.Dir, archive Archive, log *slog.Logger) (*Store, error) {
+func Open(dir disk.Dir, a *archive.Archive, log *slog.Logger) (*Store, error) {
 	s := &Store{
-		archive: archive, log: log, checkpoint: disk.State[[]entry]{Dir: dir, Name: "last.json", Format: 1},
+		log: log, checkpoint: position.New[[]entry](a, dir, "last.json"),
 		byUser: make(map[uint64]map[uint64]uint64), notes: notes{dir: dir},
 	}
-	saved, err := s.checkpoint.Load()
+	saved, standing, err := s.checkpoint.Load(furthest)
 	if err != nil {
 		return nil, err
 	}
@@ -67,30 +62,32 @@ func Open(dir disk.Dir, archive Archive, log *slog.Logger) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	newest := archive.Newest()
+	s.unsaved = len(noted) > 0 || standing == position.Replaced
+	if standing == position.Replaced {
+		log.Warn("the positions of \"last\" were saved beside another archive, so each job starts from the oldest message")
+		saved, noted = nil, nil
+	}
 	for _, e := range noted {
 		// A power cut may have kept the note and lost the record. Its number is not issued again.
-		s.set(entry{e.Key, min(e.Seq, newest)})
+		s.set(entry{e.Key, min(e.Seq, a.Newest())})
 	}
 	for _, e := range saved {
 		s.set(e)
 	}
-	for _, e := range saved {
-		if e.Seq > newest {
-			log.Warn("a position of \"last\" is past the end of the archive, so its job starts from the oldest message", "position", e.Seq)
-			delete(s.byUser[e.User], e.Selection)
-			s.unsaved = true
-		}
-	}
 	// The notes start afresh, so the checkpoint must first hold what they say.
-	if s.unsaved = s.unsaved || len(noted) > 0; s.unsaved {
-		if err := s.save(); err != nil {
-			log.Error("cannot save the positions of \"last\"", "err", err)
-		} else {
-			s.notes.discard()
-		}
+	if err := s.save(); err != nil {
+		log.Error("cannot save the positions of \"last\"", "error", err)
+	} else {
+		s.notes.discard()
 	}
 	return s, nil
+}
+
+func furthest(entries []entry) (anchor disk.Anchor) {
+	for _, e := range entries {
+		anchor.Seq = max(anchor.Seq, e.Seq)
+	}
+	return anchor
 }
 
 // Get returns the last sequence number that a job has confirmed, or 0.
@@ -109,7 +106,7 @@ func (s *Store) Advance(key Key, seq uint64) {
 	}
 	s.unsaved = true
 	if err := s.notes.write(entry{key, seq}); err != nil && s.timer == nil { // so at most once an interval
-		s.log.Error("cannot note a position of \"last\"", "err", err)
+		s.log.Error("cannot note a position of \"last\"", "error", err)
 	}
 	s.scheduleSave()
 }
@@ -120,7 +117,7 @@ func (s *Store) scheduleSave() {
 	}
 	s.timer = time.AfterFunc(SaveInterval, func() {
 		if err := s.save(); err != nil {
-			s.log.Error("cannot save the positions of \"last\"", "err", err)
+			s.log.Error("cannot save the positions of \"last\"", "error", err)
 		}
 	})
 }
@@ -156,10 +153,7 @@ func (s *Store) save() error {
 	if !due {
 		return nil
 	}
-	err := s.archive.Flush()
-	if err == nil {
-		err = s.checkpoint.Save(entries)
-	}
+	err := s.checkpoint.Save(entries)
 	if err != nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()

@@ -1,0 +1,85 @@
+package archive
+
+import (
+	"slices"
+	"time"
+
+	"downlink/archive/internal/layout"
+)
+
+const (
+	// clockSlack is how far a message's own time may lie from the box's and still be believed.
+	clockSlack = time.Hour
+	// strayDates is how many wrong dates one segment of history may hold without seeming later than it is.
+	strayDates = 2
+)
+
+// A backfill judges, for one batch, which messages would push out later ones.
+type backfill struct {
+	believed int64 // the latest message's time that was not in the future
+}
+
+// wouldEvictLater reports whether the next roll takes messages sent after this one. As
+// with keep, waiting for the roll itself would let history fill each segment and leave
+// the evicting to a live input.
+func (a *Archive) wouldEvictLater(b *backfill, sent time.Time, now int64, bodySize int) (bool, error) {
+	at := sent.UnixMicro()
+	switch {
+	case at <= now+clockSlack.Microseconds():
+		b.believed = at
+	case b.believed != 0:
+		at = b.believed // the date is wrong, so the message shares its neighbour's fate
+	}
+	seconds := int64(layout.Seconds(at))
+	for _, seg := range a.nextVictims(bodySize) {
+		if seg.sum.Messages == 0 || seconds >= seg.sum.Times.Max {
+			continue
+		}
+		if seg.latestSent == 0 {
+			records, err := a.w.lease.records(seg, int(seg.sum.End))
+			if err != nil {
+				return false, err
+			}
+			seg.latestSent = latestSent(records, now)
+			a.w.lease.releaseTo(0)
+		}
+		if seconds < seg.latestSent {
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
+// latestSent returns, in seconds, how late a segment's messages reach. A message that
+// arrived when it says it was sent is believed. Among the others, the latest few may
+// be wrongly dated, and none was sent after it arrived.
+func latestSent(records layout.Segment, now int64) int64 {
+	slack := clockSlack.Microseconds()
+	var live int64
+	var history []int64
+	var r layout.Record
+	for from := layout.HeaderSize; ; {
+		offset, size := records.Find(from, len(records.Data), &r)
+		if size == 0 {
+			break
+		}
+		from = offset + size
+		if !r.IsMessage() {
+			continue
+		}
+		sent, _ := r.Span()
+		switch {
+		case sent > now+slack:
+			history = append(history, min(r.Stamp, now))
+		case !r.OwnTime && max(sent-r.Stamp, r.Stamp-sent) <= slack:
+			live = max(live, sent)
+		default:
+			history = append(history, sent)
+		}
+	}
+	if len(history) > 0 {
+		slices.Sort(history)
+		live = max(live, history[max(len(history)-1-strayDates, 0)])
+	}
+	return max(int64(layout.Seconds(live)), 1)
+}
