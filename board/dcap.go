@@ -69,6 +69,9 @@ func (u uploads) Import(ctx context.Context, name string, content *io.SectionRea
 		return archive.Tally{}, fmt.Errorf("nothing was imported: %w", err)
 	}
 	tally, err := pass(u.archive.WriteMessages)
+	if err == nil && tally.LeftOut > 0 {
+		err = archive.ErrOlder
+	}
 	if err = errors.Join(err, u.archive.Flush()); err != nil {
 		return tally, fmt.Errorf("%d of %d messages were imported: %w", tally.Stored+tally.Duplicates, verified.Stored, err)
 	}

@@ -12,7 +12,7 @@ import (
 type feeds struct{ *Box }
 
 func (f feeds) configure(c *config.Config) error {
-	inputs, err := c.Feeds(follow.Options{State: f.site.Positions(), Archive: f.site.Archive, Flush: f.site.Archive.Flush, Lists: f.site.Lists})
+	inputs, err := c.Feeds(follow.Options{State: f.site.Positions(), Archive: f.site.Archive, Lists: f.site.Lists})
 	if err != nil {
 		return err
 	}

@@ -39,8 +39,12 @@ func (r Imported) String() string {
 	if r.Summary != "" {
 		return r.Summary
 	}
-	return fmt.Sprintf("%d messages stored, %d already held, %d damaged copies replaced, %d older messages evicted",
+	text := fmt.Sprintf("%d messages stored, %d already held, %d damaged copies replaced, %d older messages evicted",
 		r.Stored, r.Duplicates, r.Replaced, r.Evicted)
+	if r.LeftOut > 0 {
+		text += fmt.Sprintf("; %d left out, since the archive is full of later messages (resize it to make room)", r.LeftOut)
+	}
+	return text
 }
 
 var importFile = define(operation[Import, Imported]{name: "import", run: runImport})
@@ -80,7 +84,7 @@ func runImport(ctx context.Context, s *Site, req Import, data streams) (result I
 	if err != nil {
 		return result, err
 	}
-	store := s.Archive.AppendMessages
+	store := s.Archive.Backfill
 	if req.KeepTimes || file.HasArrivals {
 		store = s.Archive.AppendHistory
 	}

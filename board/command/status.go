@@ -58,7 +58,7 @@ func DescribeArchive(s *health.Snapshot, stats archive.Stats) {
 		OldestSeq: stats.OldestSeq, NewestSeq: stats.NewestSeq, Oldest: stats.Oldest, Newest: stats.Newest,
 		ReachDays: days(stats.Reach), KeepDays: days(stats.Keep),
 		Stored: stats.Stored, Duplicates: stats.Duplicates, Replaced: stats.Replaced, Evicted: stats.Evicted,
-		Refused: stats.Refused, LappedLost: stats.LappedLost, BytesWritten: stats.BytesWritten, Flushes: stats.Flushes,
+		LeftOut: stats.LeftOut, Refused: stats.Refused, LappedLost: stats.LappedLost, BytesWritten: stats.BytesWritten, Flushes: stats.Flushes,
 	}
 	alarm := func(subject, text string) {
 		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartArchive, Subject: subject, Text: text})

@@ -100,6 +100,8 @@ type link struct {
 	rank     int
 	host     string
 
+	arrivals    arrivals
+	previous    time.Time // of the latest message
 	firstIsBack atomic.Bool
 }
 
@@ -138,6 +140,7 @@ func (l *link) search(ctx context.Context, conn *client.Client) error {
 		}
 	}
 	text := l.wanted.Text()
+	l.arrivals = arrivals{l.position.Hosts[l.host].Received}
 	since, bookmark := l.position.resumeAt(l.host, l.rank > 0)
 	if since.Unix() > 0 {
 		text += "DRS_SINCE: " + since.UTC().Format("2006/002 15:04:05") + "\n"
@@ -161,7 +164,8 @@ func (l *link) copy(ctx context.Context, conn *client.Client) error {
 		case err != nil:
 			return err
 		case len(block) > 0:
-			reached := mark{Received: receivedAt(&block[len(block)-1]), Bookmark: conn.Bookmark()}
+			l.arrivals.add(block)
+			reached := mark{Received: l.arrivals.reached(), Bookmark: conn.Bookmark()}
 			if err := l.store(block); err != nil {
 				return err
 			}
@@ -178,15 +182,31 @@ func (l *link) copy(ctx context.Context, conn *client.Client) error {
 	}
 }
 
+// store takes a block as history, which never pushes out later messages. The host cannot say
+// which messages it heard live, but one that has just arrived there with an old date, straight after
+// a current one, is a live message with a wrong date.
 func (l *link) store(block []dcp.Message) error {
+	isCurrent := func(t time.Time) bool { return time.Since(t).Abs() < otherClockOverlap }
+	from := 0
 	for i := range block {
 		m := &block[i]
+		misdated := isCurrent(m.Received) && isCurrent(l.previous) && l.previous.Sub(m.Time()) > 24*time.Hour
+		l.previous = m.Time()
 		// The message arrives here now, so that clients that poll see it.
 		m.Received, m.Flags = time.Time{}, m.Flags.WithOrigin(dcp.FromDDS)
 		l.feed.Received(dcp.HeaderSize + len(m.Body))
+		if !misdated {
+			continue
+		}
+		if err := l.feed.Store(block[from:i], input.History); err != nil {
+			return err
+		}
+		if err := l.feed.Store(block[i:i+1], input.Live); err != nil {
+			return err
+		}
+		from = i + 1
 	}
-	_, err := l.feed.AppendMessages(block)
-	return err
+	return l.feed.Store(block[from:], input.History)
 }
 
 func (l *link) watchFirst(ctx context.Context) {

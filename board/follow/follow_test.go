@@ -83,7 +83,7 @@ func (b *box) start(urls ...string) *box {
 	b.serving.Store(new(dds.Handle))
 	var inputs []input.Input
 	for _, url := range urls {
-		inputs = append(inputs, must(follow.Parse(url, follow.Options{Password: "hop-Along3", State: b.dir, Flush: b.ring.Flush, Lists: b.lists, Archive: b.ring})))
+		inputs = append(inputs, must(follow.Parse(url, follow.Options{Password: "hop-Along3", State: b.dir, Lists: b.lists, Archive: b.ring})))
 	}
 	b.inputs = input.NewManager(b.ring, log, nil)
 	must(0, b.inputs.Set(inputs))
@@ -169,7 +169,7 @@ func (b *box) asLRGS() string {
 }
 
 func TestLongOutageIsBackFilled(t *testing.T) {
-	for kind, refetched := range map[string]uint64{"box": 0, "LRGS": 1} {
+	for kind, refetched := range map[string]uint64{"box": 0, "LRGS": 3} {
 		t.Run(kind, func(t *testing.T) {
 			upstream := newBox(t).start()
 			url := "dds://relay@" + upstream.address()
@@ -221,6 +221,43 @@ func TestEvictedHistoryIsNotFetchedAgain(t *testing.T) {
 	b.stop()
 	upstream.hear(3)
 	b.start(url).awaitExactly(3)
+}
+
+func TestWrongDateDoesNotCarryThePositionAway(t *testing.T) {
+	const nextYear, lastWeek = 500 * 24, 83 * 24
+	for _, wrong := range []int{nextYear, lastWeek} {
+		upstream := newBox(t).start()
+		url := "dds://relay@" + upstream.asLRGS() // no bookmark helps, as when the host's ring has wrapped
+		upstream.hear(0, 1, 2, 3, wrong)
+		b := newBox(t).start(url)
+		b.awaitExactly(0, 1, 2, 3, wrong)
+		b.stop()
+		upstream.hear(4, 5)
+		b.start(url).awaitExactly(0, 1, 2, 3, 4, 5, wrong)
+	}
+}
+
+func TestHostsHistoryDoesNotPushOutOwnMessages(t *testing.T) {
+	upstream, b := newBox(t).start(), newBox(t).start()
+	must(b.ring.Resize(archive.MinSize))
+	for n := 2000; b.ring.Stats().Evicted == 0; n++ {
+		m := report(n%100 + 2000)
+		fields := m.Header.Fields()
+		m.Body = fmt.Appendf(m.Body, " %2000d", n)
+		fields.Length = len(m.Body)
+		m.Header = fields.Header()
+		must(b.ring.AppendMessages([]dcp.Message{m}))
+	}
+	own := b.held()
+	b.stop()
+	upstream.hear(span(0, 1000)...)
+	b.start("dds://relay@" + upstream.address())
+	b.await("the history to be left out", func() bool { return b.inputs.Health()[0].LeftOut == 1000 })
+	b.awaitExactly(own...)
+
+	live, misdated := report(90*24), report(1000)
+	must(upstream.ring.AppendMessages([]dcp.Message{live, misdated}))
+	b.await("a live message with a wrong date", func() bool { return slices.Contains(b.held(), 1000) })
 }
 
 func TestBoxesThatFollowEachOtherConverge(t *testing.T) {

@@ -28,12 +28,10 @@ const (
 
 // Options are what a dds:// input needs besides its URL. Parse uses none but Password.
 type Options struct {
-	Password string         // empty for a user who has none
-	State    disk.Dir       // where the position is kept
-	Flush    func() error   // makes the messages appended so far durable
-	Lists    *netlist.Store // shared lists that the criteria name are uploaded from here; may be nil
-	// Archive is where the messages go. If it is set, a position that was saved beside another archive is dropped.
-	Archive *archive.Archive
+	Password string           // empty for a user who has none
+	State    disk.Dir         // where the position is kept
+	Lists    *netlist.Store   // shared lists that the criteria name are uploaded from here; may be nil
+	Archive  *archive.Archive // where the messages go
 }
 
 // IsURL reports whether text is meant for Parse.

@@ -4,11 +4,12 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
-	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/archive/disk"
+	"downlink/archive/position"
 	"downlink/dds/criteria"
 )
 
@@ -22,12 +23,13 @@ const (
 	saveInterval = 30 * time.Second
 )
 
-// A position says how far each host has been read.
-type position struct {
+// A place says how far each host has been read.
+type place struct {
 	// Start is the URL's since as it stood at the first attempt, so that an outage cannot move "now".
-	Start   time.Time       `json:"start,omitzero"`
-	Hosts   map[string]mark `json:"hosts"`
-	Witness witness         `json:"witness,omitzero"`
+	Start time.Time       `json:"start,omitzero"`
+	Hosts map[string]mark `json:"hosts"`
+	// Anchor is where format 1 first kept it. It is now saved beside the place.
+	Anchor disk.Anchor `json:"witness,omitzero"`
 }
 
 type mark struct {
@@ -37,10 +39,8 @@ type mark struct {
 
 // A keeper holds an input's position, and saves it only behind the archive's flush.
 type keeper struct {
-	position
-	file    disk.State[position]
-	flush   func() error
-	archive *archive.Archive
+	place
+	file    position.Keeper[place]
 	saved   time.Time
 	unsaved bool
 }
@@ -48,40 +48,58 @@ type keeper struct {
 // openPosition keeps one position for each source and choice of messages, whatever the input's name.
 func (f *follower) openPosition(criteriaText string, log *slog.Logger) (*keeper, error) {
 	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", f.user, f.hosts[0], f.since, criteriaText))
-	k := &keeper{
-		file:  disk.State[position]{Dir: f.State, Name: fmt.Sprintf("follow-%x.json", digest[:8]), Format: 1},
-		flush: f.Flush, archive: f.Archive, saved: time.Now(),
-	}
-	var err error
-	if k.position, err = k.file.Load(); err != nil {
-		return nil, err
-	} else if k.Hosts != nil {
-		return k, k.forgetIfArchiveIsNew(log)
-	}
-	k.Hosts = make(map[string]mark)
-	if f.since == "" {
-		return k, nil
-	}
-	if k.Start, err = criteria.ParseTime(f.since, time.Now()); err != nil {
+	k := &keeper{file: position.New[place](f.Archive, f.State, fmt.Sprintf("follow-%x.json", digest[:8])), saved: time.Now()}
+	saved, standing, err := k.file.Load(func(p place) disk.Anchor { return p.Anchor })
+	if err != nil {
 		return nil, err
 	}
-	k.unsaved = true
+	k.Start, k.Hosts = saved.Start, make(map[string]mark)
+	if standing == position.Same {
+		for host, reached := range saved.Hosts {
+			if isAhead(reached.Received) {
+				reached.Received = time.Time{}
+			}
+			k.Hosts[host] = reached
+		}
+	} else {
+		log.Warn("the archive lacks what this input had fetched; fetching the history again")
+		k.unsaved = true
+	}
+	if saved.Hosts == nil && f.since != "" {
+		if k.Start, err = criteria.ParseTime(f.since, time.Now()); err != nil {
+			return nil, err
+		}
+		k.unsaved = true
+	}
 	return k, k.save()
 }
 
-func (k *keeper) forgetIfArchiveIsNew(log *slog.Logger) error {
-	if isNew, err := k.Witness.contradictedBy(k.archive); err != nil || !isNew {
-		return err
+// isAhead reports whether a time is too far in the future for any clock's error to explain.
+func isAhead(t time.Time) bool { return time.Until(t) > otherClockOverlap }
+
+// arrivals are the times at which the host received the last few messages. One with a wrong date
+// must not carry the position past messages that are yet to come, so the earliest counts.
+type arrivals []time.Time
+
+func (a *arrivals) add(block []dcp.Message) {
+	const few = 3
+	for i := range block {
+		if at := receivedAt(&block[i]); !isAhead(at) {
+			*a = append((*a)[max(len(*a)-few+1, 0):], at)
+		}
 	}
-	log.Warn("the position was saved beside another archive; fetching the history again")
-	clear(k.Hosts)
-	k.unsaved = true
-	return k.save()
+}
+
+func (a arrivals) reached() time.Time {
+	if len(a) == 0 {
+		return time.Time{}
+	}
+	return slices.MinFunc(a, time.Time.Compare)
 }
 
 // resumeAt returns where to ask a host to begin. A zero time means all that it holds.
 // The first host always carries on where it left off. A fall-back need only cover what the others have not.
-func (p *position) resumeAt(host string, isFallback bool) (since time.Time, bookmark string) {
+func (p *place) resumeAt(host string, isFallback bool) (since time.Time, bookmark string) {
 	since = p.Start
 	raise := func(t time.Time) bool {
 		later := t.After(since)
@@ -129,15 +147,8 @@ func (k *keeper) save() error {
 	if !k.unsaved {
 		return nil
 	}
-	var err error
-	if k.Witness, err = newestWitness(k.archive); err == nil {
-		err = k.flush() // after that, so that no power cut can take the witness
-	}
-	if err == nil {
-		err = k.file.Save(k.position)
-	}
-	if err != nil {
-		return fmt.Errorf("save position: %w", err)
+	if err := k.file.Save(k.place); err != nil {
+		return err
 	}
 	k.saved, k.unsaved = time.Now(), false
 	return nil

@@ -74,6 +74,7 @@ func (r *runner) capture(ctx context.Context, w io.Writer, limit int64) (Capture
 
 type discard struct{}
 
+func (discard) Backfill([]dcp.Message) (archive.Tally, error)       { return archive.Tally{}, nil }
 func (discard) AppendMessages([]dcp.Message) (archive.Tally, error) { return archive.Tally{}, nil }
 
 // A tap is a capture in progress.

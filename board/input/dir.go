@@ -29,6 +29,7 @@ func (s *dirSource) Run(ctx context.Context, feed *Feed) error {
 		return err
 	}
 	defer closeWith(ctx, watcher)()
+	feed.readsFiles.Store(true)
 	feed.Up("")
 	return watcher.Run(func(path string) error {
 		if !s.wants(path) {

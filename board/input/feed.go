@@ -16,13 +16,14 @@ import (
 // A Feed is where a Source delivers, and what it tells of its link. It is safe
 // for concurrent use.
 type Feed struct {
-	sink  Sink
-	log   *slog.Logger
-	meter *meter
-	queue *queue
-	tap   atomic.Pointer[tap]
+	sink       Sink
+	log        *slog.Logger
+	meter      *meter
+	queue      *queue
+	tap        atomic.Pointer[tap]
+	readsFiles atomic.Bool // so what it queues is History
 	// Faults that can repeat at the speed of the line are logged this often.
-	damageLog, dropLog rate.Sometimes
+	damageLog, dropLog, leftOutLog rate.Sometimes
 }
 
 func newFeed(in Input, sink Sink, log *slog.Logger, changed func()) *Feed {
@@ -30,6 +31,7 @@ func newFeed(in Input, sink Sink, log *slog.Logger, changed func()) *Feed {
 	return &Feed{
 		sink: sink, log: log, meter: newMeter(in, log, changed), queue: newQueue(),
 		damageLog: rate.Sometimes{First: 5, Interval: time.Minute}, dropLog: rate.Sometimes{Interval: time.Minute},
+		leftOutLog: rate.Sometimes{Interval: time.Minute},
 	}
 }
 
@@ -42,23 +44,33 @@ func (f *Feed) Up(detail string) { f.meter.up(detail) }
 // Received counts n bytes from the link.
 func (f *Feed) Received(n int) { f.meter.received(n) }
 
-// AppendMessages stores msgs before it returns, and counts them. It is for a
+// Store stores msgs before it returns, and counts them. It is for a
 // source that saves its position, and can fetch them again after an error.
-func (f *Feed) AppendMessages(msgs []dcp.Message) (archive.Tally, error) {
-	tally, err := f.append(msgs)
+func (f *Feed) Store(msgs []dcp.Message, age Age) error {
+	err := f.append(msgs, age)
 	if err == nil {
 		f.meter.decoded(msgs)
 	}
-	return tally, err
+	return err
 }
 
-func (f *Feed) append(msgs []dcp.Message) (tally archive.Tally, err error) {
-	err = contain(f.log, func() (err error) {
-		tally, err = f.sink.AppendMessages(msgs)
+func (f *Feed) append(msgs []dcp.Message, age Age) error {
+	store := f.sink.AppendMessages
+	if age == History {
+		store = f.sink.Backfill
+	}
+	var tally archive.Tally
+	err := contain(f.log, func() (err error) {
+		tally, err = store(msgs)
 		return err
 	})
 	f.meter.stored(tally, err)
-	return tally, err
+	if tally.LeftOut > 0 {
+		f.leftOutLog.Do(func() {
+			f.log.Warn("the archive is full of later messages, so older ones are left out; status counts them")
+		})
+	}
+	return err
 }
 
 // deliver queues msgs for the archive. If the queue is full it waits, unless
@@ -85,7 +97,7 @@ func (f *Feed) store(ctx context.Context) {
 		}
 		pause := retry.Backoff{Max: maxPause}
 		for {
-			_, err := f.append(batch)
+			err := f.append(batch, Age(f.readsFiles.Load()))
 			f.queue.setFailing(err != nil)
 			if err == nil {
 				break

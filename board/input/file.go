@@ -33,6 +33,7 @@ func (s *fileSource) Run(ctx context.Context, feed *Feed) error {
 	if err != nil {
 		return err
 	}
+	feed.readsFiles.Store(info.Mode().IsRegular())
 	feed.Up("")
 	// A second reading would meet the same fault, so it is told and not retried.
 	if err := feed.decodeFile(ctx, file, s.decoding); err != nil {

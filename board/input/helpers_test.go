@@ -60,6 +60,8 @@ func (b *bench) setURLs(urls ...string) {
 	must(b.t, b.Set(inputs))
 }
 
+func (b *bench) Backfill(msgs []dcp.Message) (archive.Tally, error) { return b.AppendMessages(msgs) }
+
 func (b *bench) AppendMessages(msgs []dcp.Message) (archive.Tally, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -21,7 +21,17 @@ const DefaultSilence = 5 * time.Minute
 // offered the same messages again.
 type Sink interface {
 	AppendMessages(msgs []dcp.Message) (archive.Tally, error)
+	Backfill(msgs []dcp.Message) (archive.Tally, error)
 }
+
+// An Age says whether messages may push later ones out of a full archive.
+type Age bool
+
+// The ages.
+const (
+	Live    Age = false // never refused
+	History Age = true  // from a file, or another receiver's archive
+)
 
 // An Input is one feed. Parse makes those of this package; any other Source
 // can be run by filling one in.

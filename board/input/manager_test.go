@@ -156,7 +156,7 @@ func TestStoppingWithAFullDiskSaysWhatIsLost(t *testing.T) {
 	}
 }
 
-type mergingSink struct{}
+type mergingSink struct{ Sink }
 
 func (mergingSink) AppendMessages([]dcp.Message) (archive.Tally, error) {
 	return archive.Tally{Stored: 1, Duplicates: 2}, nil
@@ -168,7 +168,7 @@ func TestOutsideSourceIsCounted(t *testing.T) {
 	in := Input{Source: sourceFunc(func(_ context.Context, feed *Feed) error {
 		feed.Up("")
 		feed.Received(700)
-		_, err := feed.AppendMessages(dt.Messages(1, 3))
+		err := feed.Store(dt.Messages(1, 3), Live)
 		return err
 	})}
 	must(t, b.Set([]Input{in}))

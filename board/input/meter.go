@@ -219,6 +219,7 @@ func (m *meter) stored(tally archive.Tally, err error) {
 		}
 		m.refusal = ""
 		m.health.Duplicates += uint64(tally.Duplicates)
+		m.health.LeftOut += uint64(tally.LeftOut)
 	})
 }
 

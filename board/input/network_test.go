@@ -96,6 +96,7 @@ func TestSenderOffTheAllowListIsTurnedAway(t *testing.T) {
 }
 
 type countingSink struct {
+	Sink
 	left int
 	done chan struct{}
 }

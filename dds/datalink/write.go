@@ -175,6 +175,9 @@ func (c *session) storeMessages() (lastID uint64, err error) {
 			tally.Add(one)
 		}
 	}
+	if err == nil && tally.LeftOut > 0 {
+		err = archive.ErrOlder
+	}
 	taken, size := tally.Stored+tally.Duplicates, 0
 	for i := range messages[:taken] {
 		size += dcp.HeaderSize + len(messages[i].Body)

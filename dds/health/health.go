@@ -99,6 +99,7 @@ type Archive struct {
 	Duplicates   uint64 `json:"duplicates"`
 	Replaced     uint64 `json:"replaced"`
 	Evicted      uint64 `json:"evicted"`
+	LeftOut      uint64 `json:"left_out"`      // history that would have pushed out later messages
 	Refused      uint64 `json:"refused"`       // client writes that keep turned away
 	LappedLost   uint64 `json:"lapped_lost"`   // records that the ring took from under slow readers
 	Damaged      uint64 `json:"damaged"`       // records known to be lost to damage
@@ -141,7 +142,8 @@ type Input struct {
 	Good         uint64 `json:"good"`
 	Damaged      uint64 `json:"damaged"`
 	Duplicates   uint64 `json:"duplicates"`
-	Dropped      uint64 `json:"dropped"` // decoded, but the archive could not take them
+	Dropped      uint64 `json:"dropped"`  // decoded, but the archive could not take them
+	LeftOut      uint64 `json:"left_out"` // history that would have pushed out later messages
 	SkippedBytes uint64 `json:"skipped_bytes"`
 	SequenceGaps uint64 `json:"sequence_gaps"`
 	BadChecksums uint64 `json:"bad_checksums"`
