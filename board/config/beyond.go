@@ -34,6 +34,7 @@ type Forward struct {
 	Token       string `toml:"token"`
 	Credentials string `toml:"credentials"`
 	CA          string `toml:"ca"`
+	Domain      string `toml:"domain"`
 }
 
 var subjectPattern = regexp.MustCompile(`^[\w-]{1,64}(\.[\w-]{1,64}){0,7}$`)

@@ -5,6 +5,10 @@
 // cluster drops a repeat. And since the cluster remembers IDs only for minutes, each connection
 // begins by reading back those that it has taken since the position was stored.
 //
+// Copies that two boxes timed differently may get different IDs. So each message also says where
+// it expects its subject to end. If another box was faster the cluster refuses it, and the
+// forwarder reads what that box sent before it tries again.
+//
 // The package is exported only for wiring.
 package jetstream
 
@@ -42,6 +46,8 @@ type Config struct {
 	User, Password, Token string
 	CredentialsFile       string
 	CAFile                string
+	// Domain names the JetStream domain, for a cluster behind a leaf node.
+	Domain string
 	// SkipHistory makes a forwarder that has no stored position start with new messages.
 	SkipHistory bool
 }
@@ -49,16 +55,26 @@ type Config struct {
 // A Forwarder publishes from a stored position.
 type Forwarder struct {
 	config   Config
-	position position
+	position progress
 
 	fault              atomic.Pointer[error]
 	forwarded, repeats atomic.Uint64
-	lost               atomic.Uint64
+	lost, skipped      atomic.Uint64
+	lastSkip           atomic.Pointer[skip]
 }
+
+// A skip is a message that the cluster refused for good.
+type skip struct {
+	text string
+	at   time.Time
+}
+
+// skipAlarm is how long a skipped message is an alarm.
+const skipAlarm = 24 * time.Hour
 
 // New returns a forwarder that has yet to Run. No fault of its own keeps a box from receiving:
 // each is an alarm.
-func New(config Config) *Forwarder { return &Forwarder{config: config, position: newPosition(&config)} }
+func New(config Config) *Forwarder { return &Forwarder{config: config, position: newProgress(&config)} }
 
 // Run forwards until ctx ends, through any outage.
 func (f *Forwarder) Run(ctx context.Context) {
@@ -72,7 +88,7 @@ func (f *Forwarder) Run(ctx context.Context) {
 
 func (f *Forwarder) connect(ctx context.Context) (err error) {
 	defer func() { f.fault.Store(&err) }()
-	if err := f.position.load(); err != nil {
+	if err := f.position.load(f.config.Log); err != nil {
 		return err
 	}
 	sel, err := f.config.Select(ctx)
@@ -86,12 +102,13 @@ func (f *Forwarder) connect(ctx context.Context) (err error) {
 		return err
 	}
 	defer conn.Close()
-	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(replyTimeout))
+	js, err := f.openJetStream(conn)
 	if err != nil {
 		return err
 	}
 	p := &publisher{Forwarder: f, js: js}
-	if err = p.readBack(ctx); err == nil {
+	err = p.readBack(ctx)
+	if err == nil {
 		f.fault.Store(nil)
 		err = p.run(ctx, sel)
 	}
@@ -99,6 +116,14 @@ func (f *Forwarder) connect(ctx context.Context) (err error) {
 		return context.Cause(ctx)
 	}
 	return err
+}
+
+func (f *Forwarder) openJetStream(conn *nats.Conn) (jetstream.JetStream, error) {
+	timeout := jetstream.WithDefaultTimeout(replyTimeout)
+	if f.config.Domain != "" {
+		return jetstream.NewWithDomain(conn, f.config.Domain, timeout)
+	}
+	return jetstream.New(conn, timeout)
 }
 
 // options leave reconnecting to Run, so that the library never sends from a buffer of its own.
@@ -124,7 +149,12 @@ func (f *Forwarder) Report(s *health.Snapshot) {
 	if fault := f.fault.Load(); fault != nil {
 		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Text: fmt.Sprint("not forwarding to JetStream: ", *fault)})
 	}
+	if last := f.lastSkip.Load(); last != nil && time.Since(last.at) < skipAlarm {
+		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Subject: "skipped",
+			Text: fmt.Sprintf("JetStream refused %d messages for good, and they were skipped; the latest was %s", f.skipped.Load(), last.text)})
+	}
 	s.Counters = append(s.Counters,
+		health.Counter{Name: "jetstream_skipped", Help: "Messages that the cluster refused for good.", Value: f.skipped.Load()},
 		health.Counter{Name: "jetstream_forwarded", Help: "Messages that the cluster stored.", Value: f.forwarded.Load()},
 		health.Counter{Name: "jetstream_repeats", Help: "Messages that the cluster had already.", Value: f.repeats.Load()},
 		health.Counter{Name: "jetstream_lost", Help: "Sequence numbers evicted before the forwarder reached them.", Value: f.lost.Load()},

@@ -52,11 +52,11 @@ func TestPositionInAnotherArchiveIsDroppedDuringAnOutage(t *testing.T) {
 	st.Equal(t, "position in the new one", runUntilAlarm(t, config, "no such list").position.Through, 0)
 }
 
-func TestUnreadablePositionIsAnAlarmAndIsLeftAlone(t *testing.T) {
+func TestPositionOfNewerFirmwareIsAnAlarmAndIsLeftAlone(t *testing.T) {
 	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Subject: "goes"}
-	st.Check(t, config.State.WriteFile("forward.json", []byte("damaged")))
+	st.Check(t, config.State.WriteFile("forward.json", []byte(`{"format":2}`)))
 	runUntilAlarm(t, config, "forward.json")
 	text, err := config.State.ReadFile("forward.json")
 	st.Check(t, err)
-	st.Equal(t, "file", string(text), "damaged")
+	st.Equal(t, "file", string(text), `{"format":2}`)
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/nats-io/nats.go"
@@ -15,18 +16,23 @@ import (
 // A messageID is the same on every box that receives a transmission.
 type messageID [16]byte
 
+// idStep is the archive's tolerance for header times, in seconds. They may differ by a second or two
+// between demodulators, so an ID counts them in steps of this length.
+const idStep = 5
+
+// timeHeader carries a message's own time, in Unix seconds.
+const timeHeader = "Downlink-Time"
+
 // idOf covers only what receivers agree on, and two messages get one ID only if an archive would
-// merge them. Header times may differ by a second or two between demodulators, so they count in
-// steps as long as the archive's tolerance.
-func idOf(m *dcp.Message) (id messageID) {
-	const step = 5 // seconds
+// merge them. With steps other than 0, it is the ID of a copy timed so many steps later.
+func idOf(m *dcp.Message, steps int64) (id messageID) {
 	body, sum := m.Body, sha256.New()
 	if m.IsGOES() {
 		if m.Flags&dcp.Binary == 0 {
 			body = dcp.ParityBits.AppendBody(nil, body)
 		}
 		body = bytes.TrimRight(body, " ")
-		fmt.Fprintln(sum, m.Header.Address(), m.Header.Channel(), m.Code(), m.Time().Unix()/step)
+		fmt.Fprintln(sum, m.Header.Address(), m.Header.Channel(), m.Code(), m.Time().Unix()/idStep+steps)
 	} else {
 		fmt.Fprintf(sum, "%q %d %d %d\n", m.Platform, m.Code(), m.Sent.UnixMilli(), m.Sequence)
 	}
@@ -53,9 +59,20 @@ func subjectToken(platform string) string {
 	}, platform)
 }
 
-func encode(subject string, m *dcp.Message, id messageID) *nats.Msg {
-	return &nats.Msg{
+// An outgoing is a message on its way to the cluster.
+type outgoing struct {
+	*nats.Msg
+	id         messageID
+	neighbours [2]messageID // of copies timed in the steps before and after
+	sent       int64
+	rounds     int // in which another publisher was faster
+}
+
+func encode(subject string, m *dcp.Message) *outgoing {
+	out := &outgoing{id: idOf(m, 0), neighbours: [2]messageID{idOf(m, -1), idOf(m, 1)}, sent: m.Time().Unix()}
+	out.Msg = &nats.Msg{
 		Subject: subject + "." + subjectToken(m.PlatformID()), Data: m.AppendData(nil),
-		Header: nats.Header{nats.MsgIdHdr: {id.String()}},
+		Header: nats.Header{nats.MsgIdHdr: {out.id.String()}, timeHeader: {strconv.FormatInt(out.sent, 10)}},
 	}
+	return out
 }

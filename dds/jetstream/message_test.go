@@ -32,11 +32,11 @@ func TestIDIsSharedOnlyByCopiesOfOneTransmission(t *testing.T) {
 		tt.change(&fields, &other)
 		fields.Length = len(other.Body)
 		other.Header = fields.Header()
-		st.Equal(t, tt.name, idOf(&other) == idOf(&original), tt.same)
+		st.Equal(t, tt.name, idOf(&other, 0) == idOf(&original, 0), tt.same)
 	}
 }
 
 func TestPlatformIsOneTokenOfTheSubject(t *testing.T) {
 	m := dcp.Message{Flags: dcp.Flags(0).WithKind(dcp.KindNetwork), Platform: "a.b *>\r\n"}
-	st.Equal(t, "subject", encode("goes", &m, idOf(&m)).Subject, "goes.a_b_____")
+	st.Equal(t, "subject", encode("goes", &m).Subject, "goes.a_b_____")
 }

@@ -1,8 +1,10 @@
 package jetstream
 
 import (
-	"downlink/archive"
+	"log/slog"
+
 	"downlink/archive/disk"
+	"downlink/archive/position"
 )
 
 // A mark is how far forwarding has come.
@@ -15,52 +17,48 @@ type mark struct {
 	StreamSeq uint64 `json:"stream_seq"`
 }
 
-// A position is a mark and its copy on the card.
-type position struct {
+// A progress is a mark and its copy on the card.
+type progress struct {
 	mark
-	saved   mark
-	loaded  bool
-	file    disk.State[mark]
-	archive *archive.Archive
-
-	newestAtStart uint64
+	saved  mark
+	loaded bool
+	keeper position.Keeper[mark]
 }
 
-// newPosition returns the position from which to start if none is stored for the subject.
-func newPosition(c *Config) position {
-	p := position{mark: mark{Subject: c.Subject}, file: disk.State[mark]{Dir: c.State, Name: "forward.json", Format: 1}, archive: c.Archive}
-	if p.newestAtStart = c.Archive.Newest(); c.SkipHistory {
-		p.Through = p.newestAtStart
+// newProgress returns the mark from which to start if none is stored for the subject.
+func newProgress(c *Config) progress {
+	p := progress{mark: mark{Subject: c.Subject}, keeper: position.New[mark](c.Archive, c.State, "forward.json")}
+	if c.SkipHistory {
+		p.Through = c.Archive.Newest()
 	}
 	return p
 }
 
-// load reads the card the first time that it can, and sees to it that the card has the position.
-func (p *position) load() (err error) {
-	if !p.loaded {
-		if p.saved, err = p.file.Load(); err != nil {
-			return err
-		}
-		if p.loaded = true; p.saved.Subject == p.Subject {
-			p.mark = p.saved
-			if p.Through > p.newestAtStart {
-				p.Through = 0 // it is another archive's number, and this one would grow into it
-			}
+// load reads the card the first time that it can, and sees to it that the card has the mark.
+func (p *progress) load(log *slog.Logger) error {
+	if p.loaded {
+		return p.save()
+	}
+	saved, standing, err := p.keeper.Load(func(m mark) disk.Anchor { return disk.Anchor{Seq: m.Through} })
+	if err != nil {
+		return err
+	}
+	p.saved, p.loaded = saved, true
+	if saved.Subject == p.Subject {
+		p.mark = saved
+		if standing == position.Replaced {
+			log.Warn("the forwarder's position was saved beside another archive; starting from the oldest message")
+			p.Through = 0
 		}
 	}
 	return p.save()
 }
 
-func (p *position) save() error {
+func (p *progress) save() error {
 	if !p.loaded || p.mark == p.saved {
 		return nil
 	}
-	if p.Through > p.archive.Flushed() {
-		if err := p.archive.Flush(); err != nil {
-			return err
-		}
-	}
-	if err := p.file.Save(p.mark); err != nil {
+	if err := p.keeper.Save(p.mark); err != nil {
 		return err
 	}
 	p.saved = p.mark

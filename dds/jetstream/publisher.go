@@ -7,7 +7,6 @@ import (
 	"io"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"downlink/archive"
@@ -22,17 +21,14 @@ const (
 	// would wear the card, and reading back makes it needless.
 	saveEvery = 4096
 	saveAfter = 5 * time.Minute
-
-	maxReadBack = 100_000 // IDs, which is over two hours of the whole satellite
 )
 
 // A publisher is the forwarder on one connection.
 type publisher struct {
 	*Forwarder
-	js jetstream.JetStream
-	// held are the IDs that were read back. They are dropped when the publisher has caught up.
-	held      map[messageID]struct{}
-	streamSeq uint64 // the highest acknowledged
+	js        jetstream.JetStream
+	view      *streamView // nil if the stream cannot be read back
+	streamSeq uint64      // the highest acknowledged
 }
 
 // readBack learns which messages the stream took after the position was saved.
@@ -57,44 +53,11 @@ func (p *publisher) readBack(ctx context.Context) error {
 		}
 	}
 	// Other kinds of stream drop what has been consumed, and may forbid a second consumer.
-	if info.Config.Retention != jetstream.LimitsPolicy || info.State.LastSeq <= at.StreamSeq {
+	if info.Config.Retention != jetstream.LimitsPolicy {
 		return nil
 	}
-	if err := p.readIDs(ctx, stream, subjects); err != nil {
-		return fmt.Errorf("read back from stream %s: %w", name, err)
-	}
-	return nil
-}
-
-func (p *publisher) readIDs(ctx context.Context, stream jetstream.Stream, subjects string) error {
-	const perFetch = 2048
-	consumer, err := stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
-		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: p.position.StreamSeq + 1, FilterSubject: subjects,
-		AckPolicy: jetstream.AckNonePolicy, HeadersOnly: true, MemoryStorage: true, InactiveThreshold: 3 * replyTimeout,
-	})
-	if err != nil {
-		return err
-	}
-	p.held = map[messageID]struct{}{}
-	for left := int(min(consumer.CachedInfo().NumPending, maxReadBack)); left > 0 && ctx.Err() == nil; {
-		batch, err := consumer.Fetch(min(left, perFetch), jetstream.FetchMaxWait(replyTimeout))
-		if err != nil {
-			return err
-		}
-		before := left
-		for m := range batch.Messages() {
-			if id, ok := parseID(m.Headers().Get(nats.MsgIdHdr)); ok {
-				p.held[id] = struct{}{}
-			}
-			left--
-		}
-		if err := batch.Error(); err != nil {
-			return err
-		} else if left == before {
-			return nats.ErrTimeout
-		}
-	}
-	return ctx.Err()
+	p.view = newStreamView(stream, subjects, at.StreamSeq)
+	return p.view.readThrough(ctx, min(info.State.LastSeq, at.StreamSeq+maxReadBack))
 }
 
 func (p *publisher) run(ctx context.Context, sel archive.Selection) error {
@@ -112,16 +75,22 @@ func (p *publisher) run(ctx context.Context, sel archive.Selection) error {
 			return err
 		}
 		p.lost.Add(cursor.Lost() - lost)
-		if inDoubt = max(inDoubt-count, 0); caughtUp {
-			inDoubt, p.held = 0, nil
+		inDoubt = max(inDoubt-count, 0)
+		if caughtUp {
+			inDoubt = 0
 		}
-		if p.position.Through = cursor.Position(); inDoubt == 0 {
+		if caughtUp && p.view != nil {
+			p.view.forgetOld()
+		}
+		p.position.Through = cursor.Position()
+		if inDoubt == 0 {
 			p.position.StreamSeq = max(p.position.StreamSeq, p.streamSeq)
 		}
 		if saveDue == nil && p.position.mark != p.position.saved {
 			saveDue = time.After(saveAfter)
 		}
-		if unsaved += count; unsaved < saveEvery {
+		unsaved += count
+		if unsaved < saveEvery {
 			select {
 			case <-cursor.Ready():
 				continue
@@ -139,49 +108,19 @@ func (p *publisher) run(ctx context.Context, sel archive.Selection) error {
 
 // forwardBatch returns once the cluster has every message that the cursor has passed.
 func (p *publisher) forwardBatch(ctx context.Context, cursor *archive.Cursor) (count int, caughtUp bool, err error) {
-	var batch []*nats.Msg
+	var batch []*outgoing
 	size := 0
 	err = cursor.Read(ctx, func(r *archive.Record) archive.Step {
 		m := r.Message()
-		id := idOf(&m)
-		if _, ok := p.held[id]; ok {
-			p.repeats.Add(1)
-		} else {
-			batch, size = append(batch, encode(p.config.Subject, &m, id)), size+r.Len()
-		}
-		if count++; count == maxBatch || size >= maxBatchBytes {
+		batch, size = append(batch, encode(p.config.Subject, &m)), size+r.Len()
+		if len(batch) == maxBatch || size >= maxBatchBytes {
 			return archive.TakeLast
 		}
 		return archive.Take
 	})
-	if caughtUp = errors.Is(err, io.EOF); err != nil && !caughtUp {
+	caughtUp = errors.Is(err, io.EOF)
+	if err != nil && !caughtUp {
 		return 0, false, err
 	}
-	return count, caughtUp, p.publish(ctx, batch)
-}
-
-func (p *publisher) publish(ctx context.Context, batch []*nats.Msg) (err error) {
-	acks := make([]jetstream.PubAckFuture, len(batch))
-	for i, m := range batch {
-		if acks[i], err = p.js.PublishMsgAsync(m, jetstream.WithRetryAttempts(0)); err != nil {
-			return err
-		}
-	}
-	for _, pending := range acks {
-		select {
-		case ack := <-pending.Ok():
-			if p.streamSeq = max(p.streamSeq, ack.Sequence); ack.Duplicate {
-				p.repeats.Add(1)
-			} else {
-				p.forwarded.Add(1)
-			}
-		case err := <-pending.Err():
-			return err
-		case <-time.After(replyTimeout):
-			return errors.New("the cluster did not acknowledge a message")
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return nil
+	return len(batch), caughtUp, p.publish(ctx, batch)
 }

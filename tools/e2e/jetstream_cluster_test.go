@@ -41,17 +41,23 @@ func freeAddresses(t *testing.T, count int) (addresses []string) {
 	return addresses
 }
 
-func startCluster(t *testing.T) *cluster {
+func natsServer(t *testing.T) string {
 	program, err := exec.CommandContext(t.Context(), "go", "tool", "-n", "nats-server").Output()
 	if err != nil {
 		t.Fatal("build nats-server:", err)
 	}
+	return strings.TrimSpace(string(program))
+}
+
+func startCluster(t *testing.T) *cluster {
+	program := natsServer(t)
+	var err error
 	c, addresses := &cluster{t: t, nodes: map[string]*background{}}, freeAddresses(t, 6)
 	for i, address := range addresses[:3] {
 		name := fmt.Sprint("node", i)
 		text := fmt.Sprintf("server_name: %s\nlisten: %q\njetstream {store_dir: %q}\ncluster {name: test, listen: %q, routes: [%q, %q, %q]}\n",
 			name, address, t.TempDir(), addresses[3+i], "nats://"+addresses[3], "nats://"+addresses[4], "nats://"+addresses[5])
-		c.nodes[name] = startClient(t, strings.TrimSpace(string(program)), "-c", boxtest.File(t, "nats.conf", text))
+		c.nodes[name] = startClient(t, program, "-c", boxtest.File(t, "nats.conf", text))
 		c.urls = append(c.urls, "nats://"+address)
 	}
 	c.conn, err = nats.Connect(strings.Join(c.urls, ","), nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.ReconnectWait(50*time.Millisecond))
