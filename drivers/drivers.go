@@ -13,9 +13,9 @@ import (
 
 // A Decoder turns a stream of bytes into messages. It is for one goroutine.
 type Decoder interface {
-	// Next returns the next message, which the caller owns. It reads only when
-	// the bytes that it holds make no whole message, and how the stream is cut
-	// into reads does not change the result.
+	// Next returns the next message, which the caller owns. Unless the stream is
+	// a saved file, it reads only when the bytes that it holds make no whole
+	// message. How the stream is cut into reads does not change the result.
 	//
 	// After a *FrameError or ErrPending, call Next again. Any other error is
 	// final: io.EOF if the stream ended between frames, io.ErrUnexpectedEOF if
@@ -56,12 +56,16 @@ func Resumable(err error) bool {
 	return damaged || errors.Is(err, ErrPending)
 }
 
-// Counts tallies what a decoder could not use.
+// Counts tallies what a decoder could not use as it came.
 type Counts struct {
 	SkippedBytes uint64 // belonging to no sound frame
 	Damaged      uint64 // frames that were malformed or cut short
 	BadChecksums uint64
 	Gaps         uint64 // frames or messages missing from a numbered sequence
+
+	// These are no faults.
+	VendorBytes uint64 // that a DAMS-NT demodulator may add after a message
+	Restored    uint64 // messages whose bodies had been changed in saving, and were put right
 }
 
 // Add adds other to c.
@@ -70,6 +74,8 @@ func (c *Counts) Add(other Counts) {
 	c.Damaged += other.Damaged
 	c.BadChecksums += other.BadChecksums
 	c.Gaps += other.Gaps
+	c.VendorBytes += other.VendorBytes
+	c.Restored += other.Restored
 }
 
 // Since returns how much c has grown from earlier.
@@ -79,6 +85,8 @@ func (c Counts) Since(earlier Counts) Counts {
 		Damaged:      c.Damaged - earlier.Damaged,
 		BadChecksums: c.BadChecksums - earlier.BadChecksums,
 		Gaps:         c.Gaps - earlier.Gaps,
+		VendorBytes:  c.VendorBytes - earlier.VendorBytes,
+		Restored:     c.Restored - earlier.Restored,
 	}
 }
 
@@ -93,4 +101,12 @@ type Options struct {
 	StartPattern []byte
 	// PDI says that NOAAPORT products come in the records of a PDI receiver.
 	PDI bool
+	// IgnoreNoEOT gives code G to a DAMS-NT message whose only fault is that
+	// it did not end with an EOT.
+	IgnoreNoEOT bool
+	// BarePayload leaves the element's tag out before an Iridium payload.
+	BarePayload bool
+	// Saved says that the stream is a finished file. A decoder may then read
+	// ahead, and must expect what editors and clients do to files.
+	Saved bool
 }

@@ -23,8 +23,8 @@ func (a Address) String() string {
 	return string(text[:])
 }
 
-// ChecksOut reports whether the check bits fit. A few registered addresses
-// fail, so a failure is no reason to drop a message.
+// ChecksOut reports whether the check bits fit and the last bit is zero. A few
+// registered addresses fail, so a failure is no reason to drop a message.
 func (a Address) ChecksOut() bool {
 	const generator = 0x769 // BCH(31,21)
 	rest := uint32(a) >> 1
@@ -33,5 +33,5 @@ func (a Address) ChecksOut() bool {
 			rest ^= generator << (bit - 10)
 		}
 	}
-	return rest == 0
+	return rest == 0 && a&1 == 0
 }

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 // AppendXML appends m to dst as the DcpMsg element of a DDS extended block.
@@ -168,7 +169,7 @@ func (m *Message) UnmarshalXML(d *xml.Decoder, start xml.StartElement) error {
 				return fmt.Errorf("%w from %q: BinaryMsg: %w", ErrUnusable, platform, err)
 			}
 		case "asciimsg":
-			data = []byte(text)
+			data = asciiData(child.Text)
 		default:
 			m.setXMLField(name, text)
 		}
@@ -180,6 +181,17 @@ func (m *Message) UnmarshalXML(d *xml.Decoder, start xml.StartElement) error {
 		return fmt.Errorf("%w from %q: %w", ErrUnusable, platform, err)
 	}
 	return nil
+}
+
+// asciiData takes the layout off the text of an AsciiMsg element, but keeps the
+// blanks that the header's length counts.
+func asciiData(text string) []byte {
+	data := []byte(strings.TrimLeftFunc(text, unicode.IsSpace))
+	size := len(strings.TrimSpace(text))
+	if h, err := ParseHeader(data); err == nil {
+		size = max(size, min(len(data), HeaderSize+h.Length()))
+	}
+	return data[:size]
 }
 
 func (m *Message) setXMLData(platform string, data []byte) (err error) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"downlink/archive"
@@ -12,7 +13,6 @@ import (
 	"downlink/dds/movein"
 	"downlink/drivers"
 	"downlink/drivers/formats"
-	"downlink/drivers/lrgsday"
 )
 
 // An Import asks for one file to be taken in.
@@ -28,12 +28,17 @@ type Import struct {
 // Imported says what came of an Import.
 type Imported struct {
 	archive.Tally
+	// Passed counts what the file held besides sound messages.
+	Passed drivers.Counts
 	// Summary is set in place of the tally for a file of users, a network list or
 	// the platform table.
 	Summary string
 	// Size is the archive's.
 	Size int64
 }
+
+// Read reports whether there is something to tell, even though the import failed.
+func (r Imported) Read() bool { return r.Tally != (archive.Tally{}) || r.Passed != (drivers.Counts{}) }
 
 func (r Imported) String() string {
 	if r.Summary != "" {
@@ -44,7 +49,28 @@ func (r Imported) String() string {
 	if r.LeftOut > 0 {
 		text += fmt.Sprintf("; %d left out, since the archive is full of later messages (resize it to make room)", r.LeftOut)
 	}
-	return text
+	return text + describePassed(r.Passed)
+}
+
+// describePassed returns a clause for each count that is not zero.
+func describePassed(c drivers.Counts) string {
+	var text strings.Builder
+	for _, count := range []struct {
+		what string
+		n    uint64
+	}{
+		{"bodies restored that saving had changed", c.Restored},
+		{"damaged frames or messages left out", c.Damaged},
+		{"bad checksums", c.BadChecksums},
+		{"frames or messages missing from the sequence", c.Gaps},
+		{"bytes skipped", c.SkippedBytes},
+		{"bytes of vendor data passed over", c.VendorBytes},
+	} {
+		if count.n > 0 {
+			fmt.Fprintf(&text, "; %s: %d", count.what, count.n)
+		}
+	}
+	return text.String()
 }
 
 var importFile = define(operation[Import, Imported]{name: "import", run: runImport})
@@ -89,30 +115,21 @@ func runImport(ctx context.Context, s *Site, req Import, data streams) (result I
 		store = s.Archive.AppendHistory
 	}
 	result.Tally, err = file.CopyTo(ctx, store)
+	result.Passed = file.Counts()
 	result.Size = s.Archive.Stats().Size
 	return result, errors.Join(err, s.Archive.Flush(), s.Archive.SaveStreams(ctx))
 }
 
 // A MessageFile is a file of messages in any supported format.
 type MessageFile struct {
-	// HasArrivals is true of an LRGS's day file, whose receive times are kept.
-	HasArrivals bool
-
-	name    string
-	decoder drivers.Decoder
+	*formats.File
+	name string
 }
 
 // OpenMessages detects the format of a file. name is for errors.
 func OpenMessages(name string, content io.Reader, options drivers.Options) (*MessageFile, error) {
-	r, err := formats.Unpack(content)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	if head, _ := r.Peek(r.Size()); lrgsday.Detect(head) {
-		return &MessageFile{true, name, lrgsday.NewDecoder(r)}, nil
-	}
-	decoder, err := formats.Open(name, r, options)
-	return &MessageFile{false, name, decoder}, err
+	file, err := formats.Open(name, content, options)
+	return &MessageFile{file, name}, err
 }
 
 // CopyTo passes every sound message to store, in batches. It then reports a file
@@ -121,10 +138,9 @@ func (f *MessageFile) CopyTo(ctx context.Context, store func([]dcp.Message) (arc
 	batch := make([]dcp.Message, 0, 256)
 	for err == nil {
 		var m dcp.Message
-		if m, err = f.decoder.Next(); err == nil {
+		m, err = f.Next()
+		if err == nil {
 			batch = append(batch, m)
-		} else if drivers.Resumable(err) {
-			err = nil
 		}
 		if len(batch) == cap(batch) || err != nil {
 			tally, storeErr := store(batch)
@@ -134,20 +150,8 @@ func (f *MessageFile) CopyTo(ctx context.Context, store func([]dcp.Message) (arc
 			batch = batch[:0]
 		}
 	}
-	return total, f.explain(err)
-}
-
-func (f *MessageFile) explain(end error) error {
-	if file, ok := f.decoder.(*formats.File); ok {
-		if errors.Is(end, io.EOF) {
-			return file.Damage()
-		}
-		return end
+	if errors.Is(err, io.EOF) {
+		err = nil
 	}
-	if !errors.Is(end, io.EOF) {
-		return fmt.Errorf("%s: %w", f.name, end)
-	} else if damaged := f.decoder.Counts().Damaged; damaged > 0 {
-		return fmt.Errorf("%s: %w: %d records could not be read", f.name, formats.ErrDamaged, damaged)
-	}
-	return nil
+	return total, errors.Join(err, f.Damage())
 }

@@ -17,9 +17,9 @@ func importCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "import FILE...", Short: "Read files into the archive", Args: cobra.MinimumNArgs(1),
 		Long: `Read files into the archive. The format is detected: saved messages, DAMS-NT,
-DOMSAT, HRIT, NOAAPORT, Iridium, packet captures and an LRGS's day files, plain
-or gzipped. An LRGS's password file, network lists (*.nl) and the platform table
-are taken in too. A FILE of - is standard input.
+DOMSAT, HRIT, NOAAPORT, Iridium, packet captures, an LRGS's day files and XML, and
+the box's JSON, plain or gzipped. An LRGS's password file, network lists and the
+platform table are taken in too. A FILE of - is standard input.
 
 Messages arrive now, so that clients that poll see them; only day files keep
 their receive times. Those that are already held are not stored again.`,
@@ -37,8 +37,8 @@ their receive times. Those that are already held are not stored again.`,
 		for _, path := range paths {
 			err := withInput(path, func(r io.Reader) error {
 				result, err := s.Import(ctx, command.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes, Year: *year}, r)
-				if err == nil || result.Stored > 0 {
-					fmt.Fprintf(os.Stderr, "%s: %v\n", path, result)
+				if err == nil || result.Read() {
+					fmt.Fprintf(command.SafeWriter{W: os.Stderr}, "%s: %v\n", path, result)
 				}
 				if held := config.Size(result.Size); held != 0 && *size != 0 && held != *size {
 					fmt.Fprintf(os.Stderr, "The archive stays at %v; \"downlink resize\" changes that.\n", held)

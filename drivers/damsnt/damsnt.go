@@ -21,6 +21,7 @@ const (
 	patternSize = len(dcp.DAMSNTStart)
 	headSize    = patternSize + dcp.DAMSNTHeadSize
 	missedSize  = patternSize + dcp.DAMSNTMissedSize
+	codeAt      = 19    // in a dcp.Header
 	maxLine     = 80    // of carrier times or statistics
 	maxGOESBody = 16000 // a longer one is taken, but with suspicion
 )
@@ -31,6 +32,7 @@ var (
 	lineEnd   = []byte("\r\n")
 
 	errCutShort = errors.New("DAMS-NT message is shorter than its header states")
+	errLineEnds = errors.New("DAMS-NT message does not end where its header states; the file's line ends may have been changed")
 )
 
 // A Decoder is a drivers.Decoder of the message port. A block that reports a
@@ -43,11 +45,16 @@ type Decoder struct {
 	// searched is how far the unfinished message is known to hold no other
 	// block, so that a slow line does not have it searched at every byte.
 	searched int
+
+	ignoreNoEOT, saved bool
+	// vendorRoom is how many more bytes may pass for the last message's vendor data.
+	vendorRoom int
 }
 
 // NewDecoder returns a Decoder of r. The source code is DR unless options says otherwise.
 func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
 	d := &Decoder{scanner: scan.New(r), source: cmp.Or(options.Source, "DR"), start: []byte(dcp.DAMSNTStart)}
+	d.ignoreNoEOT, d.saved = options.IgnoreNoEOT, options.Saved
 	if len(options.StartPattern) == patternSize {
 		d.start = options.StartPattern
 	}
@@ -59,6 +66,9 @@ func (d *Decoder) Next() (dcp.Message, error) {
 	if err := d.scanner.Next(d.judge); err != nil {
 		return dcp.Message{}, err
 	}
+	if d.ignoreNoEOT && d.message.Flags&(dcp.NoEOT|dcp.ParityErrors|dcp.BinaryErrors) == dcp.NoEOT {
+		d.message.Header[codeAt] = byte(dcp.Good)
+	}
 	return d.message, nil
 }
 
@@ -68,6 +78,7 @@ func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	switch {
 	case bytes.HasPrefix(data, d.start):
+		d.vendorRoom = 0
 		v := d.judgeMessage(data, last)
 		if v != scan.More() || last {
 			d.searched = 0
@@ -75,20 +86,32 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		return v
 	case bytes.HasPrefix(data, keepAlive):
 		return scan.Filler(len(keepAlive))
-	case bytes.HasPrefix(data, missed):
-		if len(data) < missedSize {
-			return scan.More()
-		}
-		if err := d.message.ParseDAMSNTMissed(data[patternSize:], d.source); err != nil {
-			return scan.Damaged(patternSize, fmt.Errorf("DAMS-NT missed-message block: %w", err))
-		}
-		return scan.Frame(missedSize)
-	case d.mayStartBlock(data):
-		return scan.Undecided(last)
+	case bytes.HasPrefix(data, missed) && (d.vendorRoom == 0 || scan.Fits(data[patternSize:], channelShape)):
+		return d.judgeMissed(data, last)
+	case d.mayStartBlock(data) && !bytes.HasPrefix(data, missed) && !last:
+		return scan.More()
 	case data[0] == '\r' || data[0] == '\n': // some senders end a missed block so
 		return scan.Filler(1)
+	case d.vendorRoom > 0:
+		return d.judgeVendorByte(data, last)
 	}
 	return scan.Noise(1)
+}
+
+func (d *Decoder) judgeMissed(data []byte, last bool) scan.Verdict {
+	if len(data) == patternSize && last && d.vendorRoom > 0 {
+		return d.judgeVendorByte(data, last)
+	}
+	if len(data) < missedSize {
+		return scan.More()
+	}
+	d.vendorRoom = 0
+	err := d.message.ParseDAMSNTMissed(data[patternSize:], d.source)
+	if err != nil {
+		return scan.Damaged(patternSize, fmt.Errorf("DAMS-NT missed-message block: %w", err))
+	}
+	d.vendorRoom = maxVendorData
+	return scan.Frame(missedSize)
 }
 
 func (d *Decoder) mayStartBlock(data []byte) bool {
@@ -108,7 +131,7 @@ func (d *Decoder) judgeMessage(data []byte, last bool) scan.Verdict {
 		return scan.Damaged(1, fmt.Errorf("DAMS-NT message: %w", err))
 	}
 	end := headSize + m.Header.Length()
-	if end > headSize+maxGOESBody {
+	if end > headSize+maxGOESBody && !d.saved {
 		// Do not keep the feed waiting for 100 KB on the word of one bad digit.
 		if v, found := d.findInterruption(data, end, last); found {
 			return v
@@ -132,9 +155,15 @@ func (d *Decoder) judgeMessage(data []byte, last bool) scan.Verdict {
 		if state == lineMalformed {
 			return scan.Damaged(end, errCutShort)
 		}
+		if d.saved && end < len(data) && !d.mayStartBlock(data[end:]) && bytes.Contains(data[headSize:end+1], lineEnd) {
+			return scan.Damaged(end, errLineEnds)
+		}
 		if size <= end+len(lineEnd) {
 			size = end // the next block may start at once
 		}
+	}
+	if closed && state == lineRead {
+		d.vendorRoom = maxVendorData
 	}
 	m.Body = bytes.Clone(data[headSize:end])
 	return scan.Frame(size)

@@ -34,7 +34,15 @@ func TestCases(t *testing.T) {
 	one, long := []string{"ok"}, strings.Repeat("x", 20000)
 	format.CheckCases(t, []driverstest.Case{
 		{Name: "keep-alive is skipped", Wire: "NONE\r\n" + ok + "NONE\r\n", Bodies: one},
-		{Name: "vendor bytes are counted", Wire: ok + "Snow" + ok, Bodies: []string{"ok", "ok"}, Counts: counts{SkippedBytes: 4}},
+		{Name: "vendor data is no fault", Wire: ok + "Snow" + ok + "SM", Bodies: []string{"ok", "ok"}, Counts: counts{VendorBytes: 6}},
+		{Name: "vendor data like a missed block", Wire: ok + "COMM\r\n" + ok + "COMM\r\n", Bodies: []string{"ok", "ok"}, Counts: counts{VendorBytes: 8}},
+		{Name: "vendor data has a limit", Wire: ok + long, Bodies: one, Counts: counts{VendorBytes: 4096, SkippedBytes: 20000 - 4096}},
+		{Name: "noise before any message", Wire: "Snow" + ok, Bodies: one, Counts: counts{SkippedBytes: 4}},
+		{Name: "a message without its start is no vendor data", Wire: ok + ok[1:], Bodies: one, Counts: counts{VendorBytes: 1, SkippedBytes: 53, Damaged: 1}},
+		{
+			Name: "nor is one without its head", Wire: timed + "00002ok\r\n" + lines + "k\r\n" + lines,
+			Bodies: one, Counts: counts{VendorBytes: 1, SkippedBytes: 50, Damaged: 1},
+		},
 		{Name: "a whole frame in a body is data", Wire: head + "00059" + ok + "\r\n", Bodies: []string{ok}},
 		{Name: "empty body", Wire: head + "00000\r\n", Bodies: []string{""}},
 		{Name: "very long body", Wire: head + "20000" + long + "\r\n", Bodies: []string{long}},
@@ -60,6 +68,27 @@ func TestKeepsAllThatIsSaid(t *testing.T) {
 	if !reflect.DeepEqual(got.Messages, want) {
 		t.Errorf("got %d messages, %v; want the %d sent, with every field", len(got.Messages), got.Err, len(want))
 	}
+}
+
+func TestIgnoreNoEOT(t *testing.T) {
+	for flags, want := range map[string]string{"00": "GG", "08": "?G", "0A": "?G", "09": "??", "0C": "??", "01": "??"} {
+		for i, ignore := range []bool{false, true} {
+			wire := opening + flags + "CE123456CE12345600002ok\r\n"
+			m, err := damsnt.NewDecoder(strings.NewReader(wire), drivers.Options{IgnoreNoEOT: ignore}).Next()
+			if err != nil || byte(m.Code()) != want[i] {
+				t.Errorf("flags %s, ignoring %t: code %c, %v; want %c", flags, ignore, m.Code(), err, want[i])
+			}
+		}
+	}
+}
+
+func TestSavedFiles(t *testing.T) {
+	long := strings.Repeat(ok, 300)
+	saved := driverstest.Format{NewDecoder: func(r io.Reader) drivers.Decoder { return damsnt.NewDecoder(r, drivers.Options{Saved: true}) }}
+	saved.CheckCases(t, []driverstest.Case{
+		{Name: "frames in a very long body are data", Wire: head + "17700" + long + "\r\n", Bodies: []string{long}},
+		{Name: "changed line ends", Wire: head + "00003a\r\nb\r\n" + ok, Bodies: []string{"ok"}, Counts: drivers.Counts{SkippedBytes: 59, Damaged: 1}},
+	})
 }
 
 func TestWildLengthDoesNotStallAFeed(t *testing.T) {

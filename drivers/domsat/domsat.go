@@ -136,7 +136,14 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		return scan.Damaged(1, err)
 	}
 	if at := d.findSuccessor(data[:size]); at > 0 {
-		return scan.Damaged(at, errCutShort)
+		// A body may quote a packet. Then the next packet, or the end, is where it should be.
+		rest := data[size:]
+		if len(rest) < lengthSize+len(signature) && !last {
+			return scan.More()
+		}
+		if !scan.Begins(rest[min(lengthSize, len(rest)):], signature) {
+			return scan.Damaged(at, errCutShort)
+		}
 	}
 	return scan.Frame(size)
 }

@@ -116,12 +116,17 @@ type Format struct {
 	NewDecoder func(io.Reader) drivers.Decoder
 	// Encode returns frames that hold msgs. Noise may come between frames.
 	Encode func(msgs []dcp.Message) [][]byte
+	// Delimited says that the format has no lengths, so that a body cannot hold
+	// a whole frame.
+	Delimited bool
 }
 
 // CheckStreams checks that, however a stream is cut and whatever random noise
 // lies between its frames, each message comes out once, whole and in order. It
-// also checks that the last one comes out without waiting for more bytes.
+// also checks that the last one comes out without waiting for more bytes, and
+// that what the bodies hold does not matter.
 func (f Format) CheckStreams(t *testing.T) {
+	f.CheckAnyBodies(t)
 	rapid.Check(t, func(t *rapid.T) {
 		seed := rapid.Uint64().Draw(t, "seed")
 		msgs := Messages(seed, rapid.IntRange(1, 8).Draw(t, "messages"))

@@ -70,7 +70,10 @@ func LRITFiles(msgs []dcp.Message) (files [][]byte) {
 }
 
 // VCDUs carries files on a virtual channel, in packets of up to 1000 bytes.
-func VCDUs(channel byte, files ...[]byte) (frames [][]byte) {
+func VCDUs(channel byte, files ...[]byte) [][]byte { return VCDUsOfPackets(1000, channel, files...) }
+
+// VCDUsOfPackets is VCDUs with another limit on packets. The broadcast's is 8190.
+func VCDUsOfPackets(packetSize int, channel byte, files ...[]byte) (frames [][]byte) {
 	const zone, noPacket = 884, 2047
 	var run []byte
 	var starts []int
@@ -82,7 +85,7 @@ func VCDUs(channel byte, files ...[]byte) (frames [][]byte) {
 		run = binary.BigEndian.AppendUint16(append(run, data...), crc16(data))
 	}
 	for _, file := range files {
-		pieces := slices.Collect(slices.Chunk(append(binary.BigEndian.AppendUint64([]byte{0, 1}, 8*uint64(len(file))), file...), 1000))
+		pieces := slices.Collect(slices.Chunk(append(binary.BigEndian.AppendUint64([]byte{0, 1}, 8*uint64(len(file))), file...), packetSize))
 		for i, piece := range pieces {
 			flags := uint16(0)
 			if i == 0 {
@@ -123,4 +126,9 @@ func CADUs(frames [][]byte) [][]byte {
 // Nanomsg returns what a publisher of frames sends.
 func Nanomsg(frames [][]byte) [][]byte {
 	return append([][]byte{[]byte("\x00SP\x00\x00\x20\x00\x00")}, Wrap("\x00\x00\x00\x00\x00\x00\x03\x7C", frames, "")...)
+}
+
+// NanomsgCADUs returns what SatDump publishes.
+func NanomsgCADUs(frames [][]byte) [][]byte {
+	return append(Nanomsg(nil), Wrap("\x00\x00\x00\x00\x00\x00\x04\x00", CADUs(frames), "")...)
 }

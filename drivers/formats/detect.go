@@ -22,11 +22,14 @@ const detectWindow = 128 << 10
 // the least wins. That ranks an outer format above one that it carries or quotes.
 func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
 	var least uint64
+	var damagedHeader bool
 	// Header comes last, to lose a tie: the others carry headers too.
 	for _, f := range []Format{DAMSNT, DOMSAT, HRIT, NOAAPORT, Iridium, Header} {
-		if found, skipped := try(f, head, options); found && (!ok || skipped < least) {
-			format, ok, least = f, true, skipped
+		found, counts := try(f, head, options)
+		if found && (!ok || counts.SkippedBytes < least) {
+			format, ok, least = f, true, counts.SkippedBytes
 		}
+		damagedHeader = f == Header && options.Saved && counts.Damaged > 0
 		if ok && least == 0 {
 			break
 		}
@@ -39,20 +42,20 @@ func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
 		return format, true
 	case bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)), bytes.HasPrefix(head, []byte(dcp.DAMSNTStart)):
 		return DAMSNT, true
-	case notHeader == nil, bytes.Contains(head, []byte("//START")):
+	case notHeader == nil, damagedHeader, bytes.Contains(head, []byte("//START")):
 		return Header, true
 	}
 	return "", false
 }
 
-// try reports whether head holds format f, and how many bytes f cannot account for.
-func try(f Format, head []byte, options drivers.Options) (found bool, skipped uint64) {
+// try reports whether head holds format f, and what f cannot account for.
+func try(f Format, head []byte, options drivers.Options) (found bool, counts drivers.Counts) {
 	decoder := f.NewDecoder(bytes.NewReader(head), options)
 	for {
 		if _, err := decoder.Next(); err == nil {
 			found = true
 		} else if !drivers.Resumable(err) {
-			return found || f == HRIT && hrit.Detect(head), decoder.Counts().SkippedBytes
+			return found || f == HRIT && hrit.Detect(head), decoder.Counts()
 		}
 	}
 }

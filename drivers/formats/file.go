@@ -13,6 +13,8 @@ import (
 	"downlink/archive/dcp"
 	"downlink/drivers"
 	"downlink/drivers/capture"
+	"downlink/drivers/lrgsday"
+	"downlink/drivers/webjson"
 )
 
 // ErrDamaged is returned by File.Damage.
@@ -22,14 +24,17 @@ var ErrDamaged = errors.New("file is damaged")
 // over damaged frames without a word, so that every error from Next is final;
 // Damage tells of them afterwards.
 type File struct {
+	// HasArrivals is true of an LRGS's day file, whose receive times are worth keeping.
+	HasArrivals bool
+
 	name    string
 	decoder drivers.Decoder
 	first   error // the first damaged frame
 	end     error
 }
 
-// Open returns a File of r, in whatever format it is: any stream format or a
-// packet capture, plain or compressed by gzip. The content decides; name is for
+// Open returns a File of r, in whatever format it is: any stream format, a
+// packet capture, the LRGS's XML or the box's JSON, plain or compressed by gzip. The content decides; name is for
 // errors. An empty file holds no messages.
 //
 // If the format is unknown, the first call of Next returns an error that wraps
@@ -39,10 +44,39 @@ func Open(name string, r io.Reader, options drivers.Options) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	if head, _ := content.Peek(magicSize); capture.Detect(head) { // a failure comes again in Next
-		return &File{name: name, decoder: Auto.NewCaptureDecoder(content, 0, options)}, nil
+	options.Saved = true
+	file := &File{name: name}
+	head, _ := content.Peek(content.Size()) // a failure comes again in Next
+	isLRGS, isDayFile := lrgsday.Detect(head)
+	switch {
+	case capture.Detect(head):
+		file.decoder = Auto.NewCaptureDecoder(content, 0, options)
+	case isLRGS:
+		file.decoder, file.HasArrivals = lrgsday.NewDecoder(content), isDayFile
+	case webjson.Detect(head):
+		file.decoder = webjson.NewDecoder(content)
+	default:
+		file.decoder, err = Auto.NewDecoder(content, options), refuse(head)
 	}
-	return &File{name: name, decoder: Auto.NewDecoder(content, options)}, nil
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return file, nil
+}
+
+// refuse says why a file that holds messages cannot give them back as they were.
+// A search for headers would find some in it, with the wrong bytes after them.
+func refuse(head []byte) error {
+	const tarMagicAt = 257
+	switch {
+	case bytes.HasPrefix(head[min(len(head), tarMagicAt):], []byte("ustar\x00")), bytes.HasPrefix(head[min(len(head), tarMagicAt):], []byte("ustar  \x00")):
+		return errors.New(`is a tar file: unpack it, or use "downlink restore" for a backup`)
+	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
+		return errors.New("is a zip file: unpack it first")
+	case bytes.HasPrefix(bytes.TrimPrefix(head, []byte("\uFEFF")), []byte("seq,address,")):
+		return errors.New("is a CSV download, which lacks the headers: download the messages as jsonl or raw")
+	}
+	return nil
 }
 
 const magicSize = 4
@@ -62,7 +96,7 @@ func Unpack(r io.Reader) (*bufio.Reader, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	if bytes.HasPrefix(head, []byte{0xFF, 0xFE}) && head[len(head)-1] == 0 {
+	if bytes.HasPrefix(head, []byte{0xFF, 0xFE}) && head[len(head)-1] == 0 || bytes.HasPrefix(head, []byte{0xFE, 0xFF, 0}) {
 		return bufio.NewReader(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().Reader(content)), nil
 	}
 	return content, nil

@@ -56,7 +56,7 @@ func (f Format) NewDecoder(r io.Reader, options drivers.Options) drivers.Decoder
 	case HRIT:
 		return hrit.NewDecoder(r)
 	case Iridium:
-		return iridium.NewDecoder(r)
+		return iridium.NewDecoder(r, options)
 	case NOAAPORT:
 		return noaaport.NewDecoder(r, options)
 	default:
@@ -68,7 +68,7 @@ func (f Format) NewDecoder(r io.Reader, options drivers.Options) drivers.Decoder
 // file: those to or from port, or all if port is 0.
 func (f Format) NewCaptureDecoder(r io.Reader, port uint16, options drivers.Options) drivers.Decoder {
 	return capture.NewDecoder(r, port, func(stream io.Reader, now func() time.Time) drivers.Decoder {
-		options.Now = now
+		options.Now, options.Saved = now, false // each stream is as it was on the wire
 		return f.NewDecoder(stream, options)
 	})
 }

@@ -109,7 +109,9 @@ func TestBadFilesAreTold(t *testing.T) {
 		{"prose", []byte("Dear Sir, the river has risen."), 0, drivers.ErrUnrecognised, false},
 		{"cut short", whole[:len(whole)-70], 2, io.ErrUnexpectedEOF, true},
 		{"cut in its only message", whole[:60], 0, io.ErrUnexpectedEOF, true},
-		{"line ends changed", []byte("//START\nCE34429210237170454G45+1NN049EXE00004a\nb\n//END\n"), 0, nil, true},
+		{"line ends changed", []byte("//START\nCE34429210237170454G45+1NN049EXE00004a\nb\n//END\n"), 1, nil, false},
+		{"line ends changed past repair", []byte("//START\nCE34429210237170454G45+1NN049EXE00006a\nb\nc\n//END\n"), 0, nil, true},
+		{"its only message replaced", []byte("\x01CE34429210237170454G45+1NN049EXE00002a\uFFFD\x02"), 0, nil, true},
 		{"gzip cut short", zipped[:len(zipped)-4], 3, io.ErrUnexpectedEOF, false},
 		{"damaged in the middle", slices.Concat(frames[0], frames[1][:30], frames[2]), 2, nil, true},
 	}

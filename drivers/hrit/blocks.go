@@ -40,10 +40,19 @@ var (
 	errBlockMalformed = errors.New("HRIT DCS block is too short or has no valid time")
 )
 
+// A condition says what is known of the bytes that hold blocks.
+type condition int
+
+const (
+	soundFile   condition = iota // its CRC-32 is good
+	damagedFile                  // it has been reported
+	fragment                     // it may begin inside a block
+)
+
 // readBlocks reads the present layout, DCSH. After a bad block it searches for
-// the next one that its CRC proves. sound says that the file's CRC-32 is good.
-func (d *Decoder) readBlocks(content []byte, sound bool) {
-	aligned := true
+// the next one that its CRC proves.
+func (d *Decoder) readBlocks(content []byte, of condition) {
+	aligned := of != fragment
 	for bad := 0; len(content) >= emptyBlock && bad < maxBadBlocks; {
 		block := content[:min(len(content), int(binary.LittleEndian.Uint16(content[1:])))]
 		m, known, err := parseBlock(block)
@@ -57,14 +66,16 @@ func (d *Decoder) readBlocks(content []byte, sound bool) {
 		}
 		if aligned {
 			d.scanner.Counts.BadChecksums++
-			if sound { // or else the file has been reported
+			if of != damagedFile {
 				d.report(errBlockCRC)
 			}
 		}
 		content, aligned = content[1:], false
 		d.scanner.Counts.SkippedBytes++
 	}
-	d.scanner.Counts.SkippedBytes += uint64(len(content))
+	if !aligned || of == soundFile || len(content) != crc32Size {
+		d.scanner.Counts.SkippedBytes += uint64(len(content))
+	}
 }
 
 func endsInCRC16(block []byte) bool {

@@ -69,22 +69,36 @@ func endsInCRC32(data []byte) bool {
 	return crc32.ChecksumIEEE(data[:n]) == binary.LittleEndian.Uint32(data[n:])
 }
 
-// readLRIT takes the messages out of a file that came in packets.
-func (d *Decoder) readLRIT(file []byte) {
-	if len(file) >= lritPrimarySize {
+// findNextFile returns where a second DCS file begins in file.
+func findNextFile(file []byte) (at int, found bool) {
+	for at = dcsHeaderSize; at+dcsHeaderSize <= len(file); at++ {
+		if file[at] == 'p' && looksLikeDCS(file[at:]) && endsInCRC32(file[at:at+dcsHeaderSize]) {
+			return at, true
+		}
+	}
+	return 0, false
+}
+
+// readLRIT takes the messages out of a file that came in packets. Its start is
+// missing where a frame was lost, and where the stream was taken up.
+func (d *Decoder) readLRIT(file []byte, hasStart bool) {
+	if hasStart && len(file) >= lritPrimarySize {
 		if size, ok := lritHeaderSize(file); ok && len(file) >= size+dcsHeaderSize {
 			d.readDCS(file[size:])
 			return
 		}
 	}
-	d.report(errNotDCS)
+	if hasStart {
+		d.report(errNotDCS)
+	}
+	d.readBlocks(file, fragment)
 }
 
 // readDCS takes the messages out of a DCS file of at least dcsHeaderSize bytes.
 // If the file is damaged, it keeps those that a checksum of their own vouches for.
 func (d *Decoder) readDCS(file []byte) {
 	name, layout := bytes.TrimSpace(file[:dcsSizeAt]), string(file[dcsTypeAt:dcsTypeAt+4])
-	if size, err := dcsFileSize(file); err == nil && size < len(file) {
+	if size, err := dcsFileSize(file); err == nil && size < len(file) && endsInCRC32(file[:size]) {
 		file = file[:size]
 	}
 	content := file[dcsHeaderSize:]
@@ -96,12 +110,14 @@ func (d *Decoder) readDCS(file []byte) {
 		d.report(fmt.Errorf("DCS file %q fails its CRC-32", name))
 	}
 	switch {
-	case layout == "DCSH":
-		d.readBlocks(content, sound)
-	case layout != "DCSD":
-		d.report(errNotDCS)
-	case sound:
+	case sound && layout == "DCSH":
+		d.readBlocks(content, soundFile)
+	case sound && layout == "DCSD":
 		d.readRecords(content)
+	case sound:
+		d.report(errNotDCS)
+	case layout != "DCSD": // the damage may be in the layout's name
+		d.readBlocks(content, damagedFile)
 	}
 }
 

@@ -32,8 +32,13 @@ type wrapper struct {
 
 var wrappers = []wrapper{
 	{before: []byte{0x1A, 0xCF, 0xFC, 0x1D}, after: 128},                             // a CADU: sync marker, Reed-Solomon bytes
-	{before: []byte{0, 0, 0, 0, 0, 0, ccsds.FrameSize >> 8, ccsds.FrameSize & 0xFF}}, // nanomsg: the length
+	{before: []byte{0, 0, 0, 0, 0, 0, ccsds.FrameSize >> 8, ccsds.FrameSize & 0xFF}}, // goesrecv's nanomsg: the length
+	{before: []byte{0, 0, 0, 0, 0, 0, 4, 0, 0x1A, 0xCF, 0xFC, 0x1D}, after: 128},     // SatDump's nanomsg: the length, a CADU
 }
+
+// dcsChannels are the virtual channels on which GOES sends DCS files. Any other
+// is learned from its first file.
+var dcsChannels = []byte{31, 32}
 
 var errFrameCutShort = errors.New("HRIT frame is cut short")
 
@@ -64,7 +69,7 @@ type result struct {
 // NewDecoder returns a Decoder of r.
 func NewDecoder(r io.Reader) *Decoder {
 	d := &Decoder{scanner: scan.New(r)}
-	d.demux = ccsds.NewDemux(lritTypeDCS, &d.scanner.Counts, d.readLRIT)
+	d.demux = ccsds.NewDemux(lritTypeDCS, &d.scanner.Counts, d.readLRIT, dcsChannels...)
 	return d
 }
 
@@ -129,7 +134,7 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	for _, w := range wrappers {
 		if bytes.HasPrefix(data, w.before) {
 			d.wrapped = true
-			return d.judgeFrame(data, w)
+			return d.judgeFrame(data, w, last)
 		}
 	}
 	switch {
@@ -155,9 +160,12 @@ func (d *Decoder) judgeBareFrame(data []byte, last bool) scan.Verdict {
 	if frame.DecodeFromBytes(data) != nil {
 		return scan.Undecided(last && !familiar)
 	}
-	next := data[ccsds.FrameSize:]
+	next, unproved := data[ccsds.FrameSize:], data[:ccsds.FrameSize]
+	if frame.OpensFile() { // whose bodies may quote a wrapper
+		unproved = data[:ccsds.FrameHeader+frame.FirstPacket]
+	}
 	switch {
-	case !familiar && holdsWrapper(data[:ccsds.FrameSize]):
+	case !familiar && holdsWrapper(unproved):
 		return scan.Noise(1)
 	case familiar && d.demux.Expects(&frame), frame.OpensFile():
 	case len(next) < ccsds.FrameHeader && !last:
@@ -166,7 +174,7 @@ func (d *Decoder) judgeBareFrame(data []byte, last bool) scan.Verdict {
 	default:
 		return scan.Noise(1)
 	}
-	return d.judgeFrame(data, wrapper{})
+	return d.judgeFrame(data, wrapper{}, last)
 }
 
 // holdsWrapper reports whether data shows a wrapped stream, taken up in mid-frame.
@@ -177,7 +185,7 @@ func holdsWrapper(data []byte) bool {
 	})
 }
 
-func (d *Decoder) judgeFrame(data []byte, w wrapper) scan.Verdict {
+func (d *Decoder) judgeFrame(data []byte, w wrapper, last bool) scan.Verdict {
 	size := len(w.before) + ccsds.FrameSize + w.after
 	if len(data) < size {
 		return scan.More()
@@ -188,7 +196,13 @@ func (d *Decoder) judgeFrame(data []byte, w wrapper) scan.Verdict {
 	}
 	if len(w.before) > 0 {
 		if kept, next, found := bytes.Cut(data[1:size], w.before); found && ccsds.IsFrom(next, frame.Spacecraft) {
-			return scan.Damaged(1+len(kept), errFrameCutShort)
+			// A body may quote a frame. Then the next frame, or the end, is where it should be.
+			if len(data) < size+len(w.before) && !last {
+				return scan.More()
+			}
+			if !scan.Begins(data[size:], w.before) {
+				return scan.Damaged(1+len(kept), errFrameCutShort)
+			}
 		}
 	}
 	d.frames++
@@ -204,13 +218,24 @@ func (d *Decoder) judgeFile(data []byte, start int, last bool) scan.Verdict {
 	}
 	file := data[start:]
 	size, err := dcsFileSize(file)
-	if err != nil {
-		return scan.Damaged(max(start, 1), err)
+	stated := err == nil && endsInCRC32(file[:dcsHeaderSize])
+	if !stated {
+		size = ccsds.MaxFileSize
 	}
-	if len(file) < size && !last {
-		return scan.More()
+	if !stated || len(file) < size || !endsInCRC32(file[:size]) {
+		if stated && len(file) < size && !last {
+			return scan.More()
+		}
+		// Bytes may be missing, or the size wrong: the next file must not pay for that.
+		next, found := findNextFile(file[:min(len(file), size+dcsHeaderSize)])
+		switch {
+		case found:
+			size = min(size, next)
+		case len(file) < size+dcsHeaderSize && !last:
+			return scan.More()
+		}
 	}
-	d.cutFile = len(file) < size
+	d.cutFile = stated && len(file) < size
 	file = file[:min(size, len(file))]
 	d.readDCS(file)
 	return scan.Frame(start + len(file))

@@ -28,6 +28,7 @@ var carriers = map[string]func(files [][]byte) [][]byte{
 	"vcdu":    func(files [][]byte) [][]byte { return dt.VCDUs(32, files...) },
 	"cadu":    func(files [][]byte) [][]byte { return dt.CADUs(dt.VCDUs(32, files...)) },
 	"nanomsg": func(files [][]byte) [][]byte { return dt.Nanomsg(dt.VCDUs(32, files...)) },
+	"satdump": func(files [][]byte) [][]byte { return dt.NanomsgCADUs(dt.VCDUs(32, files...)) },
 }
 
 func decode(frames ...[]byte) dt.Result {
@@ -91,8 +92,10 @@ func TestDamageCostsOnlyWhatItHit(t *testing.T) {
 		{"bit in a body", [][]byte{flip(file, 170)}, 30, nil},
 		{"bit in a block's length", [][]byte{flip(file, 120)}, 30, nil},
 		{"bit in the file's header", [][]byte{flip(file, 110)}, 31, nil},
+		{"bit in the file's size", [][]byte{flip(file, 54+32), file}, 62, nil},
+		{"bytes lost before another file", [][]byte{file[:200], file[300:], file}, 60, nil},
 		{"file cut short", [][]byte{file[:len(file)-20]}, 30, io.ErrUnexpectedEOF},
-		{"bit in a frame", [][]byte{flip(slices.Concat(frames...), 3500)}, 22, nil},
+		{"bit in a frame", [][]byte{flip(slices.Concat(frames...), 3500)}, 30, nil},
 		{"frame lost", slices.Concat(frames[:3], frames[4:]), 18, nil},
 		{"frame cut short", slices.Concat(frames[:3], [][]byte{frames[3][:99]}, frames[4:]), 18, nil},
 		{"frames stop", frames[:5], 5, io.ErrUnexpectedEOF},
@@ -110,6 +113,43 @@ func TestDamageCostsOnlyWhatItHit(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+// The blocks that a lost frame does not touch are worked out from their places in the file.
+func TestLostFrameCostsOnlyTheBlocksInIt(t *testing.T) {
+	file := realFile(t)
+	sound := decode(file).Messages
+	for _, packetSize := range []int{8190, 1000, 300} {
+		for _, files := range [][][]byte{{file}, {file, file}} {
+			frames := dt.VCDUsOfPackets(packetSize, 32, files...)
+			frameOf := func(copy, offset int) int {
+				const prefix, overhead, zone = 10, 8, 884
+				each := prefix + len(file) + overhead*((prefix+len(file)+packetSize-1)/packetSize)
+				return (copy*each + 6 + prefix + offset + overhead*((prefix+offset)/packetSize)) / zone
+			}
+			for lost := range frames {
+				var want []dcp.Message
+				for copy := range files {
+					at := 54 + 64
+					for _, m := range sound {
+						end := at + 41 + len(m.Body)
+						if lost < frameOf(copy, at) || lost > frameOf(copy, end-1) {
+							want = append(want, m)
+						}
+						at = end
+					}
+				}
+				rest := slices.Concat(frames[:lost], frames[lost+1:])
+				for _, wire := range [][][]byte{rest, dt.CADUs(rest)} {
+					got := decode(wire...)
+					if !bytes.Equal(dt.Data(got.Messages...), dt.Data(want...)) || got.Counts == (drivers.Counts{}) {
+						t.Errorf("%d files in packets of %d, without frame %d: %d messages, %+v; want %d and the loss counted",
+							len(files), packetSize, lost, len(got.Messages), got.Counts, len(want))
+					}
+				}
+			}
+		}
 	}
 }
 

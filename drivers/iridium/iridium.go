@@ -38,16 +38,21 @@ const (
 	locationSize    = 11
 )
 
+var flags = dcp.Flags(0).WithOrigin(dcp.FromIridium).WithKind(dcp.KindIridium)
+
 var errElements = errors.New("the elements of an Iridium message do not fill its length")
 
 // A Decoder is a drivers.Decoder of DirectIP messages.
 type Decoder struct {
-	scanner *scan.Scanner
-	message dcp.Message
+	scanner     *scan.Scanner
+	message     dcp.Message
+	barePayload bool
 }
 
 // NewDecoder returns a Decoder of r.
-func NewDecoder(r io.Reader) *Decoder { return &Decoder{scanner: scan.New(r)} }
+func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
+	return &Decoder{scanner: scan.New(r), barePayload: options.BarePayload}
+}
 
 // Next implements drivers.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
@@ -79,18 +84,19 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		return scan.More()
 	}
 	var err error
-	if d.message, err = parse(data[:size]); err != nil {
+	d.message, err = d.parse(data[:size])
+	if err != nil {
 		return scan.Damaged(1, err)
 	}
 	return scan.Frame(size)
 }
 
-func parse(data []byte) (dcp.Message, error) {
+func (d *Decoder) parse(data []byte) (dcp.Message, error) {
 	session := data[2*prefixSize : openingSize]
 	m := dcp.Message{
 		Platform: string(session[4:19]),
 		Sent:     time.Unix(int64(binary.BigEndian.Uint32(session[24:])), 0).UTC(),
-		Flags:    dcp.Flags(0).WithOrigin(dcp.FromIridium).WithKind(dcp.KindIridium),
+		Flags:    flags,
 		Sequence: uint32(binary.BigEndian.Uint16(session[20:])), HasSequence: true,
 		Session: dcp.Session{
 			Reference: binary.BigEndian.Uint32(session), Status: session[19], MTMSN: binary.BigEndian.Uint16(session[22:]),
@@ -110,9 +116,12 @@ func parse(data []byte) (dcp.Message, error) {
 		if rest[0] == elementPayload {
 			payloadSize = len(content)
 		}
-		if rest[0] == elementLocation && len(content) == locationSize {
+		switch {
+		case rest[0] == elementLocation && len(content) == locationSize:
 			location = formatLocation(content)
-		} else {
+		case rest[0] == elementPayload && d.barePayload:
+			elements = append(elements, content...)
+		default:
 			elements = fmt.Appendf(elements, "IE:%X %s", rest[:prefixSize], content)
 		}
 		rest = rest[size:]

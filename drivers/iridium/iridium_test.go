@@ -13,7 +13,7 @@ import (
 )
 
 var format = driverstest.Format{
-	NewDecoder: func(r io.Reader) drivers.Decoder { return iridium.NewDecoder(r) },
+	NewDecoder: func(r io.Reader) drivers.Decoder { return iridium.NewDecoder(r, drivers.Options{}) },
 	Encode:     driverstest.Iridium,
 }
 
@@ -43,10 +43,18 @@ func TestCases(t *testing.T) {
 }
 
 func TestFields(t *testing.T) {
-	m, err := iridium.NewDecoder(strings.NewReader(message(session))).Next()
+	m, err := iridium.NewDecoder(strings.NewReader(message(session)), drivers.Options{}).Next()
 	if err != nil || m.Platform != "300234010753370" || !m.Sent.Equal(time.Unix(0x60000000, 0)) ||
 		m.Sequence != 551 || m.Session.Reference != 0x01D3997C || m.Flags.Kind() != dcp.KindIridium {
 		t.Errorf("Next() = %+v, %v", m, err)
+	}
+}
+
+func TestBarePayload(t *testing.T) {
+	wire := message(session + payload + "\x09\x00\x01x")
+	m, err := iridium.NewDecoder(strings.NewReader(wire), drivers.Options{BarePayload: true}).Next()
+	if want := text + ",PLEN=10 0123456789IE:090001 x"; string(m.Body) != want {
+		t.Errorf("Next() = %q, %v; want %q", m.Body, err, want)
 	}
 }
 

@@ -3,12 +3,12 @@
 //
 // archv-YYYYMMDD.msg (LRGS 7 and later) is a run of DcpMsg XML elements with no root.
 // arch-YYYYMMDD.msg (LRGS 6) is a run of binary records. The index files beside them are not needed.
+// The same elements inside MsgBlock, as DDS sends them, are read too.
 package lrgsday
 
 import (
 	"bytes"
 	"encoding/binary"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
@@ -17,15 +17,12 @@ import (
 	"downlink/archive/dcp"
 	"downlink/drivers"
 	"downlink/drivers/internal/scan"
+	"downlink/drivers/iridium"
 )
 
 var (
-	elementStart = []byte("<DcpMsg")
-	elementEnd   = []byte("</DcpMsg>")
-	recordStart  = []byte{0x1F, 0x2E, 0x3D, 0x4C}
+	recordStart = []byte{0x1F, 0x2E, 0x3D, 0x4C}
 )
-
-const maxElement = 2 * dcp.MaxBody // room for the longest body in base64
 
 // Among the LRGS's flags.
 const (
@@ -33,9 +30,21 @@ const (
 	noSequence = 0x40
 )
 
-// Detect reports whether a file that begins with head is a day file.
-func Detect(head []byte) bool {
-	return bytes.HasPrefix(head, recordStart) || bytes.HasPrefix(bytes.TrimLeft(head, "\ufeff \t\r\n"), elementStart)
+// Detect reports whether a file that begins with head is one for a Decoder, and
+// whether it is a day file, as opposed to a DDS server's reply.
+func Detect(head []byte) (ok, dayFile bool) {
+	if bytes.HasPrefix(head, recordStart) {
+		return true, true
+	}
+	for dayFile = true; !isElement(head); {
+		size := filler(head)
+		if size == 0 {
+			return !dayFile, false
+		}
+		dayFile = dayFile && !hasPrefixFold(head, blockStart)
+		head = head[size:]
+	}
+	return true, dayFile
 }
 
 // A Decoder reads one day file. It implements drivers.Decoder.
@@ -61,14 +70,14 @@ func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	var size int
 	var err error
-	switch blank := len(data) - len(bytes.TrimLeft(data, " \t\r\n")); {
-	case blank > 0:
-		return scan.Filler(blank)
-	case bytes.HasPrefix(data, elementStart):
+	switch markup := filler(data); {
+	case markup > 0:
+		return scan.Filler(markup)
+	case isElement(data):
 		size, err = d.readElement(data)
 	case bytes.HasPrefix(data, recordStart):
 		size, err = d.readRecord(data)
-	case scan.Begins(data, elementStart), scan.Begins(data, recordStart):
+	case mayBeMarkup(data), scan.Begins(data, recordStart):
 		return scan.Undecided(last)
 	default:
 		return scan.Noise(1)
@@ -82,22 +91,6 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		return scan.Filler(size)
 	}
 	return scan.Frame(size)
-}
-
-// readElement returns the size of the element at the start of data, or 0 if it is not all there.
-func (d *Decoder) readElement(data []byte) (int, error) {
-	data = data[:min(len(data), maxElement)]
-	// A crash of the LRGS leaves half an element, with the next one straight after it.
-	element, _, followed := bytes.Cut(data[1:], elementStart)
-	end := bytes.Index(element, elementEnd)
-	switch {
-	case end >= 0:
-		size := 1 + end + len(elementEnd)
-		return size, xml.Unmarshal(data[:size], &d.message)
-	case followed || len(data) == maxElement:
-		return 0, errors.New("a DcpMsg element has no end")
-	}
-	return 0, nil
 }
 
 // A recordHead precedes each message in the binary form, big-endian.
@@ -129,23 +122,36 @@ func (d *Decoder) readRecord(data []byte) (int, error) {
 	if len(data) < size {
 		return 0, nil
 	}
-	m, rest, err := dcp.Parse(bytes.Clone(data[headSize:size]))
+	m, err := parseRecordData(bytes.Clone(data[headSize:size]), dcp.FlagsFromLRGS(head.Flags))
 	if err != nil {
 		return 0, err
-	} else if len(rest) > 0 {
-		return 0, fmt.Errorf("a record has %d bytes more than its header states", len(rest))
 	}
-	m.Flags = dcp.FlagsFromLRGS(head.Flags)
 	if head.Baud != 0 {
 		m.Flags = m.Flags.WithBaud(int(head.Baud))
 	}
-	if m.HasSequence = head.Flags&noSequence == 0 && head.Sequence >= 0; m.HasSequence {
-		m.Sequence = uint32(head.Sequence)
+	if m.IsGOES() && head.Flags&noSequence == 0 && head.Sequence >= 0 {
+		m.Sequence, m.HasSequence = uint32(head.Sequence), true
 	}
 	m.Received = when(int64(head.Received) * 1000)
 	m.CarrierStart, m.CarrierStop, m.Relayed = when(head.CarrierStart), when(head.CarrierStop), when(head.Relayed)
 	d.message = m
 	return size, m.Validate()
+}
+
+func parseRecordData(data []byte, flags dcp.Flags) (dcp.Message, error) {
+	if m, _, ok := iridium.ParseOpening(data); ok {
+		m.Body, m.Flags = data, flags.WithKind(dcp.KindIridium)
+		return m, nil
+	}
+	m, rest, err := dcp.Parse(data)
+	switch {
+	case err != nil && !flags.Kind().IsGOES():
+		return m, errors.New("a binary record does not name the network platform that sent it")
+	case err == nil && len(rest) > 0:
+		return m, fmt.Errorf("a record has %d bytes more than its header states", len(rest))
+	}
+	m.Flags = flags
+	return m, err
 }
 
 func when(unixMilli int64) time.Time {

@@ -42,6 +42,9 @@ func decode(r io.Reader) (events []string) {
 		case errors.As(err, new(*drivers.FrameError)):
 			events = append(events, "damage")
 		default:
+			if counts := d.Counts(); counts.SkippedBytes > 0 && counts.Damaged == 0 {
+				events = append(events, "noise")
+			}
 			return append(events, err.Error())
 		}
 	}
@@ -49,6 +52,7 @@ func decode(r io.Reader) (events []string) {
 
 func TestNext(t *testing.T) {
 	const xmlTime, recordTime = " at 00:24:27.924", " at 00:24:27.000"
+	const iridium = "ID=300234010753370,TIME=21014082536,STAT=00,MO=00551,MT=00000,CDR=01D3997C,PLEN=2 ok"
 	tests := []struct {
 		name, file string
 		want       []string
@@ -57,20 +61,26 @@ func TestNext(t *testing.T) {
 		{"a replaced copy is skipped", element(0x194B, "a") + element(0x1949, "b"), []string{"b" + xmlTime, "EOF"}},
 		{"half an element costs itself alone", element(1, "a")[:70] + element(1, "b"), []string{"damage", "b" + xmlTime, "EOF"}},
 		{"the file is cut short", element(1, "a") + element(1, "b")[:70], []string{"a" + xmlTime, "unexpected EOF"}},
+		{"declaration", "\uFEFF<?xml version=\"1.0\"?>\r\n<!-- <DcpMsg> of today -->" + element(1, "a"), []string{"a" + xmlTime, "EOF"}},
+		{"blocks", strings.Repeat("<MsgBlock bookmark=\"7\">"+element(1, "a")+"</MsgBlock>\n", 2), []string{"a" + xmlTime, "a" + xmlTime, "EOF"}},
+		{"empty block", "<?xml version=\"1.0\"?><MsgBlock/>", []string{"EOF"}},
+		{"names in another case", strings.ReplaceAll(element(1, "a"), "DcpMsg", "dcpmsg"), []string{"a" + xmlTime, "EOF"}},
+		{"text keeps its last blank", `<DcpMsg flags="1"><AsciiMsg>` + "\n" + header + " \n</AsciiMsg></DcpMsg>", []string{"  at 00:00:00.000", "EOF"}},
+		{"an Iridium record", strings.Replace(record(0x8019, iridium[len(header):]), header, iridium[:len(header)], 1), []string{iridium + recordTime, "EOF"}},
 		{"binary records", record(3, "a") + record(1, "b"), []string{"b" + recordTime, "EOF"}},
 		{"lengths disagree", record(1, "aa") + record(1, "b"), []string{"damage", "b" + recordTime, "EOF"}},
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			if !lrgsday.Detect([]byte(tt.file)) {
-				t.Error("Detect() = false")
+			if ok, dayFile := lrgsday.Detect([]byte(tt.file)); !ok || dayFile == strings.Contains(tt.file, "MsgBlock") {
+				t.Errorf("Detect() = %t, %t", ok, dayFile)
 			}
 			if got := decode(iotest.OneByteReader(strings.NewReader(tt.file))); !slices.Equal(got, tt.want) {
 				t.Errorf("got %q; want %q", got, tt.want)
 			}
 		})
 	}
-	if lrgsday.Detect([]byte(header + "a")) {
+	if ok, _ := lrgsday.Detect([]byte(header + "a")); ok {
 		t.Error("Detect() took a bare message for a day file")
 	}
 }

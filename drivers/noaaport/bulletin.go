@@ -15,12 +15,16 @@ import (
 const (
 	// The WMO heading: TTAAii, the office at Wallops, DDHHMM.
 	headingShape = "S..... KWAL 999999"
+	anyHeading   = "AAAA99 ...."
 	// The text opens with the address, a blank or ? and DDDHHMMSS.
 	openingShape = "FFFFFFFF.999999999"
 	// It closes with strength, offset, modulation, quality, channel and spacecraft.
 	closingShape = " __.... __9A"
 
 	blanks = " \t\r\n"
+
+	endOfHeading = 0x1E
+	maxHeading   = 256 // with any further lines
 )
 
 var errMalformed = errors.New("NOAAPORT bulletin does not open with an address and time and close with a channel")
@@ -31,11 +35,24 @@ func isDCP(product []byte) bool {
 	return len(product) >= len(headingShape) && scan.Fits(product, headingShape)
 }
 
+func isOtherProduct(product []byte) bool { return !isDCP(product) && scan.Fits(product, anyHeading) }
+
+// isClosed reports whether product ends as a bulletin's text does.
+func isClosed(product []byte) bool {
+	text := bytes.TrimRight(product, blanks)
+	return len(text) >= len(closingShape) && scan.Fits(text[len(text)-len(closingShape):], closingShape)
+}
+
 // parseBulletin turns a product, from its heading on, into a message.
 func parseBulletin(product []byte, source string, now time.Time) (dcp.Message, error) {
 	headingEnd := bytes.IndexAny(product, "\n\x1E")
 	if headingEnd < 0 {
 		return dcp.Message{}, errMalformed
+	}
+	// More lines may come before the separator. A stored bulletin has none, and its body may hold that byte.
+	separator := bytes.IndexByte(product[:min(len(product), maxHeading)], endOfHeading)
+	if separator > headingEnd && !scan.Fits(bytes.TrimLeft(product[headingEnd:], blanks), openingShape) {
+		headingEnd = separator
 	}
 	text := bytes.TrimRight(bytes.TrimLeft(product[headingEnd:], blanks+"\x1E"), blanks)
 	if len(text) < len(openingShape)+len(closingShape) {

@@ -26,6 +26,7 @@ const (
 
 var (
 	errUnfinished = errors.New("NOAAPORT bulletin is interrupted by the next")
+	errNoHeading  = errors.New("NOAAPORT product has no heading")
 	errTooLong    = fmt.Errorf("NOAAPORT bulletin is over the limit of %d bytes", maxProduct)
 )
 
@@ -94,7 +95,6 @@ func (d *Decoder) judgeStream(data []byte, last bool) scan.Verdict {
 func skipPreamble(data []byte) []byte { return bytes.TrimLeft(data, blanks+"0123456789") }
 
 func (d *Decoder) judgeEnvelope(data []byte, last bool) scan.Verdict {
-	const anyHeading = "AAAA99 ...."
 	product := skipPreamble(data[1:])
 	start := len(data) - len(product)
 	switch {
@@ -102,30 +102,53 @@ func (d *Decoder) judgeEnvelope(data []byte, last bool) scan.Verdict {
 		return scan.Noise(1)
 	case len(product) < len(headingShape) && (scan.Fits(product, headingShape) || scan.Fits(product, anyHeading)):
 		return scan.Undecided(last)
-	case !isDCP(product) && scan.Fits(product, anyHeading):
+	case isOtherProduct(product):
 		d.enveloped, d.foreign = true, true
 		return scan.Filler(start)
 	case !isDCP(product):
 		return scan.Noise(1)
 	}
 	d.enveloped, d.foreign = true, false
-	end := bytes.IndexAny(product[:min(len(product), maxProduct)], "\x01\x03")
-	switch {
-	case end < 0 && len(product) < maxProduct:
-		return scan.More()
-	case end < 0:
-		return scan.Damaged(start, errTooLong)
-	case product[end] == startOfProduct:
-		return scan.Damaged(start+end, errUnfinished)
+	// A binary body may hold the bytes that start and end a product, so each needs its context.
+	for end, c := range product[:min(len(product), maxProduct)] {
+		switch {
+		case c == endOfProduct && isClosed(product[:end]):
+			return d.take(product[:end], start+end+1)
+		case c != startOfProduct:
+			continue
+		}
+		next := skipPreamble(product[end+1 : min(len(product), end+maxPreamble)])
+		switch {
+		case !scan.Fits(next, anyHeading):
+		case len(next) >= len(anyHeading):
+			return scan.Damaged(start+end, whyUnfinished(product[:end]))
+		case len(product) < end+maxPreamble && !last:
+			return scan.More()
+		}
 	}
-	return d.take(product[:end], start+end+1)
+	switch {
+	case len(product) >= maxProduct:
+		return scan.Damaged(start, errTooLong)
+	case last && product[len(product)-1] == endOfProduct:
+		return scan.Damaged(len(data), errMalformed)
+	}
+	return scan.More()
+}
+
+// whyUnfinished says what is wrong with a product that has run into the next.
+func whyUnfinished(product []byte) error {
+	if product[len(product)-1] == endOfProduct {
+		return errMalformed
+	}
+	return errUnfinished
 }
 
 // judgeStored deals with a bulletin that has no envelope. It runs to the next
 // heading or envelope, or to the end.
 func (d *Decoder) judgeStored(data []byte, last bool) scan.Verdict {
 	for end := 1; end < min(len(data), maxProduct); end++ {
-		if data[end] == startOfProduct || data[end] == endOfProduct || data[end-1] == '\n' && isDCP(data[end:]) {
+		marked := data[end] == startOfProduct || data[end] == endOfProduct
+		if marked && isClosed(data[:end]) || data[end-1] == '\n' && isDCP(data[end:]) {
 			return d.takeStored(data[:end])
 		}
 	}

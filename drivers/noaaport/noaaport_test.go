@@ -22,7 +22,7 @@ func at(now time.Time, pdi bool) func(io.Reader) drivers.Decoder {
 }
 
 var (
-	format = driverstest.Format{NewDecoder: at(driverstest.Now, false), Encode: driverstest.NOAAPORT}
+	format = driverstest.Format{NewDecoder: at(driverstest.Now, false), Encode: driverstest.NOAAPORT, Delimited: true}
 	pdi    = driverstest.Format{NewDecoder: at(driverstest.Now, true), Encode: func(msgs []dcp.Message) (products [][]byte) {
 		for _, b := range driverstest.NOAAPORT(msgs) {
 			products = append(products, []byte(records(string(b[1:len(b)-1]))+"\x02"))
@@ -47,6 +47,9 @@ func TestCases(t *testing.T) {
 	format.CheckCases(t, []driverstest.Case{
 		{Name: "with a sequence number", Wire: "\x01\r\r\n123 \r\r\n" + product + "\x03", Bodies: one},
 		{Name: "other products are not noise", Wire: "\x01\r\r\nFXUS61 KBOX 050300\r\r\nSnow.\x03" + ok, Bodies: one},
+		{Name: "second heading line", Wire: strings.Replace(ok, "\x1E", "RRSGOES\r\r\n\x1E", 1), Bodies: one},
+		{Name: "framing bytes in a body", Wire: strings.Replace(ok, "ok", "\x03\x01\x1E", 1), Bodies: []string{"\x03\x01\x1E"}},
+		{Name: "framing bytes in a stored body", Wire: strings.Replace(stored, "a\nb", "\x03\x01\x1E", 1), Bodies: []string{"\x03\x01\x1E"}},
 		{Name: "interrupted", Wire: ok[:40] + ok, Bodies: one, Counts: counts{SkippedBytes: 40, Damaged: 1}},
 		{Name: "no channel", Wire: ok[:46] + "\x03" + ok, Bodies: one, Counts: counts{SkippedBytes: 47, Damaged: 1}},
 		{Name: "stored files joined", Wire: stored + "\n" + stored, Bodies: []string{"a\nb", "a\nb"}},
@@ -54,7 +57,12 @@ func TestCases(t *testing.T) {
 		{Name: "cut short", Wire: ok[:40], Counts: counts{SkippedBytes: 31, Damaged: 1}, Err: io.ErrUnexpectedEOF},
 	})
 	pdi.CheckCases(t, []driverstest.Case{
-		{Name: "PDI abort", Wire: records(product) + "\x04\x02" + records(product) + "\x02", Bodies: one},
+		{Name: "PDI abort", Wire: records(product) + "\x04\x02" + records(product) + "\x02", Bodies: one, Counts: counts{Damaged: 1}},
+		{Name: "PDI with the envelope's start", Wire: records("\x01\r\r\n"+product) + "\x02", Bodies: one},
+		{Name: "PDI with the whole envelope", Wire: records(ok) + "\x02", Bodies: one},
+		{Name: "PDI second heading line", Wire: records(strings.Replace(product, "\x1E", "RRSGOES\r\r\n\x1E", 1)) + "\x02", Bodies: one},
+		{Name: "PDI other product", Wire: records("\x01\r\r\nFXUS61 KBOX 050300\r\r\nSnow.") + "\x02"},
+		{Name: "PDI product without a heading", Wire: records(product[21:]) + "\x02", Counts: counts{SkippedBytes: 1, Damaged: 1}},
 		{Name: "PDI cut short", Wire: records(product), Err: io.ErrUnexpectedEOF},
 	})
 }

@@ -24,26 +24,46 @@ func (d *Decoder) judgeRecord(data []byte, _ bool) scan.Verdict {
 		if len(data) < startSize {
 			return scan.More()
 		}
-		d.product = d.product[:0]
-		return scan.Filler(startSize)
+		return d.abandon(startSize)
 	case recordAbort:
-		d.product = d.product[:0]
-		return scan.Filler(1)
+		return d.abandon(1)
 	case recordData:
 		return d.judgeData(data)
 	case recordEnd:
-		product := skipPreamble(d.product)
-		tooLong := len(d.product) > maxProduct
+		product := d.product
 		d.product = d.product[:0]
-		switch {
-		case !isDCP(product):
-			return scan.Filler(1)
-		case tooLong:
-			return scan.Damaged(1, errTooLong)
-		}
-		return d.take(product, 1)
+		return d.judgeProduct(product)
 	}
 	return scan.Noise(1)
+}
+
+// abandon gives up the unfinished product, at a record of the given size.
+func (d *Decoder) abandon(size int) scan.Verdict {
+	if isDCP(withoutEnvelope(d.product)) {
+		d.scanner.Counts.Damaged++
+	}
+	d.product = d.product[:0]
+	return scan.Filler(size)
+}
+
+func withoutEnvelope(joined []byte) []byte {
+	return skipPreamble(bytes.TrimLeft(joined, blanks+"\x00\x01"))
+}
+
+// judgeProduct deals with the joined data records, which may have kept the broadcast's envelope.
+func (d *Decoder) judgeProduct(joined []byte) scan.Verdict {
+	product := withoutEnvelope(joined)
+	switch {
+	case len(product) == 0:
+		return scan.Filler(1)
+	case isDCP(product) && len(joined) > maxProduct:
+		return scan.Damaged(1, errTooLong)
+	case isDCP(product):
+		return d.take(bytes.TrimRight(product, blanks+"\x03"), 1)
+	case isOtherProduct(product):
+		return scan.Filler(1)
+	}
+	return scan.Damaged(1, errNoHeading)
 }
 
 func (d *Decoder) judgeData(data []byte) scan.Verdict {

@@ -15,7 +15,7 @@ func TestRealFrames(t *testing.T) {
 	var counts drivers.Counts
 	var digests []string
 	total := 0
-	demux := NewDemux(0, &counts, func(file []byte) {
+	demux := NewDemux(0, &counts, func(file []byte, _ bool) {
 		digests, total = append(digests, dcptest.Digest(file)), total+len(file)
 	})
 	for data := range slices.Chunk(dcptest.ReadShared(t, "samples/vcdu/gk2a-lrit.vcdu"), FrameSize) {

@@ -120,18 +120,28 @@ func (p *Packet) DecodeFromBytes(data []byte) error {
 	if len(data) < packetHeader {
 		return errShortPacket
 	}
-	size := packetHeader + int(binary.BigEndian.Uint16(data[4:])) + 1
+	size := packetSize(data)
 	if len(data) < size {
 		return errShortPacket
 	}
+	p.decodeHeader(data)
+	p.Payload = data[packetHeader:size]
+	return nil
+}
+
+// packetSize returns the size, with the header, that a packet's header states.
+func packetSize(header []byte) int {
+	return packetHeader + int(binary.BigEndian.Uint16(header[4:])) + 1
+}
+
+func (p *Packet) decodeHeader(data []byte) {
 	*p = Packet{
-		BaseLayer: layers.BaseLayer{Contents: data[:packetHeader], Payload: data[packetHeader:size]},
+		BaseLayer: layers.BaseLayer{Contents: data[:packetHeader]},
 		APID:      binary.BigEndian.Uint16(data) & 0x7FF,
 		First:     data[2]&0x40 != 0,
 		Last:      data[2]&0x80 != 0,
 		Count:     binary.BigEndian.Uint16(data[2:]) & 0x3FFF,
 	}
-	return nil
 }
 
 func decodePacket(data []byte, builder gopacket.PacketBuilder) error {
