@@ -14,6 +14,9 @@ import (
 	"downlink/drivers/formats"
 )
 
+// usualWatching spends a few megabytes of the kernel's memory at most.
+var usualWatching = dirwatch.Limits{Watches: 4096, Sweep: 30 * time.Second}
+
 // A dirSource reads the files that appear in a tree, and changes none. It keeps
 // no list of them: the archive merges what a restart reads again, and maxAge
 // keeps out what the ring may have forgotten.
@@ -24,7 +27,10 @@ type dirSource struct {
 }
 
 func (s *dirSource) Run(ctx context.Context, feed *Feed) error {
-	watcher, err := dirwatch.New(s.path)
+	watcher, err := dirwatch.New(s.path, usualWatching, func(notice string) {
+		feed.meter.note(notice)
+		feed.noticeLog.Do(func() { feed.log.Warn("input cannot watch every directory", "error", notice) })
+	})
 	if err != nil {
 		return err
 	}
@@ -32,27 +38,40 @@ func (s *dirSource) Run(ctx context.Context, feed *Feed) error {
 	feed.readsFiles.Store(true)
 	feed.Up("")
 	return watcher.Run(func(path string) error {
-		if !s.wants(path) {
-			return ctx.Err()
-		}
-		file, err := os.Open(path)
-		if err == nil {
-			_ = feed.decodeFile(ctx, file, s.decoding) // logged there; one bad file must not stop the rest
-		} else if !errors.Is(err, fs.ErrNotExist) {
-			feed.damageLog.Do(func() { feed.log.Warn("input cannot open a file", "cause", err) })
-		}
+		s.read(ctx, feed, path)
 		return ctx.Err()
 	})
 }
 
-func (s *dirSource) wants(path string) bool {
-	name := strings.ToLower(filepath.Base(path))
-	switch extension := filepath.Ext(strings.TrimSuffix(name, ".gz")); {
-	case strings.HasPrefix(name, "."), extension == ".tmp", extension == ".part":
-		return false
-	case s.decoding.format == formats.HRIT && !slices.Contains([]string{".lrit", ".dcs", ".cadu", ".vcdu"}, extension):
-		return false // receivers keep their pictures beside them
+// read logs what goes wrong, since one bad file must not stop the rest.
+func (s *dirSource) read(ctx context.Context, feed *Feed, path string) {
+	if !s.wants(path) {
+		return
 	}
 	info, err := os.Stat(path)
-	return err == nil && info.Mode().IsRegular() && (s.maxAge == 0 || time.Since(info.ModTime()) < s.maxAge)
+	if err != nil || !info.Mode().IsRegular() {
+		return
+	}
+	if s.maxAge != 0 && time.Since(info.ModTime()) >= s.maxAge {
+		feed.noticeLog.Do(func() { feed.log.Info("input leaves out files older than maxage", "file", path, "maxage", s.maxAge) })
+		return
+	}
+	file, err := os.Open(path)
+	if err == nil {
+		_ = feed.decodeFile(ctx, file, s.decoding) // logged there
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		feed.damageLog.Do(func() { feed.log.Warn("input cannot open a file", "error", err) })
+	}
+}
+
+// hritExtensions leave out the pictures that receivers keep beside these files.
+var hritExtensions = []string{".lrit", ".hrit", ".dcs", ".cadu", ".vcdu", ".raw"}
+
+func (s *dirSource) wants(path string) bool {
+	name := strings.ToLower(filepath.Base(path))
+	extension := filepath.Ext(strings.TrimSuffix(name, ".gz"))
+	if strings.HasPrefix(name, ".") || extension == ".tmp" || extension == ".part" {
+		return false
+	}
+	return s.decoding.format != formats.HRIT || slices.Contains(hritExtensions, extension)
 }

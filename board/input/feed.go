@@ -23,7 +23,7 @@ type Feed struct {
 	tap        atomic.Pointer[tap]
 	readsFiles atomic.Bool // so what it queues is History
 	// Faults that can repeat at the speed of the line are logged this often.
-	damageLog, dropLog, leftOutLog rate.Sometimes
+	damageLog, dropLog, leftOutLog, noticeLog rate.Sometimes
 }
 
 func newFeed(in Input, sink Sink, log *slog.Logger, changed func()) *Feed {
@@ -32,6 +32,7 @@ func newFeed(in Input, sink Sink, log *slog.Logger, changed func()) *Feed {
 		sink: sink, log: log, meter: newMeter(in, log, changed), queue: newQueue(),
 		damageLog: rate.Sometimes{First: 5, Interval: time.Minute}, dropLog: rate.Sometimes{Interval: time.Minute},
 		leftOutLog: rate.Sometimes{Interval: time.Minute},
+		noticeLog:  rate.Sometimes{First: 5, Interval: time.Hour},
 	}
 }
 

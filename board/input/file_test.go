@@ -74,6 +74,43 @@ func TestWatchedDirectory(t *testing.T) {
 	b.awaitCount(15)
 }
 
+func TestLinkedAndRawFiles(t *testing.T) {
+	root, elsewhere, files := t.TempDir(), t.TempDir(), dt.LRITFiles(dt.Messages(1, 12))
+	write(t, filepath.Join(root, "packets-2026-03-17T12:30:00Z.raw"), dt.VCDUs(32, files[0])...)
+	b := newBench(t, "hrit+dir://"+root)
+	b.awaitCount(3)
+	must(t, os.Symlink(write(t, filepath.Join(elsewhere, "a"), files[1]), filepath.Join(root, "soft.lrit")))
+	b.awaitCount(6)
+	must(t, os.Link(write(t, filepath.Join(elsewhere, "b"), files[2]), filepath.Join(root, "hard.lrit")))
+	must(t, os.Remove(filepath.Join(elsewhere, "b")))
+	b.awaitCount(9)
+	write(t, filepath.Join(root, "written.lrit"), files[3])
+	if got, in := b.awaitCount(12), b.Health()[0]; len(got) != 12 || in.Damaged+in.SkippedBytes != 0 {
+		t.Errorf("%d messages, %+v; want each file read once, and whole", len(got), in)
+	}
+}
+
+func TestSavedFileIsRestored(t *testing.T) {
+	msgs := dt.WithBodies(1, "a\n:BATT 12.70", "b\n:BATT 12.65")
+	newBench(t, "header+file://"+write(t, filepath.Join(t.TempDir(), "saved"), bytes.ReplaceAll(dt.Data(msgs...), []byte("\n"), []byte("\r\n")))).expect(msgs)
+}
+
+func TestDecoderParameters(t *testing.T) {
+	msgs := dt.WithBodies(1, "ok")
+	b := newBench(t, "iridium+file://"+write(t, filepath.Join(t.TempDir(), "sbd"), dt.Iridium(msgs)...)+"?payload=bare")
+	if got := b.awaitCount(1)[0].Body; !bytes.HasSuffix(got, []byte("PLEN=2 ok")) {
+		t.Errorf("payload=bare gives %q", got)
+	}
+	wire := []byte("SM\r\n001069E03002607612312440+0NN08CE123456CE12345600002ok\r\n")
+	b = newBench(t, "damsnt+file://"+write(t, filepath.Join(t.TempDir(), "raw"), wire)+"?noeot=good")
+	if got := b.awaitCount(1)[0]; got.Code() != 'G' {
+		t.Errorf("noeot=good gives code %c", got.Code())
+	}
+	if _, err := Parse("damsnt+tcp://localhost?noeot=yes"); err == nil || !strings.Contains(err.Error(), "damaged or good") {
+		t.Errorf("noeot=yes gives %v", err)
+	}
+}
+
 func TestCaptureReplays(t *testing.T) {
 	msgs := dt.Messages(1, 100)
 	in := parse(t, "damsnt+file://"+write(t, filepath.Join(t.TempDir(), "raw"), dt.DAMSNT(msgs)...))

@@ -53,6 +53,15 @@ func (p *params) text(key string) string {
 // word is text for a value whose case does not matter.
 func (p *params) word(key string) string { return strings.ToLower(p.text(key)) }
 
+// choice returns one of words, or "" if key is not given.
+func (p *params) choice(key string, words ...string) string {
+	word, last := p.word(key), len(words)-1
+	if word != "" && !slices.Contains(words, word) {
+		p.fail(fmt.Errorf("%s is %q; use %s or %s", key, word, strings.Join(words[:last], ", "), words[last]))
+	}
+	return word
+}
+
 func (p *params) number(key string, usual, most int) int {
 	text := p.text(key)
 	if text == "" {

@@ -95,13 +95,13 @@ func parseOptions(format formats.Format, p *params) (options drivers.Options) {
 			}
 			options.StartPattern = pattern
 		}
+		options.IgnoreNoEOT = p.choice("noeot", "damaged", "good") == "good"
+	}
+	if format == formats.Iridium {
+		options.BarePayload = p.choice("payload", "tagged", "bare") == "bare"
 	}
 	if format == formats.NOAAPORT {
-		receiver := p.word("receiver")
-		options.PDI = receiver == "pdi"
-		if !options.PDI && receiver != "" && receiver != "marta" && receiver != "unisys" {
-			p.fail(fmt.Errorf("receiver is %q; use marta, unisys or pdi", receiver))
-		}
+		options.PDI = p.choice("receiver", "marta", "unisys", "pdi") == "pdi"
 	}
 	return options
 }

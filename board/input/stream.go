@@ -96,6 +96,12 @@ func (s *stream) handOver() {
 		lineErrors = s.uart.LineErrors()
 	}
 	s.feed.meter.faults(counts.Since(s.counts), lineErrors.Since(s.lineErrors))
+	if counts.VendorBytes > 0 && s.counts.VendorBytes == 0 {
+		s.feed.noticeLog.Do(func() { s.feed.log.Info("input passes over the demodulator's vendor data") })
+	}
+	if counts.Restored > 0 && s.counts.Restored == 0 {
+		s.feed.noticeLog.Do(func() { s.feed.log.Info("input restores bodies that were changed when their file was saved") })
+	}
 	s.counts, s.lineErrors = counts, lineErrors
 	if len(s.batch) > 0 {
 		s.feed.deliver(s.batch, s.uart == nil)
