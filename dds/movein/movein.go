@@ -5,9 +5,11 @@
 package movein
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"downlink/dds/accounts"
@@ -17,6 +19,11 @@ import (
 
 // MaxSize is the most bytes that a caller should read for Import: twice the largest platform table.
 const MaxSize = 2 * 240 * netlist.MaxPlatforms
+
+const (
+	enoughBytes = 4096 // to tell a file's kind
+	maxRemarks  = 100  // lines of a summary
+)
 
 // A Kind is a sort of file.
 type Kind int
@@ -31,11 +38,13 @@ const (
 
 var (
 	passwordLine = regexp.MustCompile(`^[^:\s]+\s*:[\w, ]*:\s*[[:xdigit:]]{40}\s*(:|$)`)
-	platformRow  = regexp.MustCompile(`^[\w .&/-]{6}[[:xdigit:]]{8}[A-Za-z][\d ]{3}[A-Za-z ][\d ]{23}`)
+	platformRow  = regexp.MustCompile(`^[\w .&/-]{1,6}[[:xdigit:]]{8}[A-Za-z][\d ]{3}[A-Za-z ][\d ]{19}`)
+	listLine     = regexp.MustCompile(`^"?(?:0[xX])?(?:[[:xdigit:]]{6,8}|\d{15})"?(?:$|[\s:,;])`)
+	// A message's body may hold any of the above.
+	messageHeader = regexp.MustCompile(`[[:xdigit:]]{8}\d{11}[A-Z?]\d\d[-+]|KWAL \d{6}|SM\r\n\d{6}`)
 )
 
-// Detect tells a file's kind from its path and its first few kilobytes. A network list is known by
-// its name alone, which ends in ".nl".
+// Detect tells a file's kind from its path and its first few kilobytes.
 func Detect(path string, head []byte) Kind {
 	switch name := strings.ToLower(filepath.Base(path)); {
 	case strings.HasSuffix(name, ".nl"):
@@ -43,18 +52,44 @@ func Detect(path string, head []byte) Kind {
 	case strings.HasPrefix(name, ".lrgs.passwd"):
 		return PasswordFile
 	}
-	for line := range textfile.Content(head) {
-		if passwordLine.MatchString(line.Text) {
-			return PasswordFile
-		} else if platformRow.MatchString(line.Text) {
-			return PlatformTable
+	const enoughLines = 20
+	var lines []string
+	for line := range textfile.Content(head[:min(len(head), enoughBytes)]) {
+		lines = append(lines, line.Text)
+		if len(lines) == enoughLines {
+			break
 		}
-		break
+	}
+	switch {
+	case len(lines) == 0 || messageHeader.Match(head[:min(len(head), enoughBytes)]):
+		return Unknown
+	case passwordLine.MatchString(lines[0]):
+		return PasswordFile
+	case slices.ContainsFunc(lines, platformRow.MatchString):
+		return PlatformTable
+	case isList(lines, strings.EqualFold(filepath.Base(filepath.Dir(path)), "netlist")):
+		return NetworkList
 	}
 	return Unknown
 }
 
-// Import stores the content of the file at path, all of it or none, and says in a line what it did.
+// isList reports whether lines begin a network list. Almost any word may name a network platform,
+// so one that does not begin with an address counts only in the LRGS's folder for lists.
+func isList(lines []string, inListFolder bool) bool {
+	if _, err := netlist.Parse([]byte(lines[0])); err == nil && inListFolder {
+		return true
+	}
+	addresses := 0
+	for _, line := range lines {
+		if listLine.MatchString(line) {
+			addresses++
+		}
+	}
+	return listLine.MatchString(lines[0]) && 2*addresses > len(lines)
+}
+
+// Import stores the content of the file at path, and says what it did, with a further line for each
+// row of a table that it left out and each address in a list that it doubts.
 // A list at .../users/NAME/x.nl becomes that user's, and any other is shared.
 func Import(users *accounts.Store, lists *netlist.Store, path string, data []byte) (summary string, err error) {
 	switch Detect(path, data) {
@@ -65,7 +100,7 @@ func Import(users *accounts.Store, lists *netlist.Store, path string, data []byt
 	case PlatformTable:
 		summary, err = importTable(lists, data)
 	default:
-		return "", fmt.Errorf("%s is not a password file, a network list (*.nl) or a platform table", path)
+		return "", fmt.Errorf("%s is not a password file, a network list or a platform table", path)
 	}
 	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
@@ -98,13 +133,30 @@ func importList(store *netlist.Store, path string, data []byte) (string, error) 
 		whose = owner + "'s"
 	}
 	name := filepath.Base(path)
-	return fmt.Sprintf("platforms in %s network list %s: %d", whose, name, len(entries)), store.Put(owner, name, data)
+	if name == "-" {
+		return "", errors.New("a network list takes its file's name, so it cannot come from standard input")
+	}
+	summary := fmt.Sprintf("platforms in %s network list %s: %d", whose, name, len(entries))
+	return summary + remarks("warning", netlist.Doubts(data)), store.Put(owner, name, data)
 }
 
 func importTable(store *netlist.Store, data []byte) (string, error) {
-	platforms, err := netlist.ParsePDT(data)
+	platforms, leftOut, err := netlist.ParsePDT(data)
 	if err != nil {
 		return "", err
 	}
-	return fmt.Sprintf("platforms in the platform table: %d", len(platforms)), store.SetTable(platforms)
+	summary := fmt.Sprintf("platforms in the platform table: %d", len(platforms))
+	return summary + remarks("left out", leftOut), store.SetTable(platforms)
+}
+
+// remarks returns each line, behind a line end and the label.
+func remarks(label string, lines []string) string {
+	var text strings.Builder
+	for _, line := range lines[:min(len(lines), maxRemarks)] {
+		fmt.Fprintf(&text, "\n  %s: %s", label, line)
+	}
+	if len(lines) > maxRemarks {
+		fmt.Fprintf(&text, "\n  %s: %d more lines", label, len(lines)-maxRemarks)
+	}
+	return text.String()
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode"
 
+	"downlink/archive/dcp"
 	"downlink/dds/internal/textfile"
 )
 
@@ -17,12 +18,15 @@ type Entry struct {
 	Description string
 }
 
-// Parse reads a network list, whose lines are address[:name[ description][:type]].
-// It drops repeated lines. An error names and quotes the line.
+// Parse reads a network list, whose lines are address[:name[ description][:type]],
+// or address, name, description as a spreadsheet saves them. It drops repeated lines. An error names and quotes the line.
 func Parse(data []byte) ([]Entry, error) {
 	var entries []Entry
 	seen := make(map[Entry]bool)
 	for line := range textfile.Content(data) {
+		if strings.Trim(line.Text, `,;" `) == "" { // a spreadsheet's empty row
+			continue
+		}
 		entry, err := parseEntry(line.Text)
 		if err != nil {
 			return nil, fmt.Errorf("%v: %w", line, err)
@@ -36,6 +40,9 @@ func Parse(data []byte) ([]Entry, error) {
 }
 
 func parseEntry(line string) (Entry, error) {
+	if cells := cellsLine.FindStringSubmatch(line); cells != nil {
+		return parseCells(cells[1], cells[2], cells[3])
+	}
 	address, rest, _ := strings.Cut(line, ":")
 	if first, more := cutWord(address); more != "" && IsStandard(Normalize(first)) {
 		// The colon was left out, or a comment follows.
@@ -46,7 +53,23 @@ func parseEntry(line string) (Entry, error) {
 	rest, _, _ = strings.Cut(rest, ":")
 	entry.Name, entry.Description = cutWord(rest)
 	if next := Normalize(entry.Name); !strings.Contains(line, ":") && IsStandard(next) {
-		return entry, errors.New("write one address on each line")
+		return entry, errTwoAddresses
+	}
+	return entry, checkAddress(entry.Address)
+}
+
+var (
+	errTwoAddresses = errors.New("write one address on each line")
+
+	cellsLine = regexp.MustCompile(`^"?((?:0[xX])?[[:xdigit:]]{3,15})"?\s*[,;]([^,;]*)[,;]?(.*)$`)
+)
+
+func parseCells(address, name, description string) (Entry, error) {
+	const padding = ",;\" \t"
+	entry := Entry{Address: Normalize(address), Name: strings.Trim(name, padding), Description: strings.Trim(description, padding)}
+	// A gauge's number is a usual name, and may have eight digits.
+	if next, err := dcp.ParseAddress(entry.Name); err == nil && next.ChecksOut() {
+		return entry, errTwoAddresses
 	}
 	return entry, checkAddress(entry.Address)
 }
@@ -84,7 +107,7 @@ func checkAddress(address string) error {
 	case IsStandard(address):
 		return nil
 	case mistypedAddress.MatchString(address) && strings.ContainsAny(address, "0123456789") && strings.ContainsAny(address, "ABCDEF"):
-		return errors.New("a GOES address has exactly 8 hex digits")
+		return errors.New("a GOES address has exactly 8 hex digits" + suggest(address))
 	case !otherAddress.MatchString(address):
 		return errors.New("expected address[:name description], where the address is 8 hex digits, " +
 			"an IMEI or a network platform's name without blanks")

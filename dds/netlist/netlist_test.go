@@ -18,12 +18,18 @@ import (
 func TestParse(t *testing.T) {
 	gauge := netlist.Entry{Address: "CE3E13BC", Name: "WTSM5", Description: "Chippewa River"}
 	for line, want := range map[string]netlist.Entry{
-		"CE3E13BC:WTSM5 Chippewa River":        gauge,
-		"ce3e13bc : WTSM5\tChippewa River:u":   gauge,
-		"0xCE3E13BC WTSM5 Chippewa River":      gauge,
-		"CE3E13BC  # the dam":                  {Address: "CE3E13BC"},
-		"300234010123450:BUOY":                 {Address: "300234010123450", Name: "BUOY"},
-		"dam-logger.2:DAM:u\nDAM-LOGGER.2:DAM": {Address: "DAM-LOGGER.2", Name: "DAM"},
+		"CE3E13BC:WTSM5 Chippewa River":            gauge,
+		"ce3e13bc : WTSM5\tChippewa River:u":       gauge,
+		"0xCE3E13BC WTSM5 Chippewa River":          gauge,
+		"CE3E13BC, WTSM5, Chippewa River":          gauge,
+		`"CE3E13BC";"WTSM5";"Chippewa River";;`:    gauge,
+		"CE3E13BC,,,\n,,,":                         {Address: "CE3E13BC"},
+		"CE123456, WEIR, Upper weir near Town, ST": {Address: "CE123456", Name: "WEIR", Description: "Upper weir near Town, ST"},
+		"CE123456,WEIR,At 12:00":                   {Address: "CE123456", Name: "WEIR", Description: "At 12:00"},
+		"CE123456:WEIR near Town, ST":              {Address: "CE123456", Name: "WEIR", Description: "near Town, ST"},
+		"CE3E13BC  # the dam":                      {Address: "CE3E13BC"},
+		"300234010123450:BUOY":                     {Address: "300234010123450", Name: "BUOY"},
+		"dam-logger.2:DAM:u\nDAM-LOGGER.2:DAM":     {Address: "DAM-LOGGER.2", Name: "DAM"},
 	} {
 		if got, err := netlist.Parse([]byte(line)); err != nil || !slices.Equal(got, []netlist.Entry{want}) {
 			t.Errorf("Parse(%q) = %v, %v; want %v", line, got, err, want)
@@ -33,6 +39,27 @@ func TestParse(t *testing.T) {
 		if _, err := netlist.Parse([]byte("\n" + line)); err == nil || !strings.HasPrefix(err.Error(), fmt.Sprintf("line 2, %q", line)) {
 			t.Errorf("Parse(%q) = %v; want an error that quotes line 2", line, err)
 		}
+	}
+}
+
+func TestDoubts(t *testing.T) {
+	for line, want := range map[string]string{
+		"102172:WEIR": "probably 00102172",
+		"10079E":      "probably 0010079E",
+		"CE2DD633":    "probably CE2DD632",
+		"CE2DD6C2":    "probably CE2DD632",
+		"CE2D6D32":    " CE2DD632",
+		"CEB191C8":    "fails the address check",
+		"12345":       "8 hex digits",
+	} {
+		_, err := netlist.Parse([]byte(line))
+		if got := fmt.Sprint(netlist.Doubts([]byte(line)), err); !strings.Contains(got, want) || !strings.Contains(got, "line 1") {
+			t.Errorf("%s gives %q; want %q", line, got, want)
+		}
+	}
+	sound := string(dcptest.ReadShared(t, "samples/netlist/mvs.nl")) + "300234010123450\ndam-logger.2\nBEEF\n11111111\n"
+	if got := netlist.Doubts([]byte(sound)); got != nil {
+		t.Errorf("a sound list gives %q", got)
 	}
 }
 
@@ -106,7 +133,7 @@ var pdt = "OWNER1CE3E86DES050R119" + "001430" + "010000" + "0010" + " 300AMN  " 
 	"OWNER2ce3e13bcR049 000" + "000000" + "000000" + "0000" + " 100\r\n"
 
 func TestPlatformTable(t *testing.T) {
-	platforms, err := netlist.ParsePDT([]byte(pdt))
+	platforms, leftOut, err := netlist.ParsePDT([]byte(pdt))
 	want := []netlist.Platform{
 		{Address: "CE3E13BC", Owner: "OWNER2", Channel: 49, Baud: 100},
 		{
@@ -114,11 +141,20 @@ func TestPlatformTable(t *testing.T) {
 			First: 14*time.Minute + 30*time.Second, Period: time.Hour, Window: 10 * time.Second, Inactive: true,
 		},
 	}
-	if err != nil || !slices.Equal(platforms, want) {
+	if err != nil || !slices.Equal(platforms, want) || leftOut != nil {
 		t.Fatalf("ParsePDT() = %+v, %v\nwant %+v", platforms, err, want)
 	}
-	if _, err := netlist.ParsePDT([]byte(pdt + "<html>")); err == nil || !strings.HasPrefix(err.Error(), "line 3: ") {
-		t.Errorf("a stray line gave %v", err)
+	odd := "\f" + pdt + "<html>\nOWNER3CE344292R049 0000000000000000000FAST\n" + pdt[:60]
+	rest, leftOut, err := netlist.ParsePDT([]byte(odd))
+	if wantOut := []string{
+		"line 3: expected a row of at least 42 characters with an address in columns 7 to 14",
+		`line 4: CE344292: the baud rate holds "FAST" in column 39, where digits belong`,
+		"line 5: CE3E86DE is on line 1 already",
+	}; !slices.Equal(rest, want) || !slices.Equal(leftOut, wantOut) {
+		t.Errorf("odd rows gave %+v, %q, %v", rest, leftOut, err)
+	}
+	if _, _, err := netlist.ParsePDT([]byte("<html>")); err == nil || !strings.Contains(err.Error(), "line 1: ") {
+		t.Errorf("a web page gave %v", err)
 	}
 
 	store := netlist.Open(disk.At(t.TempDir()))
@@ -154,7 +190,7 @@ func FuzzParse(f *testing.F) {
 func FuzzParsePDT(f *testing.F) {
 	f.Add(pdt)
 	f.Fuzz(func(t *testing.T, text string) {
-		platforms, _ := netlist.ParsePDT([]byte(text))
+		platforms, _, _ := netlist.ParsePDT([]byte(text))
 		for i, p := range platforms {
 			if !netlist.IsStandard(p.Address) || i > 0 && platforms[i-1].Address >= p.Address {
 				t.Errorf("row %d has address %q, which is malformed or out of order", i, p.Address)

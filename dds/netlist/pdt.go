@@ -36,26 +36,34 @@ type Platform struct {
 const shortestPDTRow = 42
 
 // ParsePDT reads the fixed-width table that NOAA publishes as PDTS_COMPRESSED.txt and returns its
-// rows by address. An error names the line but does not quote it, since it holds personal details.
-func ParsePDT(data []byte) ([]Platform, error) {
-	var platforms []Platform
+// rows by address. leftOut says why each other line was not taken. It names the line but does not
+// quote it, since it holds personal details.
+func ParsePDT(data []byte) (platforms []Platform, leftOut []string, err error) {
+	lineOf := make(map[string]int) // by address
 	for line := range textfile.All(data) {
-		if text := strings.Trim(line.Text, " \t\x1a"); text == "" || text[0] == '#' {
+		// A printer's page breaks take no column.
+		row := strings.TrimLeft(line.Text, "\f\x00\x1a\ufeff")
+		if text := strings.TrimSpace(row); text == "" || text[0] == '#' {
 			continue
 		}
-		platform, err := parsePDTRow(line.Text)
-		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", line.Number, err)
+		if len(platforms)+len(leftOut) == MaxPlatforms {
+			return nil, nil, fmt.Errorf("line %d: the table may have %d rows at most", line.Number, MaxPlatforms)
 		}
-		if platforms = append(platforms, platform); len(platforms) > MaxPlatforms {
-			return nil, fmt.Errorf("line %d: the table may have %d rows at most", line.Number, MaxPlatforms)
+		platform, err := parsePDTRow(row)
+		switch first := lineOf[platform.Address]; {
+		case err != nil:
+			leftOut = append(leftOut, fmt.Sprintf("line %d: %v", line.Number, err))
+		case first != 0:
+			leftOut = append(leftOut, fmt.Sprintf("line %d: %s is on line %d already", line.Number, platform.Address, first))
+		default:
+			platforms, lineOf[platform.Address] = append(platforms, platform), line.Number
 		}
 	}
 	if len(platforms) == 0 {
-		return nil, errors.New("the table has no rows")
+		return nil, nil, errors.New(strings.Join(append([]string{"the table has no usable row"}, leftOut[:min(1, len(leftOut))]...), "; "))
 	}
-	slices.SortStableFunc(platforms, func(a, b Platform) int { return cmp.Compare(a.Address, b.Address) })
-	return slices.CompactFunc(platforms, func(a, b Platform) bool { return a.Address == b.Address }), nil
+	slices.SortFunc(platforms, func(a, b Platform) int { return cmp.Compare(a.Address, b.Address) })
+	return platforms, leftOut, nil
 }
 
 // A pdtRow counts characters, not bytes: place names have accents. It keeps its first error.
@@ -82,7 +90,10 @@ func parsePDTRow(line string) (Platform, error) {
 	if kind := strings.ToUpper(row.text(14, 1)); kind == "S" || kind == "D" {
 		p.First, p.Period, p.Window = row.duration("first transmission", 22, 6), row.duration("period", 28, 6), row.duration("window", 34, 4)
 	}
-	return p, row.err
+	if row.err != nil {
+		return p, fmt.Errorf("%s: %w", p.Address, row.err)
+	}
+	return p, nil
 }
 
 func (r *pdtRow) text(offset, width int) string {
