@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"math/bits"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
+	"downlink/archive/turn"
 )
 
 // Defaults and limits.
@@ -70,7 +70,7 @@ type Archive struct {
 	counts   counters
 	// readers bounds how many cursors hold maps at once, and with that the
 	// address space that a 32-bit board needs.
-	readers chan struct{}
+	readers *turn.Queue
 
 	flushing  sync.Mutex
 	writing   sync.Mutex
@@ -98,7 +98,7 @@ func Open(dir disk.Dir, opts Options) (*Archive, error) {
 	a := &Archive{
 		dir: dir, readOnly: opts.ReadOnly, clock: clock{now: opts.Now, uptime: opts.Uptime, boot: opts.Boot},
 		log:     cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
-		readers: make(chan struct{}, bits.UintSize/4),
+		readers: turn.NewQueue(turn.Processors()),
 	}
 	a.w.crowds = crowds{}
 	a.clock.useSystemDefaults()

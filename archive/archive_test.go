@@ -3,6 +3,7 @@ package archive_test
 import (
 	"errors"
 	"io"
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -318,8 +319,11 @@ func TestStreamsFollowAppendsAndEviction(t *testing.T) {
 			want[name] = [2]uint64{ends[0], r.Seq}
 			return archive.Take
 		}))
+		if names := strings.Fields(must(a.StreamNames(t.Context()))); !slices.Equal(slices.Sorted(slices.Values(names)), slices.Sorted(maps.Keys(want))) {
+			t.Fatalf("after %d messages the names are %q", n, names)
+		}
 		got := map[string][2]uint64{}
-		for _, s := range must(a.Streams(t.Context(), nil)) {
+		for _, s := range must(a.Streams(t.Context())) {
 			got[s.Name] = [2]uint64{s.First.Seq, s.Last.Seq}
 		}
 		_, hasIridium := got["DCP_300234010123450/MSG"]
@@ -333,8 +337,9 @@ func TestStreamsFollowAppendsAndEviction(t *testing.T) {
 	if rows := read(t, a, archive.Selection{Kinds: everything, Stream: isSeismic}); len(rows) < 2 || asked != 98 {
 		t.Errorf("selected %d packets in %d questions; want one question for each of 98 streams", len(rows), asked)
 	}
-	if matched, total, err := a.CountStreams(t.Context(), isSeismic); matched != 1 || total != 98 || err != nil {
-		t.Errorf("CountStreams = %d, %d, %v; want 1, 98", matched, total, err)
+	names := must(a.StreamNames(t.Context()))
+	if total := must(a.CountStreams(t.Context())); total != 98 || strings.Count(names, "\n") != 98 || strings.Count(names, "/MSEED\n") != 1 {
+		t.Errorf("%d streams, named %q; want 98, of which one is seismic", total, names)
 	}
 }
 
@@ -346,12 +351,12 @@ func TestLargeArchiveSavesItsStreams(t *testing.T) {
 	for range 135 {
 		must(a.WritePackets(batch))
 	}
-	want := must(a.Streams(t.Context(), nil))
+	want := must(a.Streams(t.Context()))
 	check(t, a.Close())
 	if len(files(dir, "streams")) != 1 {
 		t.Fatal("the table was not saved")
 	}
-	if got := must(open(t, dir, archive.Options{}).Streams(t.Context(), nil)); !reflect.DeepEqual(got, want) {
+	if got := must(open(t, dir, archive.Options{}).Streams(t.Context())); !reflect.DeepEqual(got, want) {
 		t.Errorf("after a restart the streams are %v; want %v", got, want)
 	}
 }

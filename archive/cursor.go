@@ -8,6 +8,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/internal/layout"
+	"downlink/archive/turn"
 )
 
 // A Cursor reads the records of a Selection in the order of their sequence
@@ -25,6 +26,9 @@ type Cursor struct {
 	planned layout.Extent
 	plan    []stretch
 	step    int
+
+	turn  turn.Turn
+	turns turn.Record
 
 	record, probe Record
 	showing       bool // the reader's function is running
@@ -69,19 +73,20 @@ func (c *Cursor) Lost() uint64 { return c.lost }
 // Read shows records to take until that says to stop, when it returns nil, or
 // there are no more for now, when it returns io.EOF. take must not block or call
 // the archive. After any error but ErrClosed, reading can be tried again.
+//
+// Cursors take short turns, and those with little to read go first, so no search
+// holds up a live reader.
 func (c *Cursor) Read(ctx context.Context, take func(*Record) Step) error {
 	var p part
 	for {
 		if err := c.locate(&p); err != nil {
 			return err
 		}
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		stopped, err := c.readPart(&p, take)
+		stopped, err := c.readPart(ctx, &p, take)
 		switch {
 		case stopped:
 			return nil
+		case errors.Is(err, errTurnSpent):
 		case errors.Is(err, errMoved):
 			c.seg = nil
 		case errors.Is(err, ErrFault) && !c.showing:
@@ -122,9 +127,14 @@ func (c *Cursor) locate(p *part) error {
 	return nil
 }
 
-func (c *Cursor) readPart(p *part, take func(*Record) Step) (stopped bool, err error) {
-	c.a.readers <- struct{}{}
-	defer func() { <-c.a.readers }()
+var errTurnSpent = errors.New("it is another reader's turn")
+
+func (c *Cursor) readPart(ctx context.Context, p *part, take func(*Record) Step) (stopped bool, err error) {
+	c.turn, err = c.a.readers.Take(ctx, c.turns.Length())
+	if err != nil {
+		return false, err
+	}
+	defer func() { c.turns.Note(c.turn.End()) }()
 	err = c.lease.try(func() error {
 		if c.seg != p.seg || c.step == len(c.plan) {
 			if err := c.makePlan(p); err != nil {
@@ -149,6 +159,7 @@ func (c *Cursor) followPlan(p *part, take func(*Record) Step) (stopped bool, err
 	}
 	r := &c.record
 	r.corrections = p.corrections
+	untimed := 0 // records since the last look at the clock
 	for ; c.step < len(c.plan); c.step++ {
 		for s := &c.plan[c.step]; s.from < s.to; {
 			offset, size := records.Find(int(s.from), int(s.to), &r.raw)
@@ -173,6 +184,13 @@ func (c *Cursor) followPlan(p *part, take func(*Record) Step) (stopped bool, err
 			s.from, c.next = uint32(offset+size), max(c.next, r.Seq+1)
 			if step == TakeLast {
 				return true, nil
+			}
+			untimed++
+			if untimed >= c.sel.timedEvery {
+				untimed = 0
+				if c.turn.Spent() {
+					return false, errTurnSpent
+				}
 			}
 		}
 	}

@@ -59,8 +59,8 @@ func (c *Cursor) planByIndex(p *part, from uint32) error {
 			plan = append(plan, stretch{max(block.Offset, from), to})
 		}
 	}
-	if len(plan) > 0 && c.sel.Senders != nil && len(c.sel.keys) <= maxHits {
-		offsets, err := c.lease.offsetsOf(p, c.sel.keys, plan[0].from, c.sel.secondsForEntries())
+	if len(plan) > 0 && c.sel.senders.keys != nil {
+		offsets, err := c.lease.offsetsOf(p, c.sel.senders.keys, plan[0].from, c.sel.secondsForEntries())
 		if err != nil {
 			return err
 		}
@@ -132,6 +132,9 @@ func (l *lease) offsetsOf(p *part, keys []uint32, from uint32, seconds layout.Ra
 	for _, key := range keys {
 		if offsets, err = l.find(offsets, p.seg, key, uint32(seconds.Min), uint32(seconds.Max)); err != nil {
 			return nil, err
+		}
+		if len(offsets) > maxHits {
+			break // the segment will be scanned
 		}
 	}
 	slices.Sort(offsets)

@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"bytes"
 	"math"
 	"slices"
 	"time"
@@ -31,11 +30,14 @@ type Selection struct {
 	Channels []int
 	Origins  []dcp.Origin
 
-	// Stream is asked once about each stream's name, not about each record.
+	// Stream is asked about a stream's name. The answers for the first 65,536
+	// streams are remembered, in StreamMemory.
 	Stream func(name []byte) bool
 	// Filter has the last word. It is called like the function given to Read.
 	Filter func(*Record) bool
 
+	// Costly says that the reader may take long over a single record.
+	Costly bool
 	// ShowReplaced also shows a damaged or missing message whose good copy is
 	// selected too.
 	ShowReplaced bool
@@ -55,15 +57,6 @@ func (s Span) micros() layout.Range {
 	return r
 }
 
-// Senders is a set that the indexes can look up. An empty one passes nothing.
-type Senders struct {
-	Addresses []dcp.Address
-	// Platforms that are not on GOES match in any case.
-	Platforms []string
-	// Names of packets and publications match exactly.
-	Names []string
-}
-
 // A selector is a Selection made ready for testing records.
 type selector struct {
 	Selection
@@ -71,11 +64,9 @@ type selector struct {
 	seconds         layout.Range // timed, in the index's unit
 	boundsTime      bool
 
-	keys      []uint32 // sorted; of all senders
-	addresses []dcp.Address
-	platforms map[uint32][][]byte
-	names     map[string]bool
-	verdicts  streamVerdicts
+	timedEvery int // records between looks at the clock
+	senders    senderSet
+	verdicts   streamVerdicts
 }
 
 func newSelector(sel Selection) selector {
@@ -88,28 +79,18 @@ func newSelector(sel Selection) selector {
 	s := selector{Selection: sel, received: sel.Received.micros(), timed: sel.Timed.micros()}
 	s.seconds = layout.Range{Min: int64(layout.Seconds(s.timed.Min)), Max: int64(layout.Seconds(s.timed.Max))}
 	s.boundsTime = sel.Received != Span{} || sel.Timed != Span{}
-	if sel.Senders == nil {
-		return s
+	s.timedEvery = 64
+	if sel.Stream != nil || sel.Filter != nil || sel.Costly {
+		s.timedEvery = 1 // a client's pattern may take long over one record
 	}
-	s.addresses = slices.Sorted(slices.Values(sel.Senders.Addresses))
-	s.platforms, s.names = map[uint32][][]byte{}, map[string]bool{}
-	for _, address := range s.addresses {
-		s.keys = append(s.keys, uint32(address))
+	if sel.Senders != nil {
+		s.senders = newSenderSet(sel.Senders)
 	}
-	for _, platform := range sel.Senders.Platforms {
-		key := layout.NameKey(platform)
-		s.keys, s.platforms[key] = append(s.keys, key), append(s.platforms[key], []byte(platform))
-	}
-	for _, name := range sel.Senders.Names {
-		s.keys, s.names[name] = append(s.keys, layout.NameKey(name)), true
-	}
-	slices.Sort(s.keys)
-	s.keys = slices.Compact(s.keys)
 	return s
 }
 
 func (s *selector) passes(r *Record, numbers *streamNumbers) bool {
-	if s.Kinds&r.Kind() == 0 || s.Senders != nil && !s.passesSender(r) {
+	if s.Kinds&r.Kind() == 0 || s.Senders != nil && !s.senders.has(r) {
 		return false
 	}
 	if s.boundsTime {
@@ -132,18 +113,6 @@ func (s *selector) passes(r *Record, numbers *streamNumbers) bool {
 		return false
 	}
 	return s.Filter == nil || s.Filter(r)
-}
-
-func (s *selector) passesSender(r *Record) bool {
-	switch r.Kind() {
-	case GOES:
-		_, ok := slices.BinarySearch(s.addresses, r.Header().Address())
-		return ok
-	case NotGOES:
-		name := r.Name()
-		return slices.ContainsFunc(s.platforms[layout.NameKey(name)], func(p []byte) bool { return bytes.EqualFold(p, name) })
-	}
-	return s.names[string(r.Name())]
 }
 
 // mayPassSegment rules out a segment by its summary.

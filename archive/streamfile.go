@@ -70,7 +70,7 @@ func (a *Archive) SaveStreams(ctx context.Context) error {
 
 // saveStreamsBriefly saves as much of the table as a stop can wait for.
 func (a *Archive) saveStreamsBriefly() {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	ctx, cancel := context.WithTimeout(context.Background(), 500*time.Millisecond)
 	defer cancel()
 	if err := a.SaveStreams(ctx); err != nil && !errors.Is(err, ErrClosed) {
 		a.log.Warn("cannot save the table of streams; it will be built again", "error", err)

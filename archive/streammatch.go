@@ -6,6 +6,9 @@ import "sync"
 // are stored and delivered, but the streams are not listed.
 const MaxStreams = 200_000
 
+// StreamMemory is the most bytes that a cursor keeps for Selection.Stream.
+const StreamMemory = 16 << 10
+
 // streamNumbers gives each stream a small number, so that a cursor can remember
 // its verdict on a stream in two bits.
 type streamNumbers struct {
@@ -68,6 +71,10 @@ func (v *streamVerdicts) passes(r *Record, numbers *streamNumbers, ask func([]by
 		v.epoch, v.bits = epoch, v.bits[:0]
 	}
 	at, shift := int(number/4), number%4*2
+	if at >= StreamMemory {
+		v.name = r.AppendStream(v.name[:0])
+		return ask(v.name)
+	}
 	if at >= len(v.bits) {
 		v.bits = append(v.bits, make([]byte, at+1-len(v.bits))...)
 	}

@@ -5,26 +5,12 @@ import (
 	"errors"
 	"io"
 	"maps"
-	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"downlink/archive/dcp"
 	"downlink/archive/internal/layout"
 )
-
-// A Stream is the records that share a DataLink stream name.
-type Stream struct {
-	Name        string
-	First, Last StreamRecord
-}
-
-// A StreamRecord is one end of a stream.
-type StreamRecord struct {
-	Seq        uint64
-	Start, End time.Time
-}
 
 const streamKinds = Messages | Packets
 
@@ -43,6 +29,7 @@ type streamTable struct {
 	cursor  *Cursor // nil until first use
 	goes    map[uint64]streamEnds
 	named   map[string]*namedStream // by stream name
+	names   *strings.Builder        // see StreamNames; nil until it is asked for
 	pruned  uint64                  // streams that ended at or before it are gone
 	saved   uint64
 	written map[string]struct{} // streams that clients have made
@@ -57,8 +44,12 @@ func (t *streamTable) refresh(ctx context.Context, a *Archive) error {
 		t.load(a)
 	}
 	if dropped := a.lastDropped(); dropped > t.pruned {
+		before := len(t.goes) + len(t.named)
 		maps.DeleteFunc(t.goes, func(_ uint64, s streamEnds) bool { return s.last.Seq <= dropped })
 		maps.DeleteFunc(t.named, func(_ string, s *namedStream) bool { return s.last.Seq <= dropped })
+		if len(t.goes)+len(t.named) < before {
+			t.names = nil
+		}
 		t.pruned, t.cursor.next = dropped, max(t.cursor.next, dropped+1)
 	}
 	err := t.cursor.Read(ctx, func(r *Record) Step {
@@ -90,17 +81,27 @@ func (t *streamTable) update(r *Record, change func(*streamEnds, layout.Point)) 
 	if r.Kind() == GOES {
 		number := r.streamNumber()
 		var known bool
-		if t.row, known = t.goes[number]; known || !t.isFull() {
-			change(&t.row, at)
-			t.goes[number] = t.row
+		t.row, known = t.goes[number]
+		if !known && t.isFull() {
+			return
+		}
+		change(&t.row, at)
+		t.goes[number] = t.row
+		if !known {
+			t.noteName(layout.KindGOES, number, "")
 		}
 		return
 	}
 	t.name = r.AppendStream(t.name[:0])
 	s := t.named[string(t.name)]
 	if s == nil && !t.isFull() {
-		s = &namedStream{kind: r.raw.Kind, name: string(r.Name())}
-		t.named[string(t.name)] = s
+		stream := string(t.name)
+		s = &namedStream{kind: r.raw.Kind, name: stream}
+		if r.Kind() == NotGOES {
+			s.name = string(r.Name())
+		}
+		t.named[stream] = s
+		t.noteName(s.kind, 0, s.name)
 	}
 	if s != nil {
 		change(&s.streamEnds, at)
@@ -160,48 +161,4 @@ func (t *streamTable) findFirsts(ctx context.Context, a *Archive) error {
 		after = c.Position()
 	}
 	return nil
-}
-
-// CountStreams returns how many streams the ring holds, and how many of them
-// match passes. A nil match passes all.
-func (a *Archive) CountStreams(ctx context.Context, match func(name []byte) bool) (matched, total int, err error) {
-	t := &a.streams
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if err := t.refresh(ctx, a); err != nil {
-		return 0, 0, err
-	}
-	if total = len(t.goes) + len(t.named); match == nil {
-		return total, total, nil
-	}
-	for row := range t.rows {
-		if t.name = appendStreamName(t.name[:0], row.Kind, row.Number, row.Name); match(t.name) {
-			matched++
-		}
-	}
-	return matched, total, nil
-}
-
-// Streams lists, by name, the streams that match passes. A nil match passes all.
-func (a *Archive) Streams(ctx context.Context, match func(name []byte) bool) ([]Stream, error) {
-	t := &a.streams
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if err := t.refresh(ctx, a); err != nil {
-		return nil, err
-	}
-	if err := t.findFirsts(ctx, a); err != nil {
-		return nil, err
-	}
-	end := func(p layout.Point) StreamRecord {
-		return StreamRecord{p.Seq, time.UnixMicro(p.Start).UTC(), time.UnixMicro(p.End).UTC()}
-	}
-	var streams []Stream
-	for row := range t.rows {
-		if t.name = appendStreamName(t.name[:0], row.Kind, row.Number, row.Name); match == nil || match(t.name) {
-			streams = append(streams, Stream{string(t.name), end(row.First), end(row.Last)})
-		}
-	}
-	slices.SortFunc(streams, func(a, b Stream) int { return strings.Compare(a.Name, b.Name) })
-	return streams, nil
 }

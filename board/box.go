@@ -19,6 +19,7 @@ import (
 	"downlink/board/command"
 	"downlink/board/config"
 	"downlink/board/input"
+	"downlink/dds/budget"
 	"downlink/dds/health"
 	"downlink/dds/listener"
 )
@@ -42,6 +43,7 @@ type Box struct {
 	events  health.Events
 	outages *health.Outages
 	clients listener.Table
+	budget  *budget.Budget
 	inputs  *input.Manager
 	cert    certificate
 	monitor monitor
@@ -76,7 +78,7 @@ type reporter interface {
 
 // Start runs a box until Stop. ctx bounds only the wait for the data directory.
 func Start(ctx context.Context, opts Options) (*Box, error) {
-	b := &Box{source: opts.Config, started: time.Now()}
+	b := &Box{source: opts.Config, started: time.Now(), budget: budget.New(budget.Descriptors())}
 	b.log = slog.New(b.events.Handler(opts.Log))
 	first, err := b.firstSettings(opts.FallBack)
 	if err != nil {
@@ -114,7 +116,7 @@ func (b *Box) start(first *settings, fallBack bool) (err error) {
 	if err != nil {
 		return err
 	}
-	b.services = slices.Concat([]service{audit, &b.cert, dds}, dataLinkServices(b), webServices(b), beyondServices(b), systemServices(b), []service{feeds{b}, &b.monitor})
+	b.services = slices.Concat([]service{audit, newBudgetService(b.budget), &b.cert, dds}, dataLinkServices(b), webServices(b), beyondServices(b), systemServices(b), []service{feeds{b}, &b.monitor})
 	if err = b.applyFirst(first, fallBack); err != nil {
 		return err
 	}

@@ -13,10 +13,11 @@ import (
 
 // A port is one protocol's listening address, as the configuration moves it.
 type port struct {
-	box      *Box
-	protocol string // also its key in the configuration
-	secure   bool   // every connection begins with a TLS handshake
-	refuse   func(net.Conn, error)
+	box        *Box
+	protocol   string // also its key in the configuration
+	secure     bool   // every connection begins with a TLS handshake
+	unbudgeted bool   // for the operator, who must get in when clients have filled the box
+	refuse     func(net.Conn, error)
 	// serve answers clients until ctx ends, and closes the listener.
 	serve func(ctx context.Context, l *listener.Listener)
 
@@ -31,7 +32,7 @@ func handle(handler func(context.Context, *listener.Conn)) func(context.Context,
 }
 
 // set listens on an address, or stops if it is off. If the address is the same,
-// no client is dropped.
+// only the clients that the policy no longer allows are dropped.
 func (p *port) set(address config.Address, policy listener.Policy) error {
 	if address == p.address {
 		if p.listener != nil {
@@ -66,6 +67,9 @@ func portNumber(address config.Address) string {
 
 func (p *port) listen(address config.Address, policy listener.Policy) (*listener.Listener, error) {
 	c := listener.Config{Protocol: p.protocol, Policy: policy, Clients: &p.box.clients, Log: p.box.log, Refuse: p.refuse}
+	if !p.unbudgeted {
+		c.Budget = p.box.budget
+	}
 	if p.secure {
 		c.TLS = p.box.cert.config()
 	}

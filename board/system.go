@@ -22,7 +22,7 @@ func systemServices(b *Box) []service {
 	host := machine.Find()
 	server := sshd.New(console.Console{Data: b.site.Dir.Path, Machine: host, Log: b.log}, b.log)
 	// Any other host has an SSH server of its own on port 22.
-	remote := &sshService{server: server, port: port{box: b, protocol: sshd.Protocol, serve: handle(server.Handle)}, fallback: ":16022"}
+	remote := &sshService{server: server, port: port{box: b, protocol: sshd.Protocol, serve: handle(server.Handle), unbudgeted: true}, fallback: ":16022"}
 	if host != nil {
 		remote.fallback = ":22"
 		services = append(services, initLink{host})

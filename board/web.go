@@ -21,8 +21,8 @@ func webServices(b *Box) []service {
 	})
 	return []service{&watchService{box: b}, &webService{
 		server: s,
-		clear:  port{box: b, protocol: "http", refuse: web.Refuse, serve: s.Serve},
-		secure: port{box: b, protocol: "https", refuse: web.Refuse, serve: s.Serve, secure: true},
+		clear:  port{box: b, protocol: "http", refuse: s.Refuse, serve: s.Serve},
+		secure: port{box: b, protocol: "https", refuse: s.Refuse, serve: s.Serve, secure: true},
 	}}
 }
 

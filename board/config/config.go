@@ -49,6 +49,9 @@ type Config struct {
 	DoDWANWS    Address `toml:"dodwan-ws"`
 	DX          Address `toml:"dx"`
 
+	// ClientMemory is zero unless it is set; see MemoryForClients.
+	ClientMemory Size `toml:"client-memory"`
+
 	Logins []Login    `toml:"login"`
 	Allow  Allow      `toml:"allow"`
 	TLS    TLS        `toml:"tls"`
@@ -140,7 +143,7 @@ func (c *Config) check() error {
 	case time.Duration(c.Flush) > time.Hour:
 		return errors.New("flush: is over the limit of 1h")
 	}
-	return errors.Join(c.checkInputs(), c.Server.DataLink.check(), c.Watch.check(), c.checkFleet(), c.Forward.check(), c.System.check())
+	return errors.Join(c.checkInputs(), c.checkClientMemory(), c.Server.DataLink.check(), c.Watch.check(), c.checkFleet(), c.Forward.check(), c.System.check())
 }
 
 // ArchivePolicy returns the archive's share of the settings.

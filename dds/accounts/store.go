@@ -40,20 +40,18 @@ var (
 	ErrTooManyFailures  = errors.New("too many failed log-ins from this address; try again in a minute")
 )
 
-// ErrTooManyConnections is returned by Connect.
-var ErrTooManyConnections = errors.New("too many connections")
-
 // A Store holds the accounts of one data directory, of which it must be the only writer.
 // It is safe for concurrent use.
 type Store struct {
 	file     disk.State[[]storedUser]
-	users    atomic.Pointer[map[string]User] // replaced whole, so that log-ins never wait for the card
+	users    atomic.Pointer[map[string]account] // replaced whole, so that log-ins never wait for the card
 	changing sync.Mutex
+	serial   atomic.Uint64
 	throttle throttle
 	proofs   usedProofs
 
 	counting    sync.Mutex
-	connections map[string]int
+	connections map[uint64][]*Connection // by account number, oldest first
 }
 
 // A storedUser is the one form of a User that includes its secret.
@@ -68,18 +66,18 @@ func Open(dir disk.Dir) (*Store, error) {
 		file:        disk.State[[]storedUser]{Dir: dir, Name: "users.json", Format: 1},
 		throttle:    throttle{paidAt: make(map[netip.Prefix]time.Time)},
 		proofs:      usedProofs{uses: make(map[[16]byte]proofUse)},
-		connections: make(map[string]int),
+		connections: make(map[uint64][]*Connection),
 	}
 	stored, err := s.file.Load()
 	if err != nil {
 		return nil, fmt.Errorf("read users: %w", err)
 	}
-	users := make(map[string]User, len(stored))
+	users := make(map[string]account, len(stored))
 	for _, user := range stored {
 		if user.Secret, err = wire.ParseSecret(user.Hash); err != nil {
 			return nil, fmt.Errorf("read users: %s: user %q: %w", dir.Join(s.file.Name), user.Name, err)
 		}
-		users[user.Name] = user.User
+		users[user.Name] = s.succeed(account{}, user.User)
 	}
 	s.users.Store(&users)
 	return s, nil
@@ -88,53 +86,56 @@ func Open(dir disk.Dir) (*Store, error) {
 // Get returns one user. The caller must not change what its slices hold.
 func (s *Store) Get(name string) (User, bool) {
 	user, ok := (*s.users.Load())[name]
-	return user, ok
+	return user.User, ok
 }
 
 // List returns the users in order of name.
 func (s *Store) List() []User { return sorted(*s.users.Load()) }
 
-func sorted(users map[string]User) []User {
+func sorted(users map[string]account) []User {
 	list := make([]User, 0, len(users))
 	for _, name := range slices.Sorted(maps.Keys(users)) {
-		list = append(list, users[name])
+		list = append(list, users[name].User)
 	}
 	return list
 }
 
 // Add stores a new user, or fails with ErrExists.
 func (s *Store) Add(user User) error {
-	return s.change(func(users map[string]User) error {
+	return s.change(func(users map[string]account) error {
 		if _, ok := users[user.Name]; ok {
 			return fmt.Errorf("user %s %w", user.Name, ErrExists)
 		}
-		return put(users, user)
+		return s.put(users, user)
 	})
 }
 
 // Put stores users, replacing those of the same names: all of them or, on an error, none.
 func (s *Store) Put(list ...User) error {
-	return s.change(func(users map[string]User) error { return put(users, list...) })
+	return s.change(func(users map[string]account) error { return s.put(users, list...) })
 }
 
 // Update changes a user through edit, which must not rename it, or fails with ErrNoSuchUser.
 func (s *Store) Update(name string, edit func(*User) error) error {
-	return s.change(func(users map[string]User) error {
-		user, ok := users[name]
-		if !ok {
-			return fmt.Errorf("%w: %.100q", ErrNoSuchUser, name)
-		}
-		user.From, user.Notes = slices.Clone(user.From), slices.Clone(user.Notes)
-		if err := edit(&user); err != nil {
-			return err
-		}
-		return put(users, user)
-	})
+	return s.change(func(users map[string]account) error { return s.update(users, name, edit) })
+}
+
+func (s *Store) update(users map[string]account, name string, edit func(*User) error) error {
+	old, ok := users[name]
+	if !ok {
+		return fmt.Errorf("%w: %.100q", ErrNoSuchUser, name)
+	}
+	user := old.User
+	user.From, user.Notes = slices.Clone(user.From), slices.Clone(user.Notes)
+	if err := edit(&user); err != nil {
+		return err
+	}
+	return s.put(users, user)
 }
 
 // Remove deletes a user, or fails with ErrNoSuchUser.
 func (s *Store) Remove(name string) error {
-	return s.change(func(users map[string]User) error {
+	return s.change(func(users map[string]account) error {
 		if _, ok := users[name]; !ok {
 			return fmt.Errorf("%w: %.100q", ErrNoSuchUser, name)
 		}
@@ -143,12 +144,12 @@ func (s *Store) Remove(name string) error {
 	})
 }
 
-func put(users map[string]User, list ...User) error {
+func (s *Store) put(users map[string]account, list ...User) error {
 	for _, user := range list {
 		if err := user.validate(); err != nil {
 			return err
 		}
-		users[user.Name] = user
+		users[user.Name] = s.succeed(users[user.Name], user)
 	}
 	if len(users) > maxUsers {
 		return errTooManyUsers
@@ -157,7 +158,7 @@ func put(users map[string]User, list ...User) error {
 }
 
 // change edits a copy of the accounts, which takes effect once it is on the disk.
-func (s *Store) change(edit func(map[string]User) error) error {
+func (s *Store) change(edit func(map[string]account) error) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	users := maps.Clone(*s.users.Load())
@@ -173,21 +174,4 @@ func (s *Store) change(edit func(map[string]User) error) error {
 	}
 	s.users.Store(&users)
 	return nil
-}
-
-// Connect counts a connection against the user's limit until release is called.
-func (s *Store) Connect(user User) (release func(), err error) {
-	s.counting.Lock()
-	defer s.counting.Unlock()
-	if user.MaxConnections > 0 && s.connections[user.Name] >= user.MaxConnections {
-		return nil, fmt.Errorf("%w: user %s may have %d", ErrTooManyConnections, user.Name, user.MaxConnections)
-	}
-	s.connections[user.Name]++
-	return sync.OnceFunc(func() {
-		s.counting.Lock()
-		defer s.counting.Unlock()
-		if s.connections[user.Name]--; s.connections[user.Name] == 0 {
-			delete(s.connections, user.Name)
-		}
-	}), nil
 }

@@ -48,6 +48,10 @@ type Note struct {
 // HasPassword reports whether the user has a password.
 func (u *User) HasPassword() bool { return u.Secret != wire.Secret{} }
 
+// Limited reports whether the user may read only some messages. Such a user is not shown who else
+// uses the box.
+func (u *User) Limited() bool { return !u.Admin && (u.GoodOnly || u.MaxPlatforms > 0) }
+
 // SetPassword gives the user a password, which it must prove from now on.
 func (u *User) SetPassword(password string) error {
 	if password == "" || len(password) > maxPassword {

@@ -15,6 +15,7 @@ import (
 	"time"
 	"unicode"
 
+	"downlink/archive/dcp"
 	"downlink/dds/internal/textfile"
 	"downlink/dds/netlist"
 	"downlink/dds/wire"
@@ -25,6 +26,9 @@ const (
 	MaxLists     = 200     // the Java client makes a list of every 500 addresses
 	MaxAddresses = 100_000 // with those in the lists
 )
+
+// maxBookmark is longer than any that a server gives.
+const maxBookmark = 100
 
 // Criteria are what a client asked for, before lists and names are looked up.
 type Criteria struct {
@@ -40,6 +44,8 @@ type Criteria struct {
 	since, until             bound // on the time of arrival
 	headerSince, headerUntil bound
 	lists, names, addresses  []reference
+	goes                     []dcp.Address // the addresses that need no looking up
+	source                   int           // bytes that were parsed
 	filter                   filter
 	text                     []byte
 }
@@ -60,8 +66,23 @@ type reference struct {
 // RealTime reports whether the search has no until time, and so waits for new messages.
 func (c *Criteria) RealTime() bool { return c.until.at.IsZero() && c.headerUntil.at.IsZero() }
 
-// KeepGoodOnly narrows the criteria to messages with code G.
-func (c *Criteria) KeepGoodOnly() { c.filter.goodOnly = true }
+// Size returns about how many bytes of memory the criteria take.
+func (c *Criteria) Size() int {
+	const referenceSize = 48
+	references := cap(c.lists) + cap(c.names) + cap(c.addresses)
+	if references == 0 {
+		return cap(c.text) + 4*cap(c.goes)
+	}
+	return cap(c.text) + 4*cap(c.goes) + referenceSize*references + c.source // which they point into
+}
+
+// Compiled returns what a search still needs after Compile: the options and the times.
+func (c *Criteria) Compiled() *Criteria {
+	return &Criteria{
+		Last: c.Last, Single: c.Single, Settle: c.Settle, Bookmark: c.Bookmark,
+		since: c.since, until: c.until, headerSince: c.headerSince, headerUntil: c.headerUntil,
+	}
+}
 
 // HasTimes reports whether the criteria have any since or until line.
 func (c *Criteria) HasTimes() bool {
@@ -90,6 +111,7 @@ func sortedSet(all []string) []string {
 // Parse reads lines of "KEYWORD: value". Relative times count from now.
 func Parse(text []byte, now time.Time) (*Criteria, error) {
 	p := parser{now: now}
+	p.source = len(text)
 	for p.line = range textfile.Content(text) {
 		name, value, hasColon := strings.Cut(p.line.Text, ":")
 		keyword, known := keywords[strings.ToUpper(strings.ReplaceAll(strings.TrimSpace(name), "_", ""))]
@@ -158,7 +180,7 @@ var keywords = map[string]keyword{
 	// Messages always come in order of arrival.
 	"ASCENDINGTIME": {code: wire.CodeBadCriteria, set: func(_ *parser, v string) error { return parseBool(v, new(bool)) }},
 
-	wire.BookmarkKeyword: {set: func(p *parser, v string) error { p.Bookmark = v; return nil }},
+	wire.BookmarkKeyword: {set: func(p *parser, v string) error { p.Bookmark = strings.Clone(v[:min(len(v), maxBookmark)]); return nil }},
 }
 
 // wholeSecond is now for since times. Rounding those down, and until times not at all, makes the
@@ -198,9 +220,17 @@ func (p *parser) addAddresses(value string) error {
 		return errors.New("expected an address")
 	}
 	for _, address := range addresses {
-		p.addresses = append(p.addresses, reference{netlist.Normalize(address), p.line})
+		p.addAddress(netlist.Normalize(address))
 	}
 	return nil
+}
+
+func (p *parser) addAddress(text string) {
+	if address, ok := goesAddress(text); ok {
+		p.goes = append(p.goes, address)
+	} else {
+		p.addresses = append(p.addresses, reference{text, p.line})
+	}
 }
 
 // bulletin handles the keywords that stand for the address under which NOAA once sent notices.
@@ -210,7 +240,8 @@ func bulletin(address string) func(*parser, string) error {
 		if err := c.parse(value); err != nil || c == reject {
 			return err
 		}
-		return p.refer(&p.addresses, address)
+		p.addAddress(address)
+		return nil
 	}
 }
 

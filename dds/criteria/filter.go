@@ -18,7 +18,6 @@ type filter struct {
 	bauds                         []int
 	sequence                      []uint32 // first and last, or empty
 	parity, status, retransmitted choice
-	goodOnly                      bool
 }
 
 // A channelRule says how a channel combines with the addresses.
@@ -99,7 +98,10 @@ func (f *filter) addSources(value string) error {
 	if len(sources) == 0 || slices.ContainsFunc(sources, func(source string) bool { return sourceTests[source] == nil }) {
 		return errors.New("expected GOES, GOES_SELFTIMED, GOES_RANDOM, DRGS, DDS, HRIT, NOAAPORT, DOMSAT, IRIDIUM, NETDCP or OTHER")
 	}
-	f.sources = sortedSet(append(f.sources, sources...))
+	for _, source := range sortedSet(sources) {
+		f.sources = append(f.sources, strings.Clone(source)) // a part of the criteria would keep all of them
+	}
+	f.sources = sortedSet(f.sources)
 	return nil
 }
 

@@ -65,7 +65,6 @@ func (f *filter) tests() (tests []test) {
 	})
 	add(f.parity == reject, func(r *archive.Record) bool { return codeOf(r) != dcp.Damaged })
 	add(f.parity == only, func(r *archive.Record) bool { return codeOf(r) != dcp.Good })
-	add(f.goodOnly, func(r *archive.Record) bool { return codeOf(r) == dcp.Good })
 	add(f.status != accept, func(r *archive.Record) bool { return f.status.passes(codeOf(r).IsStatus()) })
 	add(f.retransmitted != accept, func(r *archive.Record) bool { return f.retransmitted.passes(r.Flags()&dcp.Retransmitted != 0) })
 	return tests

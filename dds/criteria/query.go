@@ -2,15 +2,12 @@ package criteria
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 	"time"
 
 	"downlink/archive"
-	"downlink/archive/dcp"
+	"downlink/dds/budget"
 	"downlink/dds/netlist"
 	"downlink/dds/wire"
 )
@@ -28,26 +25,40 @@ type Query struct {
 	Selection archive.Selection
 	// Platforms counts the platforms that can match. It is 0 if they are not limited.
 	Platforms int
+	// Size is about how many bytes of memory the query and a cursor over it take.
+	Size int
 }
 
-// Compile looks up the lists, names and addresses.
-func (c *Criteria) Compile(ctx context.Context, dir Directory) (Query, error) {
-	wanted := make(addressSet)
-	for _, add := range []func() error{
-		func() error { return wanted.addLists(c.lists, dir) },
-		func() error { return wanted.addNames(c.names, dir) },
-		func() error { return wanted.addAddresses(ctx, c.addresses, dir) },
-	} {
-		if err := add(); err != nil {
-			return Query{}, err
+// Compile looks up the lists, names and addresses, in turns of the budget in ctx.
+func (c *Criteria) Compile(ctx context.Context, dir Directory) (query Query, err error) {
+	wanted := &addressSet{others: map[string]struct{}{}, memory: budget.NewClaim(ctx)}
+	defer wanted.memory.Release()
+	for _, list := range c.lists {
+		if err := wanted.addList(ctx, list, dir); err != nil {
+			return query, err
 		}
 	}
-	if len(wanted) > MaxAddresses {
-		return Query{}, wire.Errorf(wire.CodeTooManyAddrs, "criteria name more than %d addresses", MaxAddresses)
-	} else if len(wanted) == 0 && len(c.lists) > 0 {
-		return Query{}, wire.Errorf(wire.CodeBadNetlist, "criteria %v: the list is empty", c.lists[0].line)
+	if err := wanted.addNames(ctx, c.names, dir); err != nil {
+		return query, err
 	}
+	if err := wanted.addOthers(ctx, c.addresses, dir); err != nil {
+		return query, err
+	}
+	err = budget.Work(ctx, 4*(wanted.count()+len(c.goes)), func() error {
+		wanted.goes = append(wanted.goes, c.goes...)
+		if err := wanted.settle(); err != nil {
+			return err
+		}
+		if wanted.count() == 0 && len(c.lists) > 0 {
+			return wire.Errorf(wire.CodeBadNetlist, "criteria %v: the list is empty", c.lists[0].line)
+		}
+		query = c.query(wanted)
+		return nil
+	})
+	return query, err
+}
 
+func (c *Criteria) query(wanted *addressSet) Query {
 	selection := archive.Selection{
 		Received: archive.Span{Since: c.since.at, Until: c.until.at},
 		Timed:    archive.Span{Since: c.headerSince.at, Until: c.headerUntil.at},
@@ -58,11 +69,14 @@ func (c *Criteria) Compile(ctx context.Context, dir Directory) (Query, error) {
 			selection.Timed.Until = time.Time{}
 		}
 	}
-	c.filter.apply(&selection, wanted.senders())
-	if selection.Senders == nil {
-		return Query{Selection: selection}, nil
+	const channelSize = 48
+	senders, own := wanted.senders(), c.filter // a copy, so that the query keeps no more of c alive
+	own.apply(&selection, senders)
+	query := Query{Selection: selection, Size: senders.Size() + channelSize*len(own.channels)}
+	if selection.Senders != nil {
+		query.Platforms = wanted.count()
 	}
-	return Query{Selection: selection, Platforms: len(wanted)}, nil
+	return query
 }
 
 // Later reports whether a search with Last must end ahead of r, because r is past the until time
@@ -88,9 +102,13 @@ func (c *Criteria) Job() string {
 		}
 		return sortedSet(all)
 	}
+	addresses := values(c.addresses)
+	for _, address := range c.goes {
+		addresses = append(addresses, address.String())
+	}
 	f := &c.filter
 	return fmt.Sprintf("%q %q %q %v %v | %v %v %d %v %v %d %d %d",
-		upper(c.lists), upper(c.names), values(c.addresses), c.headerSince, c.headerUntil,
+		upper(c.lists), upper(c.names), sortedSet(addresses), c.headerSince, c.headerUntil,
 		f.channels, f.sources, f.spacecraft, f.bauds, f.sequence, f.parity, f.status, f.retransmitted)
 }
 
@@ -99,94 +117,4 @@ func (b bound) String() string {
 		return fmt.Sprintf("now%+d", b.offset/time.Second)
 	}
 	return b.at.Format(time.RFC3339)
-}
-
-// An addressSet holds normalized addresses. It stops growing soon after MaxAddresses.
-type addressSet map[string]struct{}
-
-func (s addressSet) add(address string) {
-	if len(s) <= MaxAddresses {
-		s[address] = struct{}{}
-	}
-}
-
-func (s addressSet) addLists(lists []reference, dir Directory) error {
-	for _, list := range lists {
-		text, err := dir.Lists.Find(dir.User, list.value)
-		if errors.Is(err, netlist.ErrNotFound) {
-			return wire.Errorf(wire.CodeNoSuchFile, "criteria %v: no such network list", list.line)
-		} else if err != nil {
-			return err
-		}
-		entries, err := netlist.Parse(text)
-		if err != nil {
-			return wire.Errorf(wire.CodeBadNetlist, "network list %s, %v", list.value, err)
-		}
-		for _, entry := range entries {
-			s.add(entry.Address)
-		}
-	}
-	return nil
-}
-
-func (s addressSet) addNames(names []reference, dir Directory) error {
-	found, err := dir.Lists.Resolve(dir.User, values(names))
-	if err != nil {
-		return err
-	}
-	for _, name := range names {
-		if len(found[name.value]) == 0 {
-			return wire.Errorf(wire.CodeBadName, "criteria %v: no list and no row of the platform table has that name", name.line)
-		}
-		for _, address := range found[name.value] {
-			s.add(address)
-		}
-	}
-	return nil
-}
-
-func (s addressSet) addAddresses(ctx context.Context, addresses []reference, dir Directory) (err error) {
-	var listed map[string]bool
-	for _, address := range addresses {
-		known := netlist.IsStandard(address.value)
-		if !known && listed == nil {
-			if listed, err = dir.Lists.Listed(dir.User); err != nil {
-				return err
-			}
-		}
-		if known = known || listed[address.value]; !known {
-			senders := archive.Senders{Platforms: []string{address.value}}
-			if err := dir.Archive.Each(ctx, archive.Selection{Senders: &senders}, func(*archive.Record) archive.Step {
-				known = true
-				return archive.TakeLast
-			}); err != nil {
-				return err
-			}
-		}
-		if !known {
-			return wire.Errorf(wire.CodeBadAddress, "criteria %v: %.70q is not 8 hex digits, an IMEI, "+
-				"or a platform that the archive or a list knows", address.line, address.value)
-		}
-		s.add(address.value)
-	}
-	return nil
-}
-
-// senders returns the set sorted, or nil if it is empty.
-func (s addressSet) senders() *archive.Senders {
-	if len(s) == 0 {
-		return nil
-	}
-	var senders archive.Senders
-	for _, text := range slices.Sorted(maps.Keys(s)) {
-		address, err := dcp.ParseAddress(text)
-		if err == nil {
-			senders.Addresses = append(senders.Addresses, address)
-		}
-		// A network platform may be named by a station number of eight digits.
-		if err != nil || strings.Trim(text, "0123456789") == "" {
-			senders.Platforms = append(senders.Platforms, text)
-		}
-	}
-	return &senders
 }

@@ -31,7 +31,7 @@ func (c *session) authenticate(args [][]byte) error {
 	name, password, _ := strings.Cut(string(credentials), "\r")
 	user, err := users.CheckPassword(c.ctx, c.conn.RemoteIP(), name, password)
 	if err == nil {
-		c.logOut, err = users.Connect(user)
+		c.login, err = users.Connect(user, c.conn.RemoteIP())
 	}
 	if err != nil {
 		c.server.logRefusal.Do(func() {
@@ -39,25 +39,36 @@ func (c *session) authenticate(args [][]byte) error {
 		})
 		return refuse("Authentication failed, not allowed to connect: %v", err)
 	}
-	c.user = user.Name
 	c.conn.Greeted(user.Name)
 	addStatus(c.reply(), "OK", 0, "Authentication successful")
 	return nil
 }
 
 func (c *session) forgetUser() {
-	if c.user != "" {
-		c.logOut()
-		c.user = ""
+	if c.login != nil {
+		c.login.Close()
+		c.login = nil
 		c.conn.Greeted("")
 	}
 }
 
-// mayWrite looks the user up afresh, so that suspending or removing one takes effect at once.
+// mayWrite looks the account up afresh, so that a change to it takes effect at once.
 func (c *session) mayWrite() bool {
 	if !c.foreign && c.conn.MayWrite() {
 		return true
+	} else if c.login == nil {
+		return false
 	}
-	user, ok := c.server.config.Accounts.Get(c.user)
-	return ok && !user.Suspended && (user.Admin || slices.Contains(c.server.policy.Load().Writers, user.Name))
+	user, err := c.login.User()
+	return err == nil && (user.Admin || slices.Contains(c.server.policy.Load().Writers, user.Name))
+}
+
+// seesOthers reports whether the client may be told who else is connected.
+func (c *session) seesOthers() bool {
+	if c.login != nil {
+		if user, err := c.login.User(); err == nil && user.Limited() {
+			return false
+		}
+	}
+	return c.mayWrite()
 }

@@ -1,38 +1,66 @@
 package datalink
 
 import (
-	"bytes"
+	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 	"downlink/dds/internal/pattern"
 )
 
-// Limits on passes of clients' patterns over the names of all streams.
-const (
-	maxMatchTime = 10 * time.Second
-	maxMatchers  = 2 // at once; the rest wait, as hundreds may after a restart
-)
+// maxMatchTime bounds the work of one pass of a client's patterns over the names of all streams.
+const maxMatchTime = 10 * time.Second
+
+// maxShownPattern is how much of a pattern INFO CONNECTIONS shows.
+const maxShownPattern = 1 << 10
+
+// An expression is a client's pattern. The zero value is one that is not set.
+type expression struct {
+	*pattern.Pattern
+	shown string
+}
+
+func (e expression) isSet() bool { return e.Pattern != nil }
+
+// allows reports whether the expression is not set, or matches.
+func (e expression) allows(text string) bool { return !e.isSet() || e.Match(text) }
+
+func (e expression) size() int {
+	if !e.isSet() {
+		return 0
+	}
+	return e.Size + len(e.shown)
+}
 
 // A filter is a client's choice of streams. It does not change once it is in use.
 type filter struct {
-	match, reject *regexp.Regexp // nil where not set
-	streams       int            // that passed when it was made
+	match, reject expression
+	streams       int // that passed when it was made
 }
 
-func (f *filter) passes(name []byte) bool {
-	return (f.match == nil || f.match.Match(name)) && (f.reject == nil || !f.reject.Match(name))
+func (f *filter) isSet() bool { return f.match.isSet() || f.reject.isSet() }
+
+func (f *filter) passes(name string) bool {
+	return f.match.allows(name) && (!f.reject.isSet() || !f.reject.Match(name))
 }
 
 func (f *filter) selection() archive.Selection {
 	sel := archive.Selection{Kinds: visible}
-	if f.match != nil || f.reject != nil {
-		sel.Stream = f.passes
+	if f.isSet() {
+		sel.Stream = func(name []byte) bool { return f.passes(string(name)) }
 	}
 	return sel
+}
+
+// size counts what a cursor remembers of the filter's answers too.
+func (f *filter) size() int {
+	if !f.isSet() {
+		return 0
+	}
+	return f.match.size() + f.reject.size() + archive.StreamMemory
 }
 
 // A patternRole is the command that sets a pattern.
@@ -52,23 +80,21 @@ func (c *session) setPattern(role patternRole, args [][]byte) error {
 	if !ok {
 		return refuse("%s size argument is invalid", role)
 	}
-	expr, err := c.takePattern(size)
+	noun, next := strings.ToLower(string(role)), *c.filter.Load()
+	target := &next.match
+	if role == rejecting {
+		target = &next.reject
+	}
+	// Whichever filter is in force at the end, the claim is then for that alone.
+	defer func() { c.patternMemory.Try(c.filter.Load().size()) }()
+	err := c.takePattern(size, noun, func(e expression) error {
+		*target = e
+		return c.patternMemory.Set(max(next.size(), c.filter.Load().size()+e.size()))
+	})
 	if err != nil {
 		return err
 	}
-	noun := strings.ToLower(string(role))
-	re, err := compile(expr)
-	if err != nil {
-		return refuse("Error with %s expression: %v", noun, err)
-	}
-	next := *c.filter.Load()
-	if role == matching {
-		next.match = re
-	} else {
-		next.reject = re
-	}
-	next.streams = 0
-	if err := c.eachStreamName(next.passes, func([]byte) { next.streams++ }); err != nil {
+	if next.streams, err = c.countStreams(&next); err != nil {
 		return err
 	}
 	c.filter.Store(&next)
@@ -76,46 +102,61 @@ func (c *session) setPattern(role patternRole, args [][]byte) error {
 	return nil
 }
 
-func (c *session) takePattern(size int) (string, error) {
+// takePattern reads a pattern of some size, and compiles it for keep.
+func (c *session) takePattern(size int, noun string, keep func(expression) error) error {
 	if size > pattern.MaxLength {
-		return "", expel("Pattern is too long: the limit is %d bytes", pattern.MaxLength)
+		return expel("Pattern is too long: the limit is %d bytes", pattern.MaxLength)
 	}
-	expr, err := c.in.take(size)
-	return string(expr), err
-}
-
-// compile returns nil for the empty pattern, which is how libdali clears one.
-func compile(expr string) (*regexp.Regexp, error) {
-	if expr == "" {
-		return nil, nil
-	}
-	return pattern.Compile(expr)
-}
-
-// eachStreamName shows the names that pass a test. It tests a copy of the names, because writers
-// wait for the archive's table of streams and a pattern may be slow.
-func (c *session) eachStreamName(passes func([]byte) bool, show func([]byte)) error {
-	select {
-	case c.server.matchers <- struct{}{}:
-		defer func() { <-c.server.matchers }()
-	case <-c.ctx.Done():
-		return c.ctx.Err()
-	}
-	var names []byte
-	if _, _, err := c.archive.CountStreams(c.ctx, func(name []byte) bool {
-		names = append(append(names, name...), ' ')
-		return true
-	}); err != nil {
+	if err := c.flush(); err != nil {
 		return err
 	}
-	start := time.Now()
-	for name := range bytes.FieldsSeq(names) {
-		if passes(name) {
-			show(name)
-		}
-		if time.Since(start) > maxMatchTime {
-			return refuse("Pattern is too slow: it must get through all streams in %v", maxMatchTime)
-		}
+	room, err := c.conn.AwaitRoom(size)
+	if err != nil {
+		return err
 	}
-	return nil
+	defer room.Free()
+	expr, err := c.in.takeText(size)
+	if err != nil {
+		return err
+	}
+	room.Filled()
+	return c.compile(expr, noun, keep)
+}
+
+// compile calls keep in the same turn, so that no pattern waits without having been counted.
+// The empty pattern is how libdali clears one.
+func (c *session) compile(expr, noun string, keep func(expression) error) error {
+	if expr == "" {
+		return keep(expression{})
+	}
+	return budget.Work(c.ctx, pattern.Effort(expr), func() error {
+		compiled, err := pattern.Compile(expr)
+		if err != nil {
+			return refuse("Error with %s expression: %v", noun, err)
+		}
+		if len(expr) > maxShownPattern {
+			expr = fmt.Sprintf("%s... (%d bytes)", expr[:maxShownPattern], len(expr))
+		}
+		return keep(expression{compiled, expr})
+	})
+}
+
+func (c *session) countStreams(f *filter) (count int, err error) {
+	names, err := c.archive.StreamNames(c.ctx)
+	if err != nil {
+		return 0, err
+	}
+	err = budget.Each(c.ctx, strings.Lines(names), maxMatchTime, func(line string) {
+		if f.passes(strings.TrimSuffix(line, "\n")) {
+			count++
+		}
+	})
+	return count, explainSlowness(err)
+}
+
+func explainSlowness(err error) error {
+	if errors.Is(err, budget.ErrTooSlow) {
+		return refuse("Pattern is too slow: it must get through all streams in %v", maxMatchTime)
+	}
+	return err
 }

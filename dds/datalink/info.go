@@ -3,15 +3,18 @@ package datalink
 import (
 	"bufio"
 	"bytes"
+	"cmp"
+	"context"
 	"encoding/xml"
 	"fmt"
 	"io"
 	"net"
-	"regexp"
+	"slices"
 	"strings"
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 )
 
 // A list of all streams takes megabytes for as long as its client takes to read it.
@@ -28,63 +31,73 @@ func (c *session) info(args [][]byte) error {
 	if kind != "STATUS" && kind != "STREAMS" && kind != "CONNECTIONS" {
 		return expel("Unrecognized INFO request type: %s", args[0])
 	}
-	only, err := c.infoPattern(args[1:])
+	memory := budget.NewClaim(c.ctx)
+	defer memory.Release()
+	only, err := c.infoPattern(args[1:], memory)
 	if err != nil {
 		return err
 	}
-	now, sessions := time.Now(), c.server.connected()
-	doc := infoXML{
-		Version: c.server.version() + " :: DLPROTO:1.1", ServerID: c.server.policy.Load().Name, Capabilities: c.capabilities(),
+	if kind == "CONNECTIONS" && !c.seesOthers() {
+		return expel("Access to CONNECTIONS denied")
 	}
-	if doc.Status, err = c.status(sessions, now); err != nil {
-		return err
-	}
-	switch kind {
-	case "STATUS":
-		doc.Threads = c.threads()
-	case "STREAMS":
+	if kind != "STATUS" {
 		select {
 		case c.server.listings <- struct{}{}:
 			defer func() { <-c.server.listings }()
 		case <-time.After(listingWait):
-			return refuse("Too many clients are listing streams; try again")
+			return refuse("Too many clients are listing streams or connections; try again")
 		case <-c.ctx.Done():
 			return c.ctx.Err()
 		}
-		doc.Streams, err = c.streams(only, doc.Status.TotalStreams, now)
-	case "CONNECTIONS":
-		if !c.mayWrite() {
-			return expel("Access to CONNECTIONS denied")
+	}
+	now := time.Now()
+	doc := infoXML{
+		Version: c.server.version() + " :: DLPROTO:1.1", ServerID: c.server.policy.Load().Name, Capabilities: c.capabilities(),
+	}
+	if doc.Status, err = c.status(now); err != nil {
+		return err
+	}
+	const connectionSize = 1 << 10
+	switch kind {
+	case "STATUS":
+		doc.Threads = c.threads()
+	case "STREAMS":
+		if err = memory.Set(only.size() + archive.StreamSize*doc.Status.TotalStreams); err == nil {
+			doc.Streams, err = c.streams(only, now)
 		}
-		doc.Connections, err = c.connections(sessions, only, now)
+	case "CONNECTIONS":
+		if err = memory.Set(only.size() + connectionSize*doc.Status.TotalConnections); err == nil {
+			doc.Connections, err = c.connections(only, now)
+		}
 	}
 	if err != nil {
-		return err
+		return explainSlowness(err)
 	}
 	return c.sendInfo(kind, &doc)
 }
 
 // infoPattern reads a pattern from the data, as DataLink 1.1 has it, or from the header, as libdali sends it.
-func (c *session) infoPattern(args [][]byte) (only *regexp.Regexp, err error) {
+func (c *session) infoPattern(args [][]byte, memory *budget.Claim) (only expression, err error) {
+	keep := func(e expression) error {
+		only = e
+		return memory.Set(e.size())
+	}
 	expr := bytes.Join(args, []byte(" "))
-	text := string(expr)
 	if size, ok := parseSize(expr); ok {
-		if text, err = c.takePattern(size); err != nil {
-			return nil, err
-		}
+		err = c.takePattern(size, "INFO", keep)
+	} else {
+		err = c.compile(string(expr), "INFO", keep)
 	}
-	if only, err = compile(text); err != nil {
-		return nil, refuse("Error with INFO expression: %v", err)
-	}
-	return only, nil
+	return only, err
 }
 
 // sendInfo encodes doc twice, first for its size, and so never holds its text.
 func (c *session) sendInfo(kind string, doc *infoXML) error {
-	var size byteCount
-	if err := xml.NewEncoder(&size).Encode(doc); err != nil {
+	count := byteCount{ctx: c.ctx}
+	if err := xml.NewEncoder(&count).Encode(doc); err != nil {
 		return err
 	}
+	size := count.bytes
 	if err := c.sendReplies(); err != nil {
 		return err
 	}
@@ -103,14 +116,18 @@ func (c *session) sendInfo(kind string, doc *infoXML) error {
 	})
 }
 
-type byteCount int64
-
-func (n *byteCount) Write(p []byte) (int, error) {
-	*n += byteCount(len(p))
-	return len(p), nil
+// A byteCount fails once its context has ended.
+type byteCount struct {
+	ctx   context.Context
+	bytes int64
 }
 
-func (c *session) status(sessions []*session, now time.Time) (status statusXML, err error) {
+func (n *byteCount) Write(p []byte) (int, error) {
+	n.bytes += int64(len(p))
+	return len(p), n.ctx.Err()
+}
+
+func (c *session) status(now time.Time) (status statusXML, err error) {
 	first, err := c.earliest()
 	if err != nil {
 		return status, err
@@ -119,18 +136,25 @@ func (c *session) status(sessions []*session, now time.Time) (status statusXML, 
 	if err != nil {
 		return status, err
 	}
-	_, streams, err := c.archive.CountStreams(c.ctx, nil)
+	streams, err := c.archive.CountStreams(c.ctx)
+	if err != nil {
+		return status, err
+	}
 	ring := c.archive.Stats()
 	status = statusXML{
 		StartTime: moment(now.Add(-now.Sub(c.server.started))), RingVersion: 1, RingSize: ring.Size,
 		PacketSize: c.server.policy.Load().MaxPacket, MaximumPacketID: maxPacketID, MaximumPackets: capacity(&ring),
-		MemoryMappedRing: "TRUE", VolatileRing: "FALSE", TotalConnections: len(sessions), TotalStreams: streams,
+		MemoryMappedRing: "TRUE", VolatileRing: "FALSE", TotalStreams: streams,
 		EarliestID: first.id, EarliestCreated: moment(first.received), EarliestStart: moment(first.start), EarliestEnd: moment(first.end),
 		LatestID: last.id, LatestCreated: moment(last.received), LatestStart: moment(last.start), LatestEnd: moment(last.end),
 	}
-	for _, other := range sessions {
-		status.addRatesOf(other, now)
-	}
+	err = budget.Work(c.ctx, 0, func() error {
+		for _, other := range c.server.connected() {
+			status.TotalConnections++
+			status.addRatesOf(other, now)
+		}
+		return nil
+	})
 	return status, err
 }
 
@@ -163,28 +187,34 @@ func (c *session) threads() *threadsXML {
 	return &threadsXML{Total: 1, Thread: thread}
 }
 
-func (c *session) streams(only *regexp.Regexp, total int, now time.Time) (*streamListXML, error) {
-	var isSelected func([]byte) bool
-	if f := c.filter.Load(); only != nil || f.selection().Stream != nil {
-		selected := map[string]bool{}
-		passes := func(name []byte) bool { return f.passes(name) && (only == nil || only.Match(name)) }
-		if err := c.eachStreamName(passes, func(name []byte) { selected[string(name)] = true }); err != nil {
-			return nil, err
-		}
-		isSelected = func(name []byte) bool { return selected[string(name)] }
+func (c *session) streams(only expression, now time.Time) (*streamListXML, error) {
+	all, err := c.archive.Streams(c.ctx)
+	if err != nil {
+		return nil, err
 	}
-	streams, err := c.archive.Streams(c.ctx, isSelected)
-	return &streamListXML{Total: max(total, len(streams)), Selected: len(streams), Rows: streamRows{streams, now}}, err
+	f, selected := c.filter.Load(), all[:0]
+	err = budget.Each(c.ctx, slices.Values(all), maxMatchTime, func(s archive.Stream) {
+		if f.passes(s.Name) && only.allows(s.Name) {
+			selected = append(selected, s)
+		}
+	})
+	return &streamListXML{Total: len(all), Selected: len(selected), Rows: streamRows{selected, now}}, err
 }
 
-func (c *session) connections(sessions []*session, only *regexp.Regexp, now time.Time) (*connectionListXML, error) {
+func (c *session) connections(only expression, now time.Time) (*connectionListXML, error) {
+	sessions := c.server.connected()
 	list := &connectionListXML{Total: len(sessions)}
-	ring := c.archive.Stats()
-	for _, other := range sessions {
-		row := other.describe(now)
-		if only != nil && !only.MatchString(row.ClientID) && !only.MatchString(row.IP) {
-			continue
+	err := budget.Each(c.ctx, slices.Values(sessions), maxMatchTime, func(other *session) {
+		if row := other.describe(now); only.allows(row.ClientID) || only.allows(row.IP) {
+			list.Rows = append(list.Rows, row)
 		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	ring := c.archive.Stats()
+	for i := range list.Rows {
+		row := &list.Rows[i]
 		var at mark
 		if err := c.lookUp(row.PacketID, at.take); err != nil {
 			return nil, err
@@ -193,7 +223,6 @@ func (c *session) connections(sessions []*session, only *regexp.Regexp, now time
 			row.Latency = tenths(now.Sub(at.end).Seconds())
 			row.PercentLag = 100 * c.archive.Behind(at.id) / max(ring.Messages+ring.Packets, 1)
 		}
-		list.Rows = append(list.Rows, row)
 	}
 	list.Selected = len(list.Rows)
 	return list, nil
@@ -202,7 +231,7 @@ func (c *session) connections(sessions []*session, only *regexp.Regexp, now time
 func (c *session) describe(now time.Time) connectionXML {
 	f := c.filter.Load()
 	row := connectionXML{
-		Type: "DataLink", ClientID: "-", Connected: moment(c.since), Match: patternText(f.match), Reject: patternText(f.reject),
+		Type: "DataLink", ClientID: "-", Connected: moment(c.since), Match: cmp.Or(f.match.shown, "-"), Reject: cmp.Or(f.reject.shown, "-"),
 		StreamCount: f.streams, PacketID: c.after.Load(),
 		TXPacketCount: c.sent.packets.Load(), TXByteCount: c.sent.bytes.Load(),
 		RXPacketCount: c.received.packets.Load(), RXByteCount: c.received.bytes.Load(),
@@ -217,11 +246,4 @@ func (c *session) describe(now time.Time) connectionXML {
 		row.ClientID = *id
 	}
 	return row
-}
-
-func patternText(re *regexp.Regexp) string {
-	if re == nil {
-		return "-"
-	}
-	return re.String()
 }

@@ -89,11 +89,12 @@ type streamXML struct {
 
 func (rows streamRows) MarshalXML(e *xml.Encoder, start xml.StartElement) error {
 	var row streamXML
+	at := func(micros int64) moment { return moment(time.UnixMicro(micros)) }
 	for _, s := range rows.streams {
 		row = streamXML{
-			Name: s.Name, DataLatency: tenths(rows.now.Sub(s.Last.End).Seconds()),
-			EarliestID: s.First.Seq, EarliestStart: moment(s.First.Start), EarliestEnd: moment(s.First.End),
-			LatestID: s.Last.Seq, LatestStart: moment(s.Last.Start), LatestEnd: moment(s.Last.End),
+			Name: s.Name, DataLatency: tenths(rows.now.Sub(time.UnixMicro(s.Last.End)).Seconds()),
+			EarliestID: s.First.Seq, EarliestStart: at(s.First.Start), EarliestEnd: at(s.First.End),
+			LatestID: s.Last.Seq, LatestStart: at(s.Last.Start), LatestEnd: at(s.Last.End),
 		}
 		if err := e.EncodeElement(&row, start); err != nil {
 			return err

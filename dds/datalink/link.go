@@ -6,6 +6,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 	"downlink/dds/internal/upgrade"
 	"downlink/dds/listener"
@@ -63,6 +64,6 @@ func (c *session) open() error {
 		c.link, c.foreign = webSocketLink{socket}, socket.Foreign
 		in = websocket.NetConn(context.Background(), socket.Conn, websocket.MessageBinary)
 	}
-	c.in = input{source: in, beforeRead: c.flush}
+	c.in = input{source: in, beforeRead: c.flush, memory: budget.NewClaim(c.ctx)}
 	return nil
 }

@@ -27,6 +27,7 @@ import (
 
 	"downlink/archive"
 	"downlink/dds/accounts"
+	"downlink/dds/budget"
 	"downlink/dds/health"
 	"downlink/dds/internal/batch"
 	"downlink/dds/internal/upgrade"
@@ -65,7 +66,6 @@ type Server struct {
 	policy   atomic.Pointer[Policy]
 	started  time.Time
 	listings chan struct{} // a semaphore for INFO STREAMS
-	matchers chan struct{} // a semaphore for patterns
 
 	oversized, stalled atomic.Uint64
 	logRefusal         rate.Sometimes
@@ -78,7 +78,7 @@ type Server struct {
 func New(config Config) *Server {
 	s := &Server{
 		config: config, started: time.Now(),
-		listings: make(chan struct{}, maxListings), matchers: make(chan struct{}, maxMatchers),
+		listings:   make(chan struct{}, maxListings),
 		logRefusal: rate.Sometimes{First: 20, Interval: 5 * time.Second}, sessions: map[*session]struct{}{},
 	}
 	s.SetPolicy(Policy{})
@@ -101,7 +101,7 @@ func (s *Server) Counters() []health.Counter {
 
 // Handle serves one connection. It is the handler for [listener.Listener.Serve].
 func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
-	c := &session{server: s, archive: s.config.Archive, ctx: ctx, conn: conn, since: time.Now()}
+	c := &session{server: s, archive: s.config.Archive, ctx: ctx, conn: conn, since: time.Now(), patternMemory: budget.NewClaim(ctx)}
 	c.filter.Store(new(filter))
 	if err := c.open(); err != nil {
 		s.config.Log.Debug("DataLink connection did not open", "client", conn.RemoteAddr(), "reason", err)

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/accounts"
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 	"downlink/dds/listener"
 )
@@ -45,16 +47,16 @@ type session struct {
 	foreign bool // opened by a page from another site
 
 	// These belong to the goroutine that reads commands.
-	in         input
-	words      [8][]byte
-	replies    *batch.Batch // nil when there are none
-	writes     writeQueue
-	user       string
-	logOut     func()
-	greeted    bool
-	unknown    int
-	positioned bool
-	streamer   *streamer // nil in query mode
+	in            input
+	words         [8][]byte
+	replies       *batch.Batch // nil when there are none
+	writes        writeQueue
+	login         *accounts.Connection // nil until AUTH
+	patternMemory *budget.Claim
+	greeted       bool
+	unknown       int
+	positioned    bool
+	streamer      *streamer // nil in query mode
 
 	sending sync.Mutex
 	link    link
@@ -74,6 +76,8 @@ func (t *traffic) add(packets, bytes int) {
 }
 
 func (c *session) run() {
+	defer c.in.memory.Release()
+	defer c.patternMemory.Release()
 	defer c.forgetUser()
 	defer c.endStreaming()
 	defer c.conn.Close() // first, so that the streamer is not left in a write
@@ -81,6 +85,8 @@ func (c *session) run() {
 		err := c.answerNext()
 		if r, ok := errors.AsType[*refusal](err); ok && !r.final {
 			addStatus(c.reply(), "ERROR", 0, r.text)
+		} else if errors.Is(err, budget.ErrBusy) {
+			addStatus(c.reply(), "ERROR", 0, "Error, "+err.Error())
 		} else if err != nil {
 			c.end(err)
 			return

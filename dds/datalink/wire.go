@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 )
 
@@ -16,10 +17,12 @@ const preheaderSize = 3
 
 var errNotDataLink = errors.New("not a DataLink packet")
 
-// The input buffer grows only for a client that sends more than it holds.
+// The input buffer grows only for a writer that sends more than it holds, and as far as the budget allows.
 const (
 	minInput = 256
 	maxInput = 128 << 10
+	// Each byte of input takes so many with the queue of writes that points into it.
+	inputCost = 3
 )
 
 // An input cuts a stream into headers and data without copying. What it returns stays valid until
@@ -30,6 +33,8 @@ type input struct {
 	buffer     []byte
 	unread     []byte // within buffer
 	wasFull    bool
+	readsAhead bool
+	memory     *budget.Claim
 }
 
 func (in *input) header() ([]byte, error) {
@@ -54,13 +59,25 @@ func (in *input) take(n int) ([]byte, error) {
 	return taken, nil
 }
 
+// takeText is take for a long text, which does not pass through the buffer. It does not call beforeRead.
+func (in *input) takeText(n int) (string, error) {
+	text := make([]byte, n)
+	held := copy(text, in.unread)
+	in.unread = in.unread[held:]
+	_, err := io.ReadFull(in.source, text[held:])
+	return string(text), err
+}
+
 func (in *input) fill(need int) error {
 	if err := in.beforeRead(); err != nil {
 		return err
 	}
 	size := max(len(in.buffer), need, minInput)
-	if in.wasFull && size < maxInput {
-		size = min(2*size, maxInput)
+	if err := in.memory.Set(inputCost * (size - minInput)); err != nil {
+		return expel("Error, %v", err)
+	}
+	if larger := min(2*size, maxInput); in.readsAhead && in.wasFull && larger > size && in.memory.Try(inputCost*(larger-minInput)) {
+		size = larger
 	}
 	if size > len(in.buffer) {
 		in.buffer = make([]byte, size)

@@ -22,6 +22,13 @@ type writeQueue struct {
 	messages []dcp.Message
 }
 
+// maxQueued is enough to make the cost of a call of the archive small.
+const maxQueued = 1024
+
+func (q *writeQueue) count() int { return len(q.packets) + len(q.messages) }
+
+var errMayNotWrite = expel("Write permission not granted, no soup for you!")
+
 // A writeHeader is "WRITE stream start end flags size [id]".
 type writeHeader struct {
 	stream     string
@@ -86,9 +93,15 @@ func isNotSEEDCode(r rune) bool { return (r < 'A' || r > 'Z') && (r < '0' || r >
 
 func (c *session) write(args [][]byte) error {
 	q := &c.writes
-	if len(q.packets)+len(q.messages) == 0 && !c.mayWrite() {
-		return expel("Write permission not granted, no soup for you!")
+	if q.count() == maxQueued {
+		if err := c.store(); err != nil {
+			return err
+		}
 	}
+	if q.count() == 0 && !c.mayWrite() {
+		return errMayNotWrite
+	}
+	c.in.readsAhead = true
 	h, err := parseWrite(args, c.server.policy.Load().MaxPacket)
 	if err != nil {
 		return err
@@ -96,6 +109,9 @@ func (c *session) write(args [][]byte) error {
 	data, err := c.in.take(h.size)
 	if err != nil {
 		return err
+	}
+	if q.count() == 0 && !c.mayWrite() { // again, since the data may have been long in coming
+		return errMayNotWrite
 	}
 	if strings.HasSuffix(h.stream, "/DCP") {
 		return c.writeMessage(data, h.wantsAck)

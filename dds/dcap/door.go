@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"io"
 	"net"
 	"net/url"
@@ -38,9 +39,13 @@ type door struct {
 // An opening is a request that opened a file.
 type opening struct {
 	id     int32
-	path   string
+	path   uint64 // a digest, since a path may be long
 	pinged bool
 }
+
+var pathSeed = maphash.MakeSeed()
+
+func digestOf(path string) uint64 { return maphash.String(pathSeed, path) }
 
 // A doorRequest is "ID N client VERB ARGUMENT...".
 type doorRequest struct {
@@ -158,7 +163,7 @@ func (d *door) open(ctx context.Context, r *doorRequest) (string, error) {
 	}
 	// After an error libdcap pings, opens the file again, and reads on from its old offset. It
 	// would splice two different files together, or try for ever.
-	if i := slices.IndexFunc(d.opened, func(o opening) bool { return o.pinged && o.path == name }); i >= 0 {
+	if i := slices.IndexFunc(d.opened, func(o opening) bool { return o.pinged && o.path == digestOf(name) }); i >= 0 {
 		d.opened[i].pinged = false
 		return "", fail(syscall.EIO, "the transfer failed and cannot be resumed; copy the file again")
 	}
@@ -178,7 +183,7 @@ func (d *door) open(ctx context.Context, r *doorRequest) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	d.opened = append(d.opened[max(len(d.opened)+1-maxRemembered, 0):], opening{id: r.id, path: name})
+	d.opened = append(d.opened[max(len(d.opened)+1-maxRemembered, 0):], opening{id: r.id, path: digestOf(name)})
 	host, port, _ := net.SplitHostPort(cmp.Or(d.server.policy.Load().Advertise, d.conn.LocalAddr().String()))
-	return fmt.Sprint("connect ", host, " ", port, " ", d.server.await(ctx, &transfer{door: d, request: *r, file: f})), nil
+	return fmt.Sprint("connect ", host, " ", port, " ", d.server.await(ctx, &transfer{door: d, request: doorRequest{id: r.id, sub: r.sub}, file: f})), nil
 }

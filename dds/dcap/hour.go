@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 )
 
@@ -21,6 +22,7 @@ type hour struct {
 	info      info
 	chunks    []chunk
 
+	memory *budget.Claim
 	cached *batch.Batch
 	holds  int // which chunk is cached
 }
@@ -31,7 +33,7 @@ type chunk struct {
 	sum   uint32
 }
 
-func (t tree) openHour(ctx context.Context, name string) (file, error) {
+func (t tree) openHour(ctx context.Context, name string) (_ file, err error) {
 	p, ok := parsePeriod(name)
 	if !ok || !p.isHour() {
 		if _, err := t.stat(ctx, name); err != nil {
@@ -43,6 +45,15 @@ func (t tree) openHour(ctx context.Context, name string) (file, error) {
 	if h.selection.Through = t.archive.Newest(); h.selection.Through == 0 {
 		return nil, errNoSuchFile
 	}
+	h.memory = budget.NewClaim(ctx)
+	if err := h.memory.Set(batch.FullMemory); err != nil {
+		return nil, fail(syscall.EBUSY, "%v", err)
+	}
+	defer func() {
+		if err != nil {
+			h.close()
+		}
+	}()
 	cursor := t.archive.Cursor(h.selection)
 	for last := false; !last; {
 		after := cursor.Position()
@@ -54,7 +65,8 @@ func (t tree) openHour(ctx context.Context, name string) (file, error) {
 			h.info.size += int64(len(b.Bytes))
 			h.chunks = append(h.chunks, chunk{after, h.info.size, crc32.ChecksumIEEE(b.Bytes)})
 		}
-		if b.Return(); err != nil {
+		b.Return()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -66,7 +78,7 @@ func (t tree) openHour(ctx context.Context, name string) (file, error) {
 
 // fill returns the next chunk, in a batch that the caller must return.
 func (h *hour) fill(ctx context.Context, cursor *archive.Cursor) (b *batch.Batch, err error) {
-	b = batch.Borrow()
+	b = batch.BorrowLarge()
 	for caughtUp := false; !caughtUp && !b.Full() && err == nil; {
 		caughtUp, err = b.Fill(ctx, cursor, func(b *batch.Batch, r *archive.Record) {
 			b.Bytes = r.AppendData(b.Bytes)
@@ -86,7 +98,7 @@ func (h *hour) read(ctx context.Context, offset int64) ([]byte, error) {
 		start = h.chunks[i-1].end
 	}
 	if h.cached == nil || h.holds != i {
-		h.close()
+		h.dropCache()
 		sel := h.selection
 		sel.After = c.after
 		b, err := h.fill(ctx, h.archive.Cursor(sel))
@@ -103,6 +115,11 @@ func (h *hour) read(ctx context.Context, offset int64) ([]byte, error) {
 }
 
 func (h *hour) close() {
+	h.dropCache()
+	h.memory.Release()
+}
+
+func (h *hour) dropCache() {
 	if h.cached != nil {
 		h.cached.Return()
 		h.cached = nil

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 	"downlink/dds/listener"
 )
 
@@ -26,6 +27,9 @@ type mover struct {
 	in       *bufio.Reader
 	out      *bufio.Writer // its first error comes back from every later call
 	position int64
+	// These belong to whichever goroutine is reading.
+	memory  *budget.Claim
+	largest int
 	// ahead is set while a goroutine reads the next request, which may interrupt a chain.
 	ahead chan arrival
 }
@@ -35,7 +39,17 @@ type arrival struct {
 	err     error
 }
 
+// end waits for the goroutine that reads ahead, since that may be using the claim.
+func (m *mover) end() {
+	m.conn.Close()
+	if m.ahead != nil {
+		<-m.ahead
+	}
+	m.memory.Release()
+}
+
 func (m *mover) run() error {
+	defer m.end()
 	for {
 		r, err := m.nextRequest()
 		if err == nil {
@@ -50,7 +64,7 @@ func (m *mover) run() error {
 func (m *mover) nextRequest() (*request, error) {
 	if m.ahead == nil {
 		m.awaitClient()
-		return readRequest(m.in)
+		return m.readRequest()
 	}
 	next := <-m.ahead
 	m.ahead = nil
@@ -69,7 +83,7 @@ func (m *mover) interrupted() bool {
 		ahead := make(chan arrival, 1)
 		m.ahead = ahead
 		go func() {
-			r, err := readRequest(m.in)
+			r, err := m.readRequest()
 			ahead <- arrival{r, err}
 		}()
 	}
@@ -235,7 +249,7 @@ func (m *mover) write(r *request) error {
 
 // receiveChain reads to the end even after a fault, since libdcap cannot be interrupted.
 func (m *mover) receiveChain(u *upload) error {
-	if start, err := readRequest(m.in); err != nil {
+	if start, err := m.readRequest(); err != nil {
 		return err
 	} else if start.command != cmdData {
 		return errors.New("no chain follows WRITE")
@@ -263,6 +277,9 @@ func (m *mover) receiveChain(u *upload) error {
 func (m *mover) closeFile(r *request) error {
 	sum, err := r.checksum()
 	if u, ok := m.file.(*upload); ok && err == nil {
+		if !m.door.conn.MayWrite() {
+			u.fault = fail(syscall.EACCES, "%v is no longer on the write list", m.door.conn.RemoteIP())
+		}
 		var tally archive.Tally
 		tally, err = u.finish(m.ctx, sum)
 		m.conn.Stored(tally.Stored)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"syscall"
+
+	"downlink/dds/budget"
 )
 
 // A command is the code of a block on the data channel.
@@ -40,16 +42,23 @@ type request struct {
 	short   bool // an argument was missing
 }
 
-func readRequest(in io.Reader) (*request, error) {
-	length, err := readUint32(in)
+func (m *mover) readRequest() (*request, error) {
+	length, err := readUint32(m.in)
 	if err != nil {
 		return nil, err
 	}
 	if length < 4 || length > maxRequest {
 		return nil, fmt.Errorf("a request of %d bytes; the limit is %d", length, maxRequest)
 	}
+	// The largest so far is counted thrice: as it is, as extents, and as one read ahead.
+	if size := 3 * int(length); size > budget.Small && size > m.largest {
+		if err := m.memory.Set(size); err != nil {
+			return nil, err
+		}
+		m.largest = size
+	}
 	block := make([]byte, length)
-	_, err = io.ReadFull(in, block)
+	_, err = io.ReadFull(m.in, block)
 	return &request{command: command(binary.BigEndian.Uint32(block)), args: block[4:]}, err
 }
 

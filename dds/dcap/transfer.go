@@ -9,6 +9,7 @@ import (
 	"io"
 	"time"
 
+	"downlink/dds/budget"
 	"downlink/dds/listener"
 )
 
@@ -87,6 +88,6 @@ func (s *Server) move(ctx context.Context, conn *listener.Conn, in *bufio.Reader
 	}
 	defer t.close()
 	conn.Greeted("")
-	m := &mover{transfer: t, ctx: ctx, conn: conn, in: in, out: bufio.NewWriter(conn)}
+	m := &mover{transfer: t, ctx: ctx, conn: conn, in: in, out: bufio.NewWriter(conn), memory: budget.NewClaim(ctx)}
 	return m.run()
 }

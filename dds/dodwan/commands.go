@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"downlink/dds/budget"
+	"downlink/dds/internal/pattern"
 )
 
 // defaultLifetime is that of a message published without an expiry.
@@ -17,7 +20,8 @@ const lastDate = 253402300799999
 
 var success = reply{Name: "ok"}
 
-func (c *session) execute(cmd *command) (reply, error) {
+// execute frees the room of the command before anything that takes long.
+func (c *session) execute(cmd *command, room *budget.Room) (reply, error) {
 	if cmd.File != nil || cmd.Dir != nil {
 		return reply{}, errors.New("file and dir would name paths on the box, and are refused; use data")
 	}
@@ -36,7 +40,7 @@ func (c *session) execute(cmd *command) (reply, error) {
 	case "publish":
 		return c.publish(cmd)
 	case "add_sub":
-		return success, c.subscribe(cmd)
+		return success, budget.Work(c.ctx, cmd.effort(), func() error { return c.subscribe(cmd) })
 	case "remove_sub":
 		c.setInterest(interest{c.subscriptions.without(cmd.Subs), c.position, c.stopped})
 		return success, nil
@@ -44,7 +48,9 @@ func (c *session) execute(cmd *command) (reply, error) {
 		return c.get(cmd)
 	case "get_matching":
 		named := c.subscriptions.where(func(s *subscription) bool { return slices.Contains(cmd.Subs, s.key) })
-		mids, more, err := named.search(c.ctx, c.archive)
+		*cmd = command{Name: cmd.Name, Token: cmd.Token}
+		room.Free()
+		mids, more, err := c.search(named)
 		return reply{Name: "recv_mids", MIDs: present(mids), More: more}, err
 	case "get_peers":
 		return reply{Name: "recv_pids", PIDs: present(c.server.currentFleet().peers)}, nil
@@ -55,7 +61,9 @@ func (c *session) execute(cmd *command) (reply, error) {
 }
 
 func (c *session) setInterest(i interest) {
-	if c.interest, c.cursor = i, nil; len(i.subscriptions) == 0 {
+	c.interest, c.cursor = i, nil
+	c.memory.Try(i.subscriptions.size()) // what grows has been claimed already
+	if len(i.subscriptions) == 0 {
 		c.conn.Sent(0, 0)
 	}
 }
@@ -67,8 +75,11 @@ func (c *session) hello(cmd *command) error {
 	c.server.clients.leave(c)
 	c.setInterest(interest{})
 	kept, err := c.server.clients.enter(c, cmd.Client)
-	if cmd.Continue {
-		c.setInterest(kept)
+	if cmd.Continue && kept.memory != nil {
+		c.memory = kept.memory
+		c.setInterest(kept.interest)
+	} else {
+		kept.memory.Release()
 	}
 	c.conn.SetProgram(cmd.Client)
 	return err
@@ -86,10 +97,22 @@ func (c *session) subscribe(cmd *command) error {
 	} else if len(next.subscriptions) == 0 {
 		next.position = s.after
 	}
-	if next.subscriptions, err = next.subscriptions.with(s); err == nil {
-		c.setInterest(next)
+	if next.subscriptions, err = next.subscriptions.with(s); err != nil {
+		return err
 	}
-	return err
+	if err := c.memory.Set(next.subscriptions.size()); err != nil {
+		return err
+	}
+	c.setInterest(next)
+	return nil
+}
+
+// effort is the size of a subscription for budget.Work.
+func (cmd *command) effort() (size int) {
+	for _, expr := range cmd.Desc {
+		size += pattern.Effort(expr)
+	}
+	return size
 }
 
 func (c *session) publish(cmd *command) (reply, error) {

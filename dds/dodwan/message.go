@@ -132,7 +132,9 @@ func ofHeader(field func(*dcp.Header) string) func(*archive.Record) string {
 type message struct {
 	record    *archive.Record
 	published *publication // nil for a DCP message
-	desc      descriptor   // made at once for a publication, and otherwise only when it is needed
+	deadline  time.Time    // for a client's patterns; see match
+	tooSlow   bool
+	desc      descriptor // made at once for a publication, and otherwise only when it is needed
 }
 
 // messageOf returns false for a publication that this firmware cannot read.

@@ -1,6 +1,7 @@
 package dodwan
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"encoding/json"
@@ -12,6 +13,7 @@ import (
 	"github.com/coder/websocket"
 	"go.mongodb.org/mongo-driver/v2/bson"
 
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 	"downlink/dds/internal/upgrade"
 	"downlink/dds/listener"
@@ -19,6 +21,9 @@ import (
 
 // maxPDU has room for the largest payload in Base64, and a descriptor.
 const maxPDU = 128 << 10
+
+// maxListed is far more attributes or keys than any command can use. It bounds a command's memory.
+const maxListed = 1000
 
 // A descriptor is a message's attributes or, in a subscription, patterns for them.
 type descriptor map[string]string
@@ -91,6 +96,8 @@ func (c codec) decode(pdu []byte) (cmd command, err error) {
 		return command{}, fmt.Errorf("a token has at most %d bytes", maxName)
 	case err != nil:
 		return command{Token: lead.Token}, fmt.Errorf("malformed PDU: %.200s", err.Error())
+	case len(cmd.Desc) > maxListed || len(cmd.Subs) > maxListed:
+		return command{Token: lead.Token}, fmt.Errorf("desc and subs have at most %d entries", maxListed)
 	case cmd.Token == "":
 		return cmd, errors.New("missing token in PDU")
 	}
@@ -114,7 +121,7 @@ var errFraming = fmt.Errorf("not a PDU of at most %d bytes: TCP carries bare BSO
 
 // A transport carries PDUs. One goroutine may receive while another sends.
 type transport interface {
-	receive() ([]byte, error)
+	receive() arrival
 	send(*batch.Batch) error
 	// linger lets the last PDU arrive before the connection is closed. Nothing may be receiving.
 	linger()
@@ -122,19 +129,30 @@ type transport interface {
 
 type tcpTransport struct{ conn *listener.Conn }
 
-func (t tcpTransport) receive() ([]byte, error) {
+func (t tcpTransport) receive() (in arrival) {
 	const lengthSize = 4
 	var length [lengthSize]byte
 	if _, err := io.ReadFull(t.conn, length[:]); err != nil {
-		return nil, err
+		return arrival{err: err}
 	}
 	size := binary.LittleEndian.Uint32(length[:])
 	if size <= lengthSize || size > maxPDU {
-		return nil, errFraming
+		return arrival{err: errFraming}
 	}
-	pdu := make([]byte, size)
-	_, err := io.ReadFull(t.conn, pdu[copy(pdu, length[:]):])
-	return pdu, err
+	if in.room, in.err = t.conn.AwaitRoom(decodedSize(int(size))); in.err != nil {
+		return in
+	}
+	in.pdu = make([]byte, size)
+	_, in.err = io.ReadFull(t.conn, in.pdu[copy(in.pdu, length[:]):])
+	return in
+}
+
+// decodedSize is the memory that a PDU takes together with its command.
+func decodedSize(size int) int {
+	if size <= budget.Small {
+		return size
+	}
+	return 2 * size
 }
 
 func (t tcpTransport) send(b *batch.Batch) error {
@@ -145,18 +163,28 @@ func (t tcpTransport) send(b *batch.Batch) error {
 func (t tcpTransport) linger() { t.conn.Linger() }
 
 // A webSocketTransport sends binary messages, since the makers' JavaScript client cannot read text.
-type webSocketTransport struct{ socket *upgrade.Socket }
+type webSocketTransport struct {
+	socket *upgrade.Socket
+	conn   *listener.Conn
+}
 
-func (t webSocketTransport) receive() ([]byte, error) {
+func (t webSocketTransport) receive() (in arrival) {
 	_, message, err := t.socket.Reader(context.Background())
 	if err != nil {
-		return nil, err
+		return arrival{err: err}
 	}
-	pdu, err := io.ReadAll(io.LimitReader(message, maxPDU+1))
-	if len(pdu) > maxPDU {
-		return nil, errFraming
+	in.pdu, in.err = io.ReadAll(io.LimitReader(message, budget.Small+1))
+	if in.err != nil || len(in.pdu) <= budget.Small {
+		return in
 	}
-	return pdu, err
+	if in.room, in.err = t.conn.AwaitRoom(decodedSize(maxPDU)); in.err != nil {
+		return in
+	}
+	in.pdu, in.err = io.ReadAll(io.LimitReader(io.MultiReader(bytes.NewReader(in.pdu), message), maxPDU+1))
+	if len(in.pdu) > maxPDU {
+		in.err = errFraming
+	}
+	return in
 }
 
 func (t webSocketTransport) send(b *batch.Batch) error { return t.socket.Send(b) }

@@ -14,6 +14,9 @@ import (
 	"net"
 	"sync"
 
+	"golang.org/x/sync/semaphore"
+
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 	"downlink/dds/internal/upgrade"
 	"downlink/dds/listener"
@@ -31,6 +34,8 @@ type Server struct {
 	log     *slog.Logger
 	clients registry
 
+	searches, scans *semaphore.Weighted
+
 	mu    sync.Mutex
 	fleet *fleet
 }
@@ -44,7 +49,10 @@ type fleet struct {
 
 // New returns a Server. Call SetFleet before it serves.
 func New(store *Store, log *slog.Logger) *Server {
-	return &Server{store: store, log: log, fleet: &fleet{outdated: make(chan struct{})}}
+	return &Server{
+		store: store, log: log, clients: registry{log: log}, fleet: &fleet{outdated: make(chan struct{})},
+		searches: semaphore.NewWeighted(maxSearches), scans: semaphore.NewWeighted(maxScans),
+	}
 }
 
 // SetFleet names this box and those in contact with it. peers is nil when beacons are off.
@@ -75,12 +83,14 @@ func (s *Server) HandleWebSocket(ctx context.Context, conn *listener.Conn) {
 		return
 	}
 	socket.SetReadLimit(-1) // the transport has its own, with an error that a client can read
-	s.serve(&session{ctx: ctx, conn: conn, transport: webSocketTransport{socket}, codec: jsonCodec, foreign: socket.Foreign})
+	s.serve(&session{ctx: ctx, conn: conn, transport: webSocketTransport{socket, conn}, codec: jsonCodec, foreign: socket.Foreign})
 }
 
 func (s *Server) serve(c *session) {
 	c.server, c.archive, c.fleet, c.ended = s, s.store.archive, s.currentFleet(), make(chan struct{})
 	defer close(c.ended)
+	c.memory = budget.NewClaim(c.ctx)
+	defer func() { c.memory.Release() }()
 	defer s.clients.leave(c)
 	s.log.Debug("DoDWAN connection ended", "client", c.conn.RemoteAddr(), "reason", c.run())
 }

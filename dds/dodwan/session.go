@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 	"downlink/dds/listener"
 )
@@ -23,33 +24,39 @@ type session struct {
 
 	id string // from hello
 	interest
+	memory  *budget.Claim   // for the subscriptions
 	cursor  *archive.Cursor // made when it is first needed, from the position
 	fleet   *fleet          // as the client knows it
 	greeted bool
 }
 
 type arrival struct {
-	pdu []byte
-	err error
+	pdu  []byte
+	room *budget.Room
+	err  error
 }
 
-func (c *session) receive(arrivals chan<- arrival) {
+// receive waits for each PDU to be answered, so that the next holds no room meanwhile.
+func (c *session) receive(arrivals chan<- arrival, answered <-chan struct{}) {
 	for {
-		pdu, err := c.transport.receive()
+		in := c.transport.receive()
+		in.room.Filled()
 		select {
-		case arrivals <- arrival{pdu, err}:
+		case arrivals <- in:
 		case <-c.ended:
 			return
 		}
-		if err != nil {
+		select {
+		case <-answered:
+		case <-c.ended:
 			return
 		}
 	}
 }
 
 func (c *session) run() (err error) {
-	arrivals := make(chan arrival)
-	go c.receive(arrivals)
+	arrivals, answered := make(chan arrival), make(chan struct{}, 1)
+	go c.receive(arrivals, answered)
 	for err == nil {
 		var news, peerNews <-chan struct{}
 		if !c.stopped {
@@ -57,7 +64,9 @@ func (c *session) run() (err error) {
 		}
 		select {
 		case in := <-arrivals:
-			err = c.answer(in)
+			if err = c.answer(in); err == nil {
+				answered <- struct{}{}
+			}
 		case <-news:
 			err = c.notify()
 		case <-peerNews:
@@ -89,14 +98,20 @@ func (c *session) answer(in arrival) error {
 		return in.err
 	}
 	var response reply
-	cmd, err := c.codec.decode(in.pdu)
+	var cmd command
+	err := budget.Work(c.ctx, len(in.pdu), func() (err error) {
+		cmd, err = c.codec.decode(in.pdu)
+		return err
+	})
+	in.pdu = nil
 	if err == nil {
 		if !c.greeted {
 			c.greeted = true
 			c.conn.Greeted("")
 		}
-		response, err = c.execute(&cmd)
+		response, err = c.execute(&cmd, in.room)
 	}
+	in.room.Free()
 	if err != nil {
 		response = reply{Name: "error", Reason: err.Error()}
 	}
@@ -115,7 +130,7 @@ func (c *session) ready() <-chan struct{} {
 		return nil
 	}
 	if c.cursor == nil {
-		c.cursor = c.archive.Cursor(archive.Selection{Kinds: archive.Messages | archive.Publication, After: c.position})
+		c.cursor = c.archive.Cursor(archive.Selection{Kinds: archive.Messages | archive.Publication, After: c.position, Costly: true})
 	}
 	return c.cursor.Ready()
 }
@@ -123,9 +138,10 @@ func (c *session) ready() <-chan struct{} {
 func (c *session) notify() error {
 	b := batch.Borrow()
 	defer b.Return()
+	var tooSlow bool
 	_, readErr := b.Fill(c.ctx, c.cursor, func(b *batch.Batch, r *archive.Record) {
 		m, ok := messageOf(r)
-		if !ok || m.expired() {
+		if !ok || m.expired() || tooSlow {
 			return
 		}
 		for _, s := range c.subscriptions {
@@ -133,11 +149,18 @@ func (c *session) notify() error {
 				c.codec.add(b, reply{Name: "recv_desc", Key: s.key, MID: m.id(), Desc: m.descriptor()})
 			}
 		}
+		if m.tooSlow {
+			tooSlow, c.position = true, r.Seq-1
+			c.codec.add(b, reply{Name: "error", Reason: errTooSlow.Error()})
+		}
 	})
 	if b.Count() > 0 {
 		if err := c.transport.send(b); err != nil {
 			return err
 		}
+	}
+	if tooSlow { // to go on would lose the client a message
+		return errTooSlow
 	}
 	c.position = c.cursor.Position()
 	c.conn.Sent(b.Count(), c.position)

@@ -115,3 +115,8 @@ func Printable(s string) string {
 	}
 	return out.String()
 }
+
+// Withheld stands in for the log, which names other clients, before a user who may not see them.
+func Withheld(now time.Time) Event {
+	return Event{Time: now, Level: slog.LevelInfo, Text: "the log and other users' connections are not shown to a user with limits"}
+}

@@ -7,7 +7,10 @@
 // keep them text.
 package health
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // A Snapshot is the state of a box at one moment.
 type Snapshot struct {
@@ -228,4 +231,9 @@ type Counter struct {
 	Name  string `json:"name"` // lower case with underscores
 	Help  string `json:"-"`
 	Value uint64 `json:"value"`
+}
+
+// KeepClientsOf takes out the clients of every user but one.
+func (s *Snapshot) KeepClientsOf(user string) {
+	s.Clients = slices.DeleteFunc(slices.Clone(s.Clients), func(c Client) bool { return c.User != user })
 }

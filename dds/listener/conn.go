@@ -3,18 +3,19 @@ package listener
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"downlink/dds/budget"
 )
 
-// ErrStalled is returned by a write of which the peer took nothing for Policy.StallTimeout.
-var ErrStalled = errors.New("client stopped reading")
+// maxProgram is how much of what a client calls itself is kept.
+const maxProgram = 255
 
 // A Conn is an admitted connection and its row in the client table.
 // Its methods are safe for concurrent use, except StartTLS.
@@ -26,7 +27,8 @@ type Conn struct {
 	ctx       context.Context
 	cancel    context.CancelFunc
 	since     time.Time
-	owesHello atomic.Bool
+	memory    atomic.Int64 // admitted by the budget; 0 once it is given back
+	idleSince atomic.Int64 // time after since from which it would give way, plus one; else 0
 	secure    atomic.Bool
 	position  atomic.Uint64
 	messages  atomic.Uint64
@@ -40,7 +42,11 @@ type Conn struct {
 
 func newConn(l *Listener, inner net.Conn) *Conn {
 	c := &Conn{socket: &socket{Conn: inner, listener: l}, listener: l, since: time.Now()}
-	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.ctx, c.cancel = context.WithCancel(budget.With(context.Background(), l.config.Budget))
+	c.memory.Store(l.connMemory())
+	if l.config.Budget != nil {
+		c.socket.departed = c.cancel
+	}
 	c.Conn = c.socket
 	if l.config.TLS != nil {
 		c.Conn = tls.Server(c.socket, l.config.TLS)
@@ -49,18 +55,45 @@ func newConn(l *Listener, inner net.Conn) *Conn {
 	return c
 }
 
-// From returns the Conn that conn is or that it wraps in TLS, as in http.Server.ConnContext.
-func From(conn net.Conn) (*Conn, bool) {
-	if secure, ok := conn.(*tls.Conn); ok {
-		conn = secure.NetConn()
-	}
-	c, ok := conn.(*Conn)
-	return c, ok
-}
-
 func remoteIP(conn net.Conn) netip.Addr {
 	addr, _ := conn.RemoteAddr().(*net.TCPAddr) // nil gives the zero address, which no list allows
 	return addr.AddrPort().Addr().Unmap()
+}
+
+// Context carries the budget, and ends when the connection is closed or its client has left.
+func (c *Conn) Context() context.Context { return c.ctx }
+
+// Write counts the whole of p's buffer against the budget until the client has taken it.
+func (c *Conn) Write(p []byte) (int, error) {
+	defer c.listener.config.Budget.BeginWrite(c, cap(p)).End()
+	return c.Conn.Write(p)
+}
+
+// AwaitRoom waits until the budget has room to read a request that takes so many bytes.
+func (c *Conn) AwaitRoom(bytes int) (*budget.Room, error) {
+	return c.listener.config.Budget.AwaitRoom(c.ctx, c, bytes)
+}
+
+// Drop closes the connection, and logs why.
+func (c *Conn) Drop(reason string) {
+	l := c.listener
+	l.logDrop.Do(func() { l.config.Log.Warn("client dropped", "client", c.socket.RemoteAddr(), "reason", reason) })
+	c.Abort()
+}
+
+// SetIdle says whether the client would lose nothing by being closed, as between HTTP requests.
+// It then gives way to a new one when the port is full.
+func (c *Conn) SetIdle(idle bool) {
+	if idle {
+		c.idleSince.Store(int64(time.Since(c.since)) + 1)
+	} else {
+		c.idleSince.Store(0)
+	}
+}
+
+func (c *Conn) givesWay() bool {
+	idleSince := time.Duration(c.idleSince.Load())
+	return idleSince != 0 && time.Since(c.since)-idleSince > helloGrace
 }
 
 // RemoteIP returns the client's address.
@@ -78,6 +111,11 @@ func (c *Conn) Secure() bool { return c.secure.Load() }
 // StartTLS turns a clear connection into a TLS one and completes the handshake.
 // Nothing else may read or write meanwhile.
 func (c *Conn) StartTLS(ctx context.Context, config *tls.Config) error {
+	claim := budget.NewClaim(c.ctx)
+	if err := claim.Set(budget.TLSMemory); err != nil {
+		return err
+	}
+	context.AfterFunc(c.ctx, claim.Release)
 	secure := tls.Server(c.socket, config)
 	if err := secure.HandshakeContext(ctx); err != nil {
 		return fmt.Errorf("TLS handshake: %w", err)
@@ -93,17 +131,17 @@ func (c *Conn) awaitHello(timeout time.Duration) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.owesHello.Store(true)
+	c.SetIdle(true)
 	c.helloTimer = time.AfterFunc(timeout, func() {
 		c.listener.config.Log.Debug("client closed for not saying hello", "client", c.socket.RemoteAddr(), "limit", timeout)
-		c.abort()
+		c.Abort()
 	})
 }
 
 func (c *Conn) stopHelloTimer() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.owesHello.Store(false)
+	c.SetIdle(false)
 	if c.helloTimer != nil {
 		c.helloTimer.Stop()
 		c.helloTimer = nil
@@ -132,7 +170,7 @@ func (c *Conn) Stored(count int) { c.written.Add(uint64(max(count, 0))) }
 func (c *Conn) SetProgram(program string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.program = program
+	c.program = strings.Clone(program[:min(len(program), maxProgram)])
 }
 
 // Linger ends the output after a last word, and briefly discards what the client still sends.
@@ -152,8 +190,8 @@ func (c *Conn) Close() error {
 	return c.Conn.Close()
 }
 
-// abort is Close without the TLS farewell, which could block.
-func (c *Conn) abort() {
+// Abort is Close without the TLS farewell, which could block.
+func (c *Conn) Abort() {
 	c.release()
 	_ = c.socket.Close()
 }
@@ -161,57 +199,8 @@ func (c *Conn) abort() {
 func (c *Conn) release() {
 	c.stopHelloTimer()
 	c.listener.forget(c)
+	if memory := c.memory.Swap(0); memory != 0 {
+		c.listener.config.Budget.Dismiss(memory)
+	}
 	c.cancel()
-}
-
-// A socket notes activity and enforces the stall timeout. It lies beneath TLS, which cannot
-// resume a write that timed out.
-type socket struct {
-	net.Conn
-	listener      *Listener
-	active        atomic.Int64 // Unix seconds of the last read or write
-	writeDeadline atomic.Bool  // the user has set one, which stands in for the stall timeout
-}
-
-func (s *socket) Read(p []byte) (int, error) {
-	n, err := s.Conn.Read(p)
-	if n > 0 {
-		s.active.Store(time.Now().Unix())
-	}
-	return n, err
-}
-
-func (s *socket) Write(p []byte) (written int, err error) {
-	for {
-		now, stall := time.Now(), s.listener.policy.Load().StallTimeout
-		guarded := !s.writeDeadline.Load()
-		if guarded {
-			var deadline time.Time
-			if stall > 0 {
-				deadline = now.Add(stall)
-			}
-			_ = s.Conn.SetWriteDeadline(deadline) // fails only on a closed socket, as the write will
-		}
-		n, err := s.Conn.Write(p[written:])
-		written += n
-		if n > 0 {
-			s.active.Store(now.Unix())
-		}
-		if !guarded || s.writeDeadline.Load() || !errors.Is(err, os.ErrDeadlineExceeded) {
-			return written, err
-		}
-		if n == 0 {
-			s.listener.config.Log.Warn("client stopped reading", "client", s.RemoteAddr(), "limit", stall)
-			return written, fmt.Errorf("%w for %v: %w", ErrStalled, stall, err)
-		}
-	}
-}
-
-func (s *socket) SetWriteDeadline(t time.Time) error {
-	s.writeDeadline.Store(!t.IsZero())
-	return s.Conn.SetWriteDeadline(t)
-}
-
-func (s *socket) SetDeadline(t time.Time) error {
-	return errors.Join(s.SetReadDeadline(t), s.SetWriteDeadline(t))
 }

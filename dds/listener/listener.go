@@ -1,5 +1,5 @@
 // Package listener is the accept loop that every TCP protocol shares: allow lists, a connection
-// limit, hello and write deadlines, TLS, the client table and shutdown.
+// limit, the budget, hello and write deadlines, TLS, the client table and shutdown.
 //
 // A protocol either passes a handler to [Listener.Serve] or, as net/http does, takes the
 // [Listener] as a [net.Listener]. A [Conn] holds no buffer; a handler that needs a large one
@@ -15,13 +15,18 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"net"
+	"net/netip"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"downlink/dds/budget"
 )
 
 // The reasons that Config.Refuse is given.
@@ -61,9 +66,10 @@ func DefaultPolicy() Policy {
 type Config struct {
 	Protocol string // as the client table and the log show it
 	Policy   Policy
-	TLS      *tls.Config  // if set, every connection begins with a handshake
-	Clients  *Table       // nil keeps a private table
-	Log      *slog.Logger // nil logs nothing
+	TLS      *tls.Config    // if set, every connection begins with a handshake
+	Budget   *budget.Budget // shared by all ports for clients; nil limits nothing
+	Clients  *Table         // nil keeps a private table
+	Log      *slog.Logger   // nil logs nothing
 
 	// Refuse, if set, tells a client in its own protocol why it is turned away. The reason wraps
 	// ErrNotAllowed or ErrFull. The connection has a short deadline and is closed afterwards.
@@ -78,6 +84,7 @@ type Listener struct {
 	refusals   chan struct{} // a semaphore
 	refused    atomic.Uint64
 	logRefusal rate.Sometimes
+	logDrop    rate.Sometimes
 	workers    sync.WaitGroup
 
 	mu     sync.Mutex
@@ -106,6 +113,7 @@ func newListener(inner net.Listener, config Config) *Listener {
 		inner: inner, config: config,
 		refusals:   make(chan struct{}, maxRefusals),
 		logRefusal: rate.Sometimes{First: 10, Interval: 10 * time.Second},
+		logDrop:    rate.Sometimes{First: 10, Interval: 10 * time.Second},
 		conns:      make(map[*Conn]struct{}),
 	}
 	l.SetPolicy(config.Policy)
@@ -115,9 +123,24 @@ func newListener(inner net.Listener, config Config) *Listener {
 // Policy returns the policy in force.
 func (l *Listener) Policy() Policy { return *l.policy.Load() }
 
-// SetPolicy drops no client. The new write list and stall timeout apply to everyone at once,
-// the rest to new connections.
-func (l *Listener) SetPolicy(policy Policy) { l.policy.Store(&policy) }
+// SetPolicy drops only the clients that neither list allows any more. The stall timeout applies to
+// everyone at once, and the other limits to new connections.
+func (l *Listener) SetPolicy(policy Policy) {
+	l.policy.Store(&policy)
+	for _, conn := range l.open() {
+		if !policy.allows(conn.RemoteIP()) {
+			conn.Drop("its address is no longer on the allow list")
+		}
+	}
+}
+
+func (p *Policy) allows(addr netip.Addr) bool { return p.Read.Allows(addr) || p.Write.Allows(addr) }
+
+func (l *Listener) open() []*Conn {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Collect(maps.Keys(l.conns))
+}
 
 // Addr returns the address listened on.
 func (l *Listener) Addr() net.Addr { return l.inner.Addr() }
@@ -134,7 +157,7 @@ func (l *Listener) Close() error {
 }
 
 // Serve calls handle in a goroutine for each connection, and closes the connection when handle
-// returns or panics. The handler's context ends when its connection is closed.
+// returns or panics. The handler's context is [Conn.Context].
 //
 // When ctx ends or Close is called, Serve closes every connection, waits for the handlers and returns.
 func (l *Listener) Serve(ctx context.Context, handle func(context.Context, *Conn)) {
@@ -150,7 +173,7 @@ func (l *Listener) Serve(ctx context.Context, handle func(context.Context, *Conn
 		l.workers.Go(func() {
 			defer l.survivePanic(conn)
 			defer conn.Close()
-			defer context.AfterFunc(ctx, conn.abort)()
+			defer context.AfterFunc(ctx, conn.Abort)()
 			handle(conn.ctx, conn)
 		})
 	}
@@ -182,7 +205,7 @@ func (l *Listener) accept() (*Conn, error) {
 				return nil, net.ErrClosed
 			}
 			pause = min(2*pause+5*time.Millisecond, maxAcceptPause)
-			l.logRefusal.Do(func() { l.config.Log.Warn("cannot accept a connection", "err", err) })
+			l.logRefusal.Do(func() { l.config.Log.Warn("cannot accept a connection", "error", err) })
 			time.Sleep(pause)
 			continue
 		}
@@ -202,13 +225,17 @@ func (l *Listener) isClosed() bool {
 
 func (l *Listener) admit(socket net.Conn) (*Conn, error) {
 	policy := l.policy.Load()
-	if addr := remoteIP(socket); !policy.Read.Allows(addr) && !policy.Write.Allows(addr) {
+	if addr := remoteIP(socket); !policy.allows(addr) {
 		return nil, fmt.Errorf("%w: %s", ErrNotAllowed, addr)
 	}
-	if full, idler := l.occupancy(policy); idler != nil {
-		idler.abort()
-	} else if full {
+	if l.isFull(policy) {
+		dropIdler(l.open())
+	}
+	if l.isFull(policy) {
 		return nil, fmt.Errorf("%w: the limit is %d", ErrFull, policy.MaxConns)
+	}
+	if err := l.admitToBudget(); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrFull, err)
 	}
 	conn := newConn(l, socket)
 	l.mu.Lock()
@@ -219,20 +246,37 @@ func (l *Listener) admit(socket net.Conn) (*Conn, error) {
 	return conn, nil
 }
 
-// occupancy reports whether the listener is full and, if so, a connection that should give way:
-// sockets that never say hello must not lock real clients out.
-func (l *Listener) occupancy(policy *Policy) (full bool, idler *Conn) {
+func (l *Listener) isFull(policy *Policy) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if policy.MaxConns == 0 || len(l.conns) < policy.MaxConns {
-		return false, nil
+	return policy.MaxConns > 0 && len(l.conns) >= policy.MaxConns
+}
+
+func (l *Listener) connMemory() int64 {
+	if l.config.TLS != nil {
+		return budget.ConnMemory + budget.TLSMemory
 	}
-	for conn := range l.conns {
-		if conn.owesHello.Load() && time.Since(conn.since) > helloGrace {
-			return true, conn
-		}
+	return budget.ConnMemory
+}
+
+func (l *Listener) admitToBudget() error {
+	shared := l.config.Budget
+	err := shared.Admit(l.connMemory())
+	if err != nil {
+		dropIdler(l.config.Clients.sharing(shared))
+		err = shared.Admit(l.connMemory())
 	}
-	return true, nil
+	if err != nil {
+		shared.NoteRefusal()
+	}
+	return err
+}
+
+// dropIdler frees one place if it can: sockets that say nothing must not lock real clients out.
+func dropIdler(conns []*Conn) {
+	if i := slices.IndexFunc(conns, (*Conn).givesWay); i >= 0 {
+		conns[i].Abort()
+	}
 }
 
 func (l *Listener) forget(conn *Conn) {
@@ -247,18 +291,20 @@ func (l *Listener) refuse(socket net.Conn, reason error) {
 	l.logRefusal.Do(func() {
 		l.config.Log.Warn("connection refused", "client", socket.RemoteAddr(), "reason", reason, "total", total)
 	})
-	if l.config.Refuse != nil {
+	if l.config.Refuse != nil && l.config.Budget.BeginRefusal() {
 		select {
 		case l.refusals <- struct{}{}:
 			go l.explainRefusal(socket, reason)
 			return
 		default:
+			l.config.Budget.EndRefusal()
 		}
 	}
 	_ = socket.Close()
 }
 
 func (l *Listener) explainRefusal(socket net.Conn, reason error) {
+	defer l.config.Budget.EndRefusal()
 	defer func() { <-l.refusals }()
 	defer socket.Close()
 	defer l.survivePanic(socket)

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"downlink/dds/budget"
 	"downlink/dds/health"
 )
 
@@ -30,6 +31,18 @@ func (t *Table) remove(conn *Conn) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.ids, conn)
+}
+
+// sharing returns the connections that count against a budget.
+func (t *Table) sharing(b *budget.Budget) (conns []*Conn) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for conn := range t.ids {
+		if conn.listener.config.Budget == b {
+			conns = append(conns, conn)
+		}
+	}
+	return conns
 }
 
 // Clients returns the open connections, oldest first. Lag is left for the caller, who knows the archive.

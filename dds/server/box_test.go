@@ -17,6 +17,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/archive/disk"
 	"downlink/dds/accounts"
+	"downlink/dds/budget"
 	"downlink/dds/client"
 	"downlink/dds/health"
 	"downlink/dds/listener"
@@ -115,6 +116,7 @@ func startBox(t testing.TB, dir disk.Dir, policy server.Policy, options ...func(
 func (b *box) listen(secure *tls.Config) *listener.Listener {
 	return must(listener.Listen(b.t.Context(), "127.0.0.1:0", listener.Config{
 		Protocol: server.Protocol, Policy: server.ListenerPolicy(), Refuse: server.Refuse, Clients: &b.clients, TLS: secure,
+		Budget: budget.New(1 << 16),
 	}))
 }
 

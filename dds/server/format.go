@@ -2,6 +2,7 @@ package server
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"strconv"
 	"sync"
@@ -10,6 +11,8 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"downlink/archive"
+	"downlink/archive/turn"
+	"downlink/dds/budget"
 	"downlink/dds/wire"
 )
 
@@ -59,15 +62,20 @@ func appendXML(dst []byte, r *archive.Record, version int) []byte {
 }
 
 // appendBody appends the body of a reply that holds the messages laid out by f.append.
-func (f *format) appendBody(dst, messages []byte, end *bookmark) []byte {
+func (f *format) appendBody(ctx context.Context, dst, messages []byte, end *bookmark) ([]byte, error) {
 	if !f.extended {
-		return append(dst, messages...)
+		return append(dst, messages...), nil
 	}
 	start := blockStart
 	if end != nil {
 		start = fmt.Appendf(nil, `<MsgBlock bookmark="%v">`, *end)
 	}
-	return appendGzip(dst, start, messages, blockEnd)
+	own, err := compressing.Take(ctx, budget.LengthOf(len(messages)))
+	if err != nil {
+		return nil, err
+	}
+	defer own.End()
+	return appendGzip(dst, start, messages, blockEnd), nil
 }
 
 var blockStart, blockEnd = []byte("<MsgBlock>"), []byte("</MsgBlock>")
@@ -76,6 +84,9 @@ var blockStart, blockEnd = []byte("<MsgBlock>"), []byte("</MsgBlock>")
 type scratch struct {
 	messages, frame []byte
 }
+
+// scratchMemory holds a full extended block, before and after compression.
+const scratchMemory = 160 << 10
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
@@ -87,6 +98,9 @@ type compressor struct {
 	out bytes.Buffer
 	zip *gzip.Writer
 }
+
+// compressing bounds the compressors that are in use.
+var compressing = turn.NewQueue(turn.Processors())
 
 var compressors = sync.Pool{New: func() any {
 	zip, _ := gzip.NewWriterLevel(nil, gzipLevel) // the level is valid

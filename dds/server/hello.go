@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"downlink/dds/accounts"
+	"downlink/dds/budget"
 	"downlink/dds/wire"
 )
 
@@ -47,7 +48,10 @@ func (s *session) authHello(request []byte) ([]byte, error) {
 
 func (s *session) helloWords(request []byte, least int) ([]string, error) {
 	if s.policy().RequireTLS && !s.conn.Secure() {
-		return nil, fatal{wire.Errorf(wire.CodeAuthFailed, "this server requires TLS")}
+		return nil, fatal{errNeedsTLS}
+	}
+	if len(request) > budget.Small {
+		return nil, fatal{wire.Errorf(wire.CodeAuthFailed, "a hello has at most %d bytes", budget.Small)}
 	}
 	words := strings.Fields(strings.TrimRight(string(request), "\x00"))
 	if len(words) < least {
@@ -58,14 +62,14 @@ func (s *session) helloWords(request []byte, least int) ([]string, error) {
 
 func (s *session) logIn(user accounts.User, version []string, key *wire.SessionKey) error {
 	if user.NoDDS {
-		return wire.Errorf(wire.CodeAuthFailed, "the user lacks the role dds")
+		return errNoRole
 	}
 	s.logOut()
-	release, err := s.Accounts.Connect(user)
+	login, err := s.Accounts.Connect(user, s.conn.RemoteIP())
 	if err != nil {
 		return err
 	}
-	s.user, s.key, s.release, s.version = user, key, release, unstatedVersion
+	s.user, s.key, s.login, s.version = user, key, login, unstatedVersion
 	if len(version) > 0 {
 		_, _ = fmt.Sscanf(version[0], "%d", &s.version) // other characters may follow the digits
 	}
@@ -76,10 +80,9 @@ func (s *session) logIn(user accounts.User, version []string, key *wire.SessionK
 }
 
 func (s *session) logOut() {
-	if s.release != nil {
-		s.release()
-	}
-	s.user, s.key, s.release, s.search = accounts.User{}, nil, nil, nil
+	s.login.Close()
+	s.memory.Release()
+	s.user, s.key, s.login, s.search = accounts.User{}, nil, nil, nil
 }
 
 // refuseLogin makes any failure to log in the end of the connection.

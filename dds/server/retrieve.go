@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 	"downlink/dds/wire"
 )
 
@@ -79,30 +80,46 @@ func (s *session) hold(kind wire.Type, f *format, err error) error {
 
 // sendMessages writes one reply with the messages that are ready.
 func (s *session) sendMessages(kind wire.Type, f *format) error {
-	memory, _ := scratches.Get().(*scratch)
-	defer scratches.Put(memory)
 	for {
-		b := batch{session: s, format: f, now: s.Now(), data: memory.messages[:0], stopped: errNothing}
-		err := b.fill()
-		memory.messages = b.data
-		if b.count == 0 {
-			s.conn.Sent(0, s.search.cursor.Position())
+		if again, err := s.sendBatch(kind, f); !again {
 			return err
 		}
-		memory.frame = f.appendBody(wire.Begin(memory.frame, kind), b.data, b.end)
-		if size := len(memory.frame) - wire.HeaderSize; size > wire.MaxBody { // so it is alone in its batch
-			s.log.Error("message left out: it does not fit a DDS frame", "seq", s.search.cursor.Position(), "bytes", size)
-			continue
-		}
-		s.conn.Sent(b.count, s.search.cursor.Position())
-		if err := wire.Send(s.conn, memory.frame); err != nil {
-			return hangUp{err}
-		}
-		if s.search.Last {
-			s.search.unconfirmed = s.search.cursor.Position()
-		}
-		return nil
 	}
+}
+
+func (s *session) sendBatch(kind wire.Type, f *format) (again bool, err error) {
+	b := batch{session: s, format: f, now: s.Now(), stopped: errNothing}
+	defer b.returnMemory()
+	began := s.search.cursor.Position()
+	stopped := b.fill()
+	if again, err = s.checkRights(began); again || err != nil {
+		return again, err
+	}
+	position := s.search.cursor.Position()
+	if b.count == 0 {
+		s.conn.Sent(0, position)
+		return false, stopped
+	}
+	frame, err := f.appendBody(s.ctx, wire.Begin(b.scratch.frame, kind), b.scratch.messages, b.end)
+	if err != nil {
+		return false, hangUp{err}
+	}
+	b.scratch.frame = frame
+	if size := len(frame) - wire.HeaderSize; size > wire.MaxBody { // so it is alone in its batch
+		s.log.Error("message left out: it does not fit a DDS frame", "seq", position, "bytes", size)
+		return true, nil
+	}
+	if !b.pooled {
+		b.scratch.messages = nil // the write counts only the frame
+	}
+	s.conn.Sent(b.count, position)
+	if err := wire.Send(s.conn, frame); err != nil {
+		return false, hangUp{err}
+	}
+	if s.search.Last {
+		s.search.unconfirmed = position
+	}
+	return false, nil
 }
 
 // A batch gathers the messages of one reply.
@@ -110,10 +127,33 @@ type batch struct {
 	*session
 	format  *format
 	now     time.Time
-	data    []byte
+	scratch *scratch // nil until there is a message
+	pooled  bool
+	size    int // at which it is full
 	count   int
 	end     *bookmark // nil unless the client asked for bookmarks
 	stopped error     // why there are no more
+}
+
+// takeMemory makes do with a short reply if the budget has no buffer to spare.
+func (b *batch) takeMemory() {
+	b.pooled = budget.From(b.ctx).TakeBuffer(scratchMemory)
+	if b.pooled {
+		b.scratch, _ = scratches.Get().(*scratch)
+		b.scratch.messages, b.size = b.scratch.messages[:0], b.format.size
+	} else {
+		b.scratch, b.size = new(scratch), min(b.format.size, budget.Small)
+	}
+}
+
+func (b *batch) returnMemory() {
+	if !b.pooled {
+		return
+	}
+	if cap(b.scratch.messages)+cap(b.scratch.frame) <= scratchMemory {
+		scratches.Put(b.scratch)
+	}
+	budget.From(b.ctx).ReturnBuffer(scratchMemory)
 }
 
 // fill takes what fits. Its error matters only if that is nothing.
@@ -134,7 +174,7 @@ func (b *batch) fill() error {
 	case errors.Is(err, context.Canceled), errors.Is(err, archive.ErrClosed):
 		return hangUp{err}
 	}
-	b.log.Error("cannot read the archive", "err", err)
+	b.log.Error("cannot read the archive", "error", err)
 	return wire.Errorf(wire.CodeArchive, "the server cannot read its archive; see its log")
 }
 
@@ -148,17 +188,21 @@ func (b *batch) take(r *archive.Record) archive.Step {
 		b.stopped = errUnsettled
 		return archive.Leave
 	}
-	data := b.format.append(b.data, r, b.version)
-	if b.count > 0 && len(data) > b.format.size {
-		b.data = data[:len(b.data)] // keeps the room, should it have grown
+	if b.scratch == nil {
+		b.takeMemory()
+	}
+	held := len(b.scratch.messages)
+	data := b.format.append(b.scratch.messages, r, b.version)
+	if b.count > 0 && len(data) > b.size {
+		b.scratch.messages = data[:held] // keeps the room, should it have grown
 		return archive.Leave
 	}
 	if b.end != nil {
 		*b.end = bookmarkOf(r)
 	}
-	b.data = data
+	b.scratch.messages = data
 	b.count++
-	if len(data) >= b.format.size || b.format.extended && b.search.Single {
+	if len(data) >= b.size || b.format.extended && b.search.Single {
 		return archive.TakeLast
 	}
 	return archive.Take

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 	"downlink/dds/criteria"
 	"downlink/dds/server/internal/position"
 	"downlink/dds/wire"
@@ -20,7 +21,9 @@ type search struct {
 	refusal error
 
 	*criteria.Criteria
+	query       criteria.Query
 	cursor      *archive.Cursor
+	goodOnly    bool // the user's limit, as the cursor has it
 	job         position.Key
 	unconfirmed uint64 // the position after the latest reply, until the client shows that it has it
 }
@@ -42,33 +45,71 @@ func (s *session) criteria(request []byte) ([]byte, error) {
 	} else {
 		s.search.refusal = s.startSearch()
 	}
+	if s.search.refusal != nil && !s.memory.Try(len(text)) {
+		s.search.text = nil
+	}
 	return []byte("Success\x00"), s.search.refusal
 }
 
 func (s *session) startSearch() error {
-	wanted, err := criteria.Parse(s.search.text, s.Now())
+	search := s.search
+	var wanted *criteria.Criteria
+	err := budget.Work(s.ctx, len(search.text), func() (err error) {
+		if wanted, err = criteria.Parse(search.text, s.Now()); err != nil {
+			return err
+		}
+		if wanted.Last {
+			search.job = position.Key{User: digest(s.user.Name), Selection: digest(wanted.Job())}
+		}
+		return s.memory.Set(len(search.text) + wanted.Size())
+	})
 	if err != nil {
 		return err
 	}
-	if s.user.GoodOnly {
-		wanted.KeepGoodOnly()
-	}
-	query, err := wanted.Compile(s.ctx, criteria.Directory{User: s.user.Name, Lists: s.Lists, Archive: s.Archive})
-	if err != nil {
+	s.room.Free()
+	if search.query, err = wanted.Compile(s.ctx, criteria.Directory{User: s.user.Name, Lists: s.Lists, Archive: s.Archive}); err != nil {
 		return err
 	}
-	if limit := s.user.MaxPlatforms; limit > 0 && wanted.RealTime() && (query.Platforms == 0 || query.Platforms > limit) {
-		return fatal{wire.Errorf(wire.CodeTooManyDCPs, "a real-time search by this user must name its platforms, %d at most", limit)}
+	search.Criteria = wanted.Compiled()
+	if err := s.memory.Set(len(search.text) + search.query.Size); err != nil {
+		search.query = criteria.Query{}
+		return err
 	}
-	if wanted.Last {
-		s.search.job = position.Key{User: digest(s.user.Name), Selection: digest(wanted.Job())}
-		query.Selection.After = s.positions.Get(s.search.job)
+	if refused := search.query.Permit(&s.user, search.RealTime()); refused != nil {
+		return fatal{refused}
 	}
-	if seq, ok := s.findBookmark(wanted.Bookmark); ok {
-		query.Selection.After, query.Selection.Received.Since = seq, time.Time{}
+	var after uint64
+	if search.Last {
+		after = s.positions.Get(search.job)
 	}
-	s.search.Criteria, s.search.cursor = wanted, s.Archive.Cursor(query.Selection)
+	if seq, ok := s.findBookmark(search.Bookmark); ok {
+		after, search.query.Selection.Received.Since = seq, time.Time{}
+	}
+	s.readAfter(after)
 	return nil
+}
+
+// readAfter starts the cursor, with the user's limits as they are now.
+func (s *session) readAfter(seq uint64) {
+	selection := criteria.Narrow(s.search.query.Selection, &s.user)
+	selection.After = seq
+	s.search.cursor, s.search.goodOnly = s.Archive.Cursor(selection), s.user.GoodOnly
+}
+
+// checkRights is called before each delivery. If the user's limits have changed, it takes the cursor
+// back to where the delivery began, and reports that it must be made again.
+func (s *session) checkRights(began uint64) (again bool, err error) {
+	if err := s.authorize(loggedIn); err != nil {
+		return false, err
+	}
+	if refused := s.search.query.Permit(&s.user, s.search.RealTime()); refused != nil {
+		return false, fatal{refused}
+	}
+	if s.user.GoodOnly == s.search.goodOnly {
+		return false, nil
+	}
+	s.readAfter(began)
+	return true, nil
 }
 
 func digest(text string) uint64 {

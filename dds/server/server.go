@@ -23,6 +23,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/dds/accounts"
+	"downlink/dds/budget"
 	"downlink/dds/health"
 	"downlink/dds/listener"
 	"downlink/dds/netlist"
@@ -75,6 +76,7 @@ type Server struct {
 	Config
 	current    atomic.Pointer[Policy]
 	positions  *position.Store
+	archived   hourlyTally
 	logRefusal rate.Sometimes
 }
 
@@ -107,6 +109,7 @@ func (s *Server) Close() error { return s.positions.Close() }
 func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	session := &session{
 		Server: s, ctx: ctx, conn: conn, log: s.Log.With("client", conn.RemoteAddr()), lastEvent: s.Events.Last(),
+		memory: budget.NewClaim(ctx),
 	}
 	defer session.logOut()
 	err := session.run()

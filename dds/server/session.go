@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"downlink/dds/accounts"
+	"downlink/dds/budget"
 	"downlink/dds/listener"
 	"downlink/dds/netlist"
 	"downlink/dds/wire"
@@ -22,20 +23,24 @@ type session struct {
 
 	reader     wire.Reader
 	early      chan request // the next request, if it is being awaited while the present one is held
+	room       *budget.Room // of the present request
 	afterReply func() error
 
-	user      accounts.User
-	key       *wire.SessionKey // nil unless the user proved a password
-	version   int
-	release   func() // of the user's connection count; nil before the hello
-	search    *search
-	scanLimit scanLimit
-	lastEvent uint64
+	user         accounts.User
+	key          *wire.SessionKey // nil unless the user proved a password
+	version      int
+	login        *accounts.Connection // nil before the hello
+	memory       *budget.Claim        // for the search
+	search       *search
+	scanLimit    scanLimit
+	lastEvent    uint64
+	toldOfLimits bool // that it gets no events
 }
 
 type request struct {
 	kind wire.Type
 	body []byte
+	room *budget.Room
 	err  error
 }
 
@@ -54,7 +59,17 @@ type command struct {
 	needs  rank
 	answer func(s *session, request []byte) ([]byte, error)
 	format *format
+	labour labour
 }
+
+// A labour is how a command shares the processors.
+type labour int
+
+const (
+	slight    labour = iota // it takes no turn, or sees to its own
+	byRequest               // a turn that is as long as the request
+	long                    // a long turn, since it reads or writes files
+)
 
 var commands = map[wire.Type]command{
 	wire.Hello:         {needs: stranger, answer: (*session).hello},
@@ -67,15 +82,15 @@ var commands = map[wire.Type]command{
 	wire.Message:       {needs: loggedIn, format: &singleFormat},
 	wire.Block:         {needs: loggedIn, format: &blockFormat},
 	wire.ExtendedBlock: {needs: loggedIn, format: &extendedFormat},
-	wire.PutNetlist:    {needs: loggedIn, answer: (*session).putNetlist},
-	wire.GetNetlist:    {needs: loggedIn, answer: (*session).getNetlist},
+	wire.PutNetlist:    {needs: loggedIn, answer: (*session).putNetlist, labour: byRequest},
+	wire.GetNetlist:    {needs: loggedIn, answer: (*session).getNetlist, labour: long},
 	wire.Status:        {needs: loggedIn, answer: (*session).status},
-	wire.Events:        {needs: loggedIn, answer: (*session).events},
-	wire.User:          {needs: proven, answer: (*session).administerUsers},
-	wire.GetConfig:     {needs: administrator, answer: (*session).getConfig},
-	wire.PutConfig:     {needs: administrator, answer: (*session).putConfig},
-	wire.GetOutages:    {needs: administrator, answer: (*session).getOutages},
-	wire.AssertOutages: {needs: administrator, answer: (*session).assertOutages},
+	wire.Events:        {needs: loggedIn, answer: (*session).events, labour: byRequest},
+	wire.User:          {needs: proven, answer: (*session).administerUsers, labour: long},
+	wire.GetConfig:     {needs: administrator, answer: (*session).getConfig, labour: long},
+	wire.PutConfig:     {needs: administrator, answer: (*session).putConfig, labour: long},
+	wire.GetOutages:    {needs: administrator, answer: (*session).getOutages, labour: long},
+	wire.AssertOutages: {needs: administrator, answer: (*session).assertOutages, labour: long},
 }
 
 // A fatal is an error reply after which the connection closes.
@@ -89,6 +104,8 @@ type hangUp struct{ error }
 
 var (
 	errGoodbye  = errors.New("the client said goodbye")
+	errNoRole   = wire.Errorf(wire.CodeAuthFailed, "the user lacks the role dds")
+	errNeedsTLS = wire.Errorf(wire.CodeAuthFailed, "this server requires TLS")
 	errNotAdmin = wire.Errorf(wire.CodeAuthFailed, "only an administrator may do that")
 )
 
@@ -100,7 +117,9 @@ func (s *session) run() error {
 			return req.err
 		}
 		s.confirm()
+		s.room = req.room
 		err := s.serve(req)
+		s.room.Free()
 		if end, ok := errors.AsType[hangUp](err); ok {
 			return end.error
 		} else if err == nil {
@@ -124,9 +143,19 @@ func (s *session) nextRequest() request {
 }
 
 func (s *session) read(patience time.Duration) (req request) {
-	if req.err = s.conn.SetReadDeadline(time.Now().Add(patience)); req.err == nil {
-		req.kind, req.body, req.err = s.reader.Read(s.conn, nil)
+	req.err = s.conn.SetReadDeadline(time.Now().Add(patience))
+	if req.err != nil {
+		return req
 	}
+	var size int
+	if req.kind, size, req.err = s.reader.ReadHeader(s.conn); req.err != nil {
+		return req
+	}
+	if req.room, req.err = s.conn.AwaitRoom(size); req.err != nil {
+		return req
+	}
+	req.body, req.err = wire.ReadBody(s.conn, nil, size)
+	req.room.Filled()
 	return req
 }
 
@@ -150,9 +179,11 @@ func (s *session) serve(req request) error {
 		return err
 	}
 	if command.format != nil {
+		s.room.Free()
 		return s.retrieve(req.kind, command.format)
 	}
-	reply, err := command.answer(s, req.body)
+	reply, err := s.answer(command, req.body)
+	s.room.Free()
 	if err != nil {
 		return err
 	} else if len(reply) > wire.MaxBody {
@@ -167,16 +198,38 @@ func (s *session) serve(req request) error {
 	return nil
 }
 
-// authorize looks the user up afresh, so that a change to an account applies to its open connections.
+func (s *session) answer(c command, request []byte) (reply []byte, err error) {
+	size := len(request)
+	switch c.labour {
+	case slight:
+		return c.answer(s, request)
+	case long:
+		size = wire.MaxBody
+	}
+	err = budget.Work(s.ctx, size, func() (err error) {
+		if err = s.authorize(c.needs); err == nil { // again, after the wait
+			reply, err = c.answer(s, request)
+		}
+		return err
+	})
+	return reply, err
+}
+
+// authorize looks the account up afresh, so that a change to it applies to its open connections.
 func (s *session) authorize(needs rank) error {
 	if needs == stranger {
 		return nil
-	} else if s.release == nil {
+	} else if s.login == nil {
 		return wire.Errorf(wire.CodeBadUser, "say hello first")
 	}
-	user, exists := s.Accounts.Get(s.user.Name)
-	if !exists || user.Suspended || user.NoDDS || s.key == nil && !user.NoPassword {
-		return fatal{wire.Errorf(wire.CodeAuthFailed, "the account was removed, suspended or given a password")}
+	user, err := s.login.User()
+	switch {
+	case err != nil:
+		return fatal{replyFor(err, wire.CodeAuthFailed)}
+	case user.NoDDS:
+		return fatal{errNoRole}
+	case s.policy().RequireTLS && !s.conn.Secure():
+		return fatal{errNeedsTLS}
 	}
 	s.user = user
 	switch {
@@ -199,7 +252,7 @@ func (s *session) goodbye([]byte) ([]byte, error) {
 // explain turns err into a reply. What went wrong with the box's files is for its log alone.
 func (s *session) explain(err error) *wire.Error {
 	if _, ok := errors.AsType[*fs.PathError](err); ok {
-		s.log.Error("DDS request failed", "err", err)
+		s.log.Error("DDS request failed", "error", err)
 		return wire.Errorf(wire.CodeInternal, "the server cannot use its storage; see its log")
 	}
 	return replyFor(err, wire.CodeInternal)

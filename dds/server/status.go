@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"downlink/archive/dcp"
 	"downlink/dds/health"
 	"downlink/dds/wire"
 )
@@ -80,7 +81,19 @@ const (
 )
 
 func (s *session) status([]byte) ([]byte, error) {
+	archived, err := s.archived.get(s.ctx, s.Archive, s.Now())
+	if err != nil {
+		return nil, err
+	}
+	describe := func(s *session, _ []byte) ([]byte, error) { return s.describeBox(&archived) }
+	return s.answer(command{needs: loggedIn, answer: describe, labour: byRequest}, nil)
+}
+
+func (s *session) describeBox(archived *hoursByOrigin) ([]byte, error) {
 	snapshot := s.Box.Snapshot()
+	if s.user.Limited() {
+		snapshot.KeepClientsOf(s.user.Name)
+	}
 	report := statusReport{
 		Hostname: snapshot.Name, SystemStatus: "Running", IsUsable: !s.Box.Silent(), SystemTime: s.Now().UnixMilli(),
 		MajorVersion: lrgsMajor, MinorVersion: lrgsMinor, FullVersion: "Downlink " + snapshot.Version,
@@ -94,7 +107,7 @@ func (s *session) status([]byte) ([]byte, error) {
 		report.SystemStatus = "Timeout"
 	}
 	report.addClients(snapshot.Clients, s.conn.MaxConns())
-	report.addInputs(snapshot.Inputs)
+	report.addInputs(snapshot.Inputs, archived)
 	for {
 		text, err := xml.Marshal(report)
 		if err != nil || len(text) <= wire.MaxBody || len(report.Clients) == 0 {
@@ -121,31 +134,44 @@ func (r *statusReport) addClients(clients []health.Client, limit int) {
 	r.MaxClients = max(limit, r.CurrentNumClients)
 }
 
-func (r *statusReport) addInputs(inputs []health.Input) {
-	// The display takes its hourly counts of demodulators and of DDS from a row for the whole group.
-	var all, demodulators, relays hours
+// addInputs shows what each input has given since the start. For the hours before that, the archive
+// says what came by each kind of input.
+func (r *statusReport) addInputs(inputs []health.Input, archived *hoursByOrigin) {
+	var heard hoursByOrigin
+	var sharing [len(heard)]int
 	for _, input := range inputs {
-		kind := downlinkType(input.Format)
-		all.add(input.Hours)
-		switch kind {
-		case typeDemodulator:
-			demodulators.add(input.Hours)
-		case typeRelay:
-			relays.add(input.Hours)
+		origin := health.OriginOf(input.Format)
+		heard[origin].add(input.Hours)
+		sharing[origin]++
+	}
+	for _, input := range inputs[:min(len(inputs), maxStatusInputs)] {
+		own := hours(input.Hours)
+		if origin := health.OriginOf(input.Format); sharing[origin] == 1 {
+			own = own.atLeast(archived[origin])
 		}
-		if len(r.Inputs) < maxStatusInputs {
-			r.addRow(statusInput{
-				Name: input.Name, Type: kind, StatusCode: downlinkStatus(input.State), Status: string(input.State),
-				LastMsgRecvTime: unixOrZero(input.LastMessage), LastSeqNum: javaInt(input.Good + input.Damaged),
-				Quality: hours(input.Hours).busy(),
-			})
+		r.addRow(statusInput{
+			Name: input.Name, Type: downlinkType(input.Format), StatusCode: downlinkStatus(input.State), Status: string(input.State),
+			LastMsgRecvTime: unixOrZero(input.LastMessage), LastSeqNum: javaInt(input.Good + input.Damaged), Quality: own.busy(),
+		})
+	}
+	// The display takes its hourly counts of demodulators and of DDS from a row for the whole group.
+	addGroup := func(name string, kind int, origins ...dcp.Origin) {
+		var group hours
+		for _, origin := range origins {
+			if sharing[origin] > 0 {
+				group.add(heard[origin].atLeast(archived[origin]))
+			}
+		}
+		if busy := group.busy(); busy != nil {
+			r.addRow(statusInput{Name: name, Type: kind, Quality: busy})
 		}
 	}
-	if busy := demodulators.busy(); busy != nil {
-		r.addRow(statusInput{Name: "all demodulators", Type: typeAllDemodulators, Quality: busy})
-	}
-	if busy := relays.busy(); busy != nil {
-		r.addRow(statusInput{Name: "all DDS inputs", Type: typeAllRelays, Quality: busy})
+	addGroup("all demodulators", typeAllDemodulators, dcp.FromDRGS, dcp.FromOther)
+	addGroup("all DDS inputs", typeAllRelays, dcp.FromDDS)
+
+	var all hours
+	for _, ofOrigin := range archived {
+		all.add(ofOrigin)
 	}
 	r.Quality = all.busy()
 }
@@ -154,24 +180,6 @@ func (r *statusReport) addRow(row statusInput) {
 	row.Slot = len(r.Inputs)
 	r.Inputs = append(r.Inputs, row)
 	r.MaxDownlinks = len(r.Inputs)
-}
-
-type hours [24]health.Hour
-
-func (h *hours) add(more hours) {
-	for i, hour := range more {
-		h[i].Good += hour.Good
-		h[i].Damaged += hour.Damaged
-	}
-}
-
-func (h hours) busy() (busy []statusHour) {
-	for i, hour := range h {
-		if hour != (health.Hour{}) {
-			busy = append(busy, statusHour{i, hour.Good, hour.Damaged})
-		}
-	}
-	return busy
 }
 
 // The LRGS's numbers for kinds of input.
@@ -224,12 +232,19 @@ func unixOrZero(t time.Time) int64 { return max(t.Unix(), 0) }
 
 // events returns the lines logged since the last request, or since the connection opened.
 func (s *session) events([]byte) (lines []byte, _ error) {
-	for _, event := range s.Events.After(s.lastEvent) {
+	events := s.Events.After(s.lastEvent)
+	if s.user.Limited() {
+		events = nil
+		if !s.toldOfLimits {
+			events, s.toldOfLimits = []health.Event{health.Withheld(s.Now())}, true
+		}
+	}
+	for _, event := range events {
 		line := fmt.Appendf(nil, "%s %s %s\n", priority(event.Level), event.Time.UTC().Format("2006/01/02-15:04:05"), event.Text)
 		if len(lines)+len(line) > wire.MaxBody {
 			break
 		}
-		lines, s.lastEvent = append(lines, line...), event.ID
+		lines, s.lastEvent = append(lines, line...), max(s.lastEvent, event.ID)
 	}
 	return lines, nil
 }

@@ -28,7 +28,7 @@ func (s *session) administerUsers(request []byte) ([]byte, error) {
 	case "set":
 		err = s.setUser(name, rest)
 	case "pw":
-		err = s.Accounts.Update(name, func(user *accounts.User) error { return s.setPassword(user, rest) })
+		err = s.update(name, func(user *accounts.User) error { return s.setPassword(user, rest) })
 	case "rm":
 		reply = "Removed DDS user '%s'"
 		if err = s.Accounts.Remove(name); err == nil {
@@ -43,6 +43,14 @@ func (s *session) administerUsers(request []byte) ([]byte, error) {
 	}
 	s.log.Info("account changed", "account", name, "request", verb)
 	return fmt.Appendf(nil, reply, name), nil
+}
+
+// update keeps this connection logged in if it changes its own password.
+func (s *session) update(name string, edit func(*accounts.User) error) error {
+	if name == s.user.Name {
+		return s.login.UpdateOwn(edit)
+	}
+	return s.Accounts.Update(name, edit)
 }
 
 func (s *session) listUsers() (lines []byte) {
@@ -78,12 +86,12 @@ func (s *session) setUser(name, fields string) error {
 			return err
 		}
 		if !s.user.Admin { // a user cannot lift its own limits
-			old.Secret, old.Notes, old.GoodOnly = user.Secret, user.Notes, user.GoodOnly
+			old.Secret, old.Notes, old.GoodOnly = user.Secret, user.Notes, old.GoodOnly || user.GoodOnly
 			*user = old
 		}
 		return nil
 	}
-	err := s.Accounts.Update(name, edit)
+	err := s.update(name, edit)
 	if !errors.Is(err, accounts.ErrNoSuchUser) || !s.user.Admin {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"downlink/archive"
@@ -17,110 +18,29 @@ import (
 // cursorHeader carries the place after a reply.
 const cursorHeader = "Downlink-Cursor"
 
-// Limits of what is held in memory for one request.
-const (
-	batchMessages = 200
-	maxBatchBytes = 1 << 20
-)
-
-// gather returns a reader's function that collects up to limit messages.
-func gather(into *[]message, limit int) func(*archive.Record) archive.Step {
-	size := 0
-	return func(r *archive.Record) archive.Step {
-		m := r.Message()
-		*into, size = append(*into, describeMessage(r.Seq, &m)), size+r.Len()
-		if len(*into) == limit || size >= maxBatchBytes {
-			return archive.TakeLast
-		}
-		return archive.Take
-	}
-}
-
-// readBatch returns the next messages. done says that there are no more for now.
-func readBatch(ctx context.Context, c *archive.Cursor, limit int) (batch []message, done bool, err error) {
-	if err = c.Read(ctx, gather(&batch, limit)); errors.Is(err, io.EOF) {
-		return batch, true, nil
-	}
-	return batch, false, err
-}
-
-// A messageWriter writes one reply of messages, a batch at a time.
-type messageWriter struct {
-	server  *Server
-	w       http.ResponseWriter
-	r       *http.Request
-	format  format
-	buffer  bytes.Buffer
-	written int
-}
-
-func (mw *messageWriter) write(batch []message, position uint64) error {
-	for i := range batch {
-		if mw.written == 0 {
-			mw.begin()
-		} else {
-			mw.buffer.WriteString(mw.format.between)
-		}
-		batch[i].Name, mw.written = mw.server.Lists.NameOf(batch[i].ID), mw.written+1
-		if err := mw.format.write(&mw.buffer, &batch[i]); err != nil {
-			return errors.Join(errAbort, err)
-		}
-	}
-	connOf(mw.r).Sent(len(batch), position)
-	return mw.send()
-}
-
-func (mw *messageWriter) begin() {
-	mw.w.Header().Set("Content-Type", mw.format.contentType)
-	if mw.format.fileName != "" {
-		mw.w.Header().Set("Content-Disposition", "attachment; filename="+mw.format.fileName)
-	}
-	mw.buffer.WriteString(mw.format.begin)
-}
-
-func (mw *messageWriter) send() error {
-	if _, err := mw.buffer.WriteTo(mw.w); err != nil {
-		return errors.Join(errAbort, err)
-	}
-	return nil
-}
-
-// finish answers a JSON request that found nothing as OpenDCS does.
-func (mw *messageWriter) finish() error {
-	switch {
-	case mw.written > 0:
-	case mw.format.fileName != "":
-		mw.begin()
-	default:
-		mw.w.Header().Set("Reason", "End of Archive")
-		mw.w.Header().Set("Retry-After", "10")
-		mw.w.WriteHeader(http.StatusNoContent)
-		return nil
-	}
-	mw.buffer.WriteString(mw.format.end)
-	return mw.send()
-}
+// maxPageBytes ends a page of large messages early.
+const maxPageBytes = 1 << 20
 
 func (s *Server) query(w http.ResponseWriter, r *http.Request) error {
 	q, err := s.parseSearch(r, r.URL.RawQuery, false)
 	if err != nil {
 		return err
 	}
-	release, err := s.hold(r)
-	if err != nil {
+	if err := s.hold(r); err != nil {
 		return err
 	}
-	defer release()
 	// The session moves only once the reply is whole, but its cookie must go out first.
 	session := &session{}
 	if q.format.fileName == "" && r.Method != http.MethodHead {
 		session = s.sessions.of(w, r)
 	}
+	out := s.newWriter(w, r, q)
+	defer out.release()
 	var end cursor
 	if q.limit > 0 && q.last == 0 {
-		end, err = s.sendPage(w, r, q, q.limit)
+		end, err = s.sendPage(out, q.limit)
 	} else {
-		end, err = s.sendAll(w, r, q)
+		end, err = s.sendAll(out)
 	}
 	if err != nil {
 		end = q.cursor
@@ -130,56 +50,80 @@ func (s *Server) query(w http.ResponseWriter, r *http.Request) error {
 }
 
 // sendAll answers with all that matches now, and returns the place after it.
-func (s *Server) sendAll(w http.ResponseWriter, r *http.Request, q search) (end cursor, err error) {
+func (s *Server) sendAll(out *messageWriter) (end cursor, err error) {
+	q := out.search
 	end = cursor{s.Archive.Newest(), q.cursor.now}
-	w.Header().Set(cursorHeader, end.String())
-	if q.selection.Through = end.after; q.last > 0 && end.after > 0 {
-		if q.selection.After, err = s.Archive.BeforeLast(r.Context(), q.selection, q.last); err != nil {
+	out.w.Header().Set(cursorHeader, end.String())
+	if end.after == 0 {
+		return end, out.finish()
+	}
+	q.selection.Through = end.after
+	if q.last > 0 {
+		if q.selection.After, err = s.Archive.BeforeLast(out.r.Context(), q.selection, q.last); err != nil {
 			return end, err
 		}
 	}
-	out := &messageWriter{server: s, w: w, r: r, format: q.format}
-	for c, done := s.Archive.Cursor(q.selection), end.after == 0; !done; {
-		var batch []message
-		lost := c.Lost()
-		if batch, done, err = readBatch(r.Context(), c, batchMessages); err == nil && c.Lost() > lost && out.written > 0 {
-			err = fmt.Errorf("the ring overtook the reply by %d records", c.Lost()-lost)
-		}
-		if err != nil && out.written > 0 {
-			return end, errors.Join(errAbort, err)
-		} else if err != nil {
-			return end, err
-		}
-		if err := out.write(batch, 0); err != nil {
-			return end, err
-		}
+	if err := out.copy(s.Archive.Cursor(q.selection)); err != nil {
+		return end, err
 	}
 	return end, out.finish()
 }
 
-// sendPage answers with at most limit messages, and returns the place after them.
-func (s *Server) sendPage(w http.ResponseWriter, r *http.Request, q search, limit int) (cursor, error) {
+// sendPage answers with at most limit messages, and returns the place after them. That place goes
+// out first, so the messages past the first batch are found, and read again as they are sent.
+func (s *Server) sendPage(out *messageWriter, limit int) (cursor, error) {
+	q := out.search
 	c := s.Archive.Cursor(q.selection)
-	batch, _, err := readBatch(r.Context(), c, limit)
+	done, err := out.read(c, limit)
+	var rest []uint64
+	limit -= len(out.batch)
+	if err == nil && !done && limit > 0 {
+		rest, err = findPage(out.r.Context(), c, limit)
+	}
 	if err != nil {
 		return q.cursor, err
 	}
-	next := cursor{c.Position(), q.cursor.now}
-	w.Header().Set(cursorHeader, next.String())
-	out := &messageWriter{server: s, w: w, r: r, format: q.format}
-	if err := out.write(batch, 0); err != nil {
+	next, total := cursor{c.Position(), q.cursor.now}, len(out.batch)+len(rest)
+	out.w.Header().Set(cursorHeader, next.String())
+	if err = out.write(0); err == nil && len(rest) > 0 {
+		err = out.copy(s.Archive.Cursor(archive.Selection{
+			After: rest[0] - 1, Through: rest[len(rest)-1], Senders: q.selection.Senders, ShowReplaced: true,
+			Filter: func(r *archive.Record) bool {
+				_, found := slices.BinarySearch(rest, r.Seq)
+				return found
+			},
+		}))
+	}
+	if err == nil && out.written != total {
+		err = out.failed(errors.New("the archive no longer holds all of the page"))
+	}
+	if err != nil {
 		return q.cursor, err
 	}
 	return next, out.finish()
 }
 
+// findPage returns the sequence numbers of the next messages.
+func findPage(ctx context.Context, c *archive.Cursor, limit int) (seqs []uint64, err error) {
+	size := 0
+	err = c.Read(ctx, func(r *archive.Record) archive.Step {
+		seqs, size = append(seqs, r.Seq), size+r.Len()
+		if len(seqs) == limit || size >= maxPageBytes {
+			return archive.TakeLast
+		}
+		return archive.Take
+	})
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return seqs, err
+}
+
 // next carries on the session's search or, given parameters, that search.
 func (s *Server) next(w http.ResponseWriter, r *http.Request) error {
-	release, err := s.hold(r)
-	if err != nil {
+	if err := s.hold(r); err != nil {
 		return err
 	}
-	defer release()
 	query, session := r.URL.RawQuery, &session{}
 	if !r.URL.Query().Has("cursor") && r.Method != http.MethodHead {
 		session = s.sessions.of(w, r)
@@ -189,13 +133,17 @@ func (s *Server) next(w http.ResponseWriter, r *http.Request) error {
 	if query != "" && query != session.query {
 		session.query, session.cursor = query, cursor{}
 	}
-	if query = session.query; !session.cursor.now.IsZero() {
+	query = session.query
+	if !session.cursor.now.IsZero() {
 		query += "&cursor=" + session.cursor.String()
 	}
 	q, err := s.parseSearch(r, query, true)
-	if err == nil {
-		session.cursor, err = s.sendPage(w, r, q, cmp.Or(q.limit, maxPage))
+	if err != nil {
+		return err
 	}
+	out := s.newWriter(w, r, q)
+	defer out.release()
+	session.cursor, err = s.sendPage(out, cmp.Or(q.limit, maxPage))
 	return err
 }
 
@@ -212,31 +160,31 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	release, err := s.hold(r)
-	if err != nil {
+	if err := s.hold(r); err != nil {
 		return err
 	}
-	defer release()
 	if !q.placed {
 		q.selection.After = s.Archive.Newest()
 	}
 	c := s.Archive.Cursor(q.selection)
-	out := &messageWriter{server: s, w: w, r: r, format: format{contentType: "text/event-stream", write: func(out *bytes.Buffer, m *message) error {
+	out := s.newWriter(w, r, q)
+	defer out.release()
+	out.format = format{contentType: "text/event-stream", write: func(out *bytes.Buffer, m *message) error {
 		fmt.Fprintf(out, "id: %v\ndata: ", cursor{m.Seq, q.cursor.now})
 		defer out.WriteByte('\n')
 		return writeJSON(out, m)
-	}}}
+	}}
 	out.begin()
 	quiet := time.NewTicker(keepAlive)
 	defer quiet.Stop()
 	// An ID alone is no event, but a client that reconnects sends it back.
 	mark := func() { fmt.Fprintf(&out.buffer, "id: %v\n\n", cursor{c.Position(), q.cursor.now}) }
 	for mark(); r.Method != http.MethodHead; {
-		batch, done, err := readBatch(r.Context(), c, batchMessages)
+		done, err := out.read(c, 0)
 		if err == nil {
-			err = errors.Join(out.write(batch, c.Position()), http.NewResponseController(w).Flush())
+			err = errors.Join(out.write(c.Position()), http.NewResponseController(w).Flush())
 		}
-		if err != nil || !s.stillAllowed(r) {
+		if err != nil {
 			return errors.Join(errAbort, err)
 		}
 		if done {

@@ -1,17 +1,22 @@
 package web
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/criteria"
 	"downlink/dds/netlist"
 	"downlink/dds/schedule"
 )
 
 // maxArrivals is ten weeks of a platform that reports every five minutes.
 const maxArrivals = 20_000
+
+// arrivalSize is the bytes of a schedule.Arrival.
+const arrivalSize = 56
 
 type platformReply struct {
 	Address         string             `json:"address"`
@@ -24,17 +29,31 @@ type platformReply struct {
 
 func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
 	address := netlist.Normalize(r.PathValue("address"))
+	v, selection := visitOf(r), archive.Selection{Senders: schedule.Senders(address)}
 	var arrivals []schedule.Arrival
-	err := s.Archive.Each(r.Context(), archive.Selection{Senders: schedule.Senders(address)}, func(r *archive.Record) archive.Step {
+	var refused error
+	err := s.Archive.Each(r.Context(), criteria.Narrow(selection, &v.user), func(r *archive.Record) archive.Step {
 		m := r.Message()
 		if arrival, ok := schedule.ArrivalOf(&m); ok {
 			arrivals = schedule.Insert(arrivals, arrival, maxArrivals)
 		}
+		if refused = v.search.Set(arrivalSize * max(cap(arrivals), len(arrivals)*5/4)); refused != nil {
+			return archive.TakeLast
+		}
 		return archive.Take
 	})
-	if err != nil {
+	if err = cmp.Or(err, refused); err != nil {
 		return err
 	}
+	return replyInTurn(w, r, arrivalSize*len(arrivals), func(w http.ResponseWriter, _ *http.Request) error {
+		defer v.search.Release() // the reply is counted as it is written
+		held := arrivals
+		arrivals = nil
+		return s.describePlatform(w, address, held)
+	})
+}
+
+func (s *Server) describePlatform(w http.ResponseWriter, address string, arrivals []schedule.Arrival) error {
 	row, inTable := s.Lists.Platform(address)
 	name := s.Lists.NameOf(address)
 	if len(arrivals) == 0 && !inTable && name == "" {

@@ -13,12 +13,16 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/dds/budget"
 	"downlink/dds/criteria"
 	"downlink/dds/health"
 )
 
 // maxPage bounds limit and last, and is the size of a reply of /dds/data/next.
 const maxPage = 1000
+
+// maxSources is room for every input and every kind.
+const maxSources = 80
 
 // A cursor is a place in a search. It holds the time of the first request, because
 // "now - 1 hour" must not move on between pages.
@@ -46,7 +50,9 @@ func parseCursor(text string, now time.Time) (c cursor, err error) {
 
 // A search is a request's parameters, understood.
 type search struct {
-	selection   archive.Selection
+	query       criteria.Query
+	realTime    bool
+	selection   archive.Selection // of the query, narrowed to what the user may see
 	cursor      cursor
 	placed      bool // a cursor or a since time says where to start
 	limit, last int
@@ -60,45 +66,53 @@ var criteriaKeywords = map[string]string{
 }
 
 // parseSearch reads parameters for the user of r. A live search goes on for ever.
-func (s *Server) parseSearch(r *http.Request, query string, live bool) (q search, err error) {
+func (s *Server) parseSearch(r *http.Request, query string, live bool) (*search, error) {
+	v, q := visitOf(r), new(search)
+	var wanted *criteria.Criteria
+	err := budget.Work(r.Context(), len(query), func() (err error) {
+		if wanted, err = s.parseParameters(q, query); err != nil {
+			return err
+		}
+		return v.search.Set(wanted.Size())
+	})
+	if err == nil {
+		q.query, err = wanted.Compile(r.Context(), criteria.Directory{User: v.user.Name, Lists: s.Lists, Archive: s.Archive})
+	}
+	if err == nil {
+		err = v.search.Set(q.query.Size + 8*cap(q.selection.Channels))
+	}
+	if err != nil {
+		return nil, badRequest(err)
+	}
+	selection := criteria.Narrow(q.query.Selection, &v.user)
+	selection.After, selection.Channels, selection.Origins = q.cursor.after, q.selection.Channels, q.selection.Origins
+	isOpen := func(s archive.Span) bool { return s.Until.IsZero() || s.Until.After(time.Now()) }
+	q.selection, q.realTime = selection, (live || q.cursor.after > 0) && isOpen(selection.Received) && isOpen(selection.Timed)
+	return q, permit(&q.query, &v.user, q.realTime)
+}
+
+func (s *Server) parseParameters(q *search, query string) (*criteria.Criteria, error) {
 	params, err := url.ParseQuery(query)
 	if err != nil {
-		return q, badRequest(err)
+		return nil, err
 	}
-	q = search{cursor: cursor{now: time.Now().UTC()}, format: formats["json"]}
+	q.cursor.now, q.format = time.Now().UTC(), formats["json"]
 	var lines strings.Builder
 	for _, name := range slices.Sorted(maps.Keys(params)) {
 		for _, value := range params[name] {
 			if value = strings.TrimSpace(value); value == "" {
 				continue // an empty field of a form
 			}
-			if err := s.setParameter(&q, &lines, name, value); err != nil {
-				return q, badRequest(err)
+			if err := s.setParameter(q, &lines, name, value); err != nil {
+				return nil, err
 			}
 		}
 	}
 	wanted, err := criteria.Parse([]byte(lines.String()), q.cursor.now)
-	if err != nil {
-		return q, badRequest(err)
-	} else if wanted.Last {
-		return q, badRequest(errors.New(`since cannot be "last" here: pass the cursor of the previous reply`))
+	if err == nil && wanted.Last {
+		err = errors.New(`since cannot be "last" here: pass the cursor of the previous reply`)
 	}
-	user := userOf(r)
-	if user.GoodOnly {
-		wanted.KeepGoodOnly()
-	}
-	compiled, err := wanted.Compile(r.Context(), criteria.Directory{User: user.Name, Lists: s.Lists, Archive: s.Archive})
-	if err != nil {
-		return q, badRequest(err)
-	}
-	isOpen := func(s archive.Span) bool { return s.Until.IsZero() || s.Until.After(time.Now()) }
-	realTime := (live || q.cursor.after > 0) && isOpen(compiled.Selection.Received) && isOpen(compiled.Selection.Timed)
-	if limit := user.MaxPlatforms; limit > 0 && realTime && (compiled.Platforms == 0 || compiled.Platforms > limit) {
-		return q, refusal{http.StatusForbidden, fmt.Errorf("a real-time search by this user must name its platforms, %d at most", limit)}
-	}
-	compiled.Selection.After, compiled.Selection.Channels, compiled.Selection.Origins = q.cursor.after, q.selection.Channels, q.selection.Origins
-	q.selection = compiled.Selection
-	return q, nil
+	return wanted, err
 }
 
 func (s *Server) setParameter(q *search, lines *strings.Builder, name, value string) (err error) {
@@ -123,6 +137,9 @@ func (s *Server) setParameter(q *search, lines *strings.Builder, name, value str
 	case "source":
 		var origin dcp.Origin
 		origin, err = s.originOf(value)
+		if len(q.selection.Origins) == maxSources {
+			return fmt.Errorf("a search names at most %d sources", maxSources)
+		}
 		q.selection.Origins = append(q.selection.Origins, origin)
 	case "format":
 		var known bool
@@ -148,11 +165,6 @@ func (s *Server) setParameter(q *search, lines *strings.Builder, name, value str
 	return err
 }
 
-var formatOrigins = map[string]dcp.Origin{
-	"damsnt": dcp.FromDRGS, "domsat": dcp.FromDOMSAT, "header": dcp.FromOther, "hrit": dcp.FromHRIT,
-	"noaaport": dcp.FromNOAAPORT, "iridium": dcp.FromIridium, "dds": dcp.FromDDS,
-}
-
 // originOf reads a source: one of DDS's words, or an input's name. Records say
 // what kind of input they came by, not which.
 func (s *Server) originOf(source string) (dcp.Origin, error) {
@@ -167,7 +179,7 @@ func (s *Server) originOf(source string) (dcp.Origin, error) {
 			format = in.Format
 		}
 	}
-	if origin, ok := formatOrigins[format]; ok {
+	if origin, ok := health.FormatOrigins[format]; ok {
 		return origin, nil
 	}
 	return 0, fmt.Errorf("source %q is neither in /dds/sources nor a kind such as DRGS or HRIT", source)

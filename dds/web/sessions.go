@@ -11,7 +11,10 @@ import (
 // value, so the place itself must stay on the server.
 const sessionCookie = "JSESSIONID"
 
-const maxSessions = 500
+const (
+	maxSessions = 500
+	maxQueries  = 2 << 20 // bytes in the queries of all sessions
+)
 
 // A session is where a client's search has got to.
 type session struct {
@@ -23,6 +26,7 @@ type session struct {
 	user     string
 	used     time.Time
 	returned bool // the client has sent the cookie back
+	size     int  // of its query
 }
 
 func (s *session) set(query string, c cursor) {
@@ -34,6 +38,7 @@ func (s *session) set(query string, c cursor) {
 type sessions struct {
 	mu   sync.Mutex
 	byID map[string]*session
+	size int
 }
 
 // of returns the request's session, making one if need be.
@@ -44,25 +49,41 @@ func (t *sessions) of(w http.ResponseWriter, r *http.Request) *session {
 	if cookie, err := r.Cookie(sessionCookie); err == nil {
 		if s := t.byID[cookie.Value]; s != nil && s.user == user {
 			s.used, s.returned = time.Now(), true
+			t.makeRoom(s, r.URL.RawQuery)
 			return s
 		}
 	}
 	if t.byID == nil {
 		t.byID = map[string]*session{}
-	} else if len(t.byID) >= maxSessions {
-		delete(t.byID, t.leastMissed())
 	}
-	id := rand.Text()
-	t.byID[id] = &session{user: user, used: time.Now()}
+	id, s := rand.Text(), &session{user: user, used: time.Now()}
+	t.byID[id] = s
+	t.makeRoom(s, r.URL.RawQuery)
 	http.SetCookie(w, &http.Cookie{Name: sessionCookie, Value: id, Path: "/dds", HttpOnly: true, SameSite: http.SameSiteStrictMode})
-	return t.byID[id]
+	return s
+}
+
+// makeRoom forgets other sessions until s can keep a query. It needs t.mu.
+func (t *sessions) makeRoom(s *session, query string) {
+	if query != "" {
+		t.size += len(query) - s.size
+		s.size = len(query)
+	}
+	for len(t.byID) > maxSessions || t.size > maxQueries {
+		id := t.leastMissed(s, len(t.byID) <= maxSessions)
+		t.size -= t.byID[id].size
+		delete(t.byID, id)
+	}
 }
 
 // leastMissed picks the session to forget. Clients that ignore cookies make one
 // with every request, and must not push out those that are in use.
-func (t *sessions) leastMissed() (id string) {
+func (t *sessions) leastMissed(spared *session, forBytes bool) (id string) {
 	var least time.Time
 	for other, s := range t.byID {
+		if s == spared || forBytes && s.size < maxQueries/maxSessions/2 {
+			continue // short queries are not what fills the table
+		}
 		used := s.used
 		if s.returned {
 			used = used.Add(24 * time.Hour)

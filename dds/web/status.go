@@ -22,9 +22,14 @@ type statusReply struct {
 	Outages []health.Outage `json:"outages"`
 }
 
-func (s *Server) status(w http.ResponseWriter, _ *http.Request) error {
+func (s *Server) status(w http.ResponseWriter, r *http.Request) error {
 	events, outages := s.Events.After(max(s.Events.Last(), shownLines)-shownLines), s.Outages.Between(time.Time{}, time.Time{})
-	return reply(w, http.StatusOK, statusReply{s.Snapshot(), orEmpty(events), orEmpty(outages[max(len(outages)-shownLines, 0):])})
+	snapshot := s.Snapshot()
+	if user := userOf(r); user.Limited() {
+		snapshot.KeepClientsOf(user.Name)
+		events = []health.Event{health.Withheld(time.Now().UTC())}
+	}
+	return reply(w, http.StatusOK, statusReply{snapshot, orEmpty(events), orEmpty(outages[max(len(outages)-shownLines, 0):])})
 }
 
 type healthReply struct {
@@ -88,6 +93,12 @@ func (s *Server) channelActivity(w http.ResponseWriter, r *http.Request) error {
 	counts, err := s.channels.get(r, s.Archive)
 	if err != nil {
 		return err
+	}
+	if userOf(r).GoodOnly {
+		counts = slices.DeleteFunc(orEmpty(counts), func(c channelCount) bool { return c.Good == 0 })
+		for i := range counts {
+			counts[i].Damaged = 0
+		}
 	}
 	return reply(w, http.StatusOK, counts)
 }

@@ -74,20 +74,35 @@ type Reader struct {
 // Read reads one frame from r. The body is stored in buf if it fits. A stream that ends between
 // frames yields io.EOF, and one that ends inside a frame io.ErrUnexpectedEOF.
 func (fr *Reader) Read(r io.Reader, buf []byte) (Type, []byte, error) {
-	if _, err := io.ReadFull(r, fr.header[:]); err != nil {
+	kind, size, err := fr.ReadHeader(r)
+	if err != nil {
 		return 0, nil, err
+	}
+	body, err := ReadBody(r, buf, size)
+	return kind, body, err
+}
+
+// ReadHeader is the first half of Read.
+func (fr *Reader) ReadHeader(r io.Reader) (kind Type, size int, err error) {
+	if _, err := io.ReadFull(r, fr.header[:]); err != nil {
+		return 0, 0, err
 	}
 	size, ok := bodySize(fr.header[:])
 	if !ok {
-		return 0, nil, fmt.Errorf("%w: it begins %q", ErrFrame, string(fr.header[:]))
+		return 0, 0, fmt.Errorf("%w: it begins %q", ErrFrame, string(fr.header[:]))
 	}
+	return Type(fr.header[len(syncPattern)]), size, nil
+}
+
+// ReadBody is the second half of Read.
+func ReadBody(r io.Reader, buf []byte, size int) ([]byte, error) {
 	body := slices.Grow(buf[:0], size)[:size]
 	if _, err := io.ReadFull(r, body); errors.Is(err, io.EOF) {
-		return 0, nil, io.ErrUnexpectedEOF
+		return nil, io.ErrUnexpectedEOF
 	} else if err != nil {
-		return 0, nil, err
+		return nil, err
 	}
-	return Type(fr.header[len(syncPattern)]), body, nil
+	return body, nil
 }
 
 func bodySize(header []byte) (size int, ok bool) {

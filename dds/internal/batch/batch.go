@@ -7,29 +7,66 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"slices"
 	"sync"
 
 	"downlink/archive"
+	"downlink/dds/budget"
 )
 
-// fullAt is enough to make the cost of a system call small.
-const fullAt = 60 << 10
+const (
+	// fullAt is enough to make the cost of a system call small.
+	fullAt = 60 << 10
+	// FullMemory is what a full batch usually takes.
+	FullMemory = 80 << 10
+	// A batch that has no buffer from the budget is full at smallAt.
+	smallAt = budget.Small / 2
+)
 
 // A Batch is a run of encoded frames. Append a frame to Bytes, then call End.
 type Batch struct {
 	Bytes []byte
 	ends  []int
+
+	large  bool
+	lender *budget.Budget // of the large buffer, if any
 }
 
-var pool = sync.Pool{New: func() any { return new(Batch) }}
+var small, large = sync.Pool{New: newBatch}, sync.Pool{New: newBatch}
 
-// Borrow returns an empty batch.
-func Borrow() *Batch { return pool.Get().(*Batch) }
+func newBatch() any { return new(Batch) }
+
+// Borrow returns an empty batch. It is small until Fill has much to put in it and the budget agrees.
+func Borrow() *Batch { return small.Get().(*Batch) }
+
+// BorrowLarge returns an empty batch whose FullMemory the caller has counted.
+func BorrowLarge() *Batch {
+	b := large.Get().(*Batch)
+	b.Bytes, b.large = slices.Grow(b.Bytes, FullMemory), true
+	return b
+}
+
+// enlarge moves b to a large buffer, if the budget has one.
+func (b *Batch) enlarge(lender *budget.Budget) {
+	if !lender.TakeBuffer(FullMemory) {
+		return
+	}
+	other := BorrowLarge()
+	other.Bytes, other.ends, other.lender = append(other.Bytes, b.Bytes...), append(other.ends, b.ends...), lender
+	*b, *other = *other, *b
+	other.Return()
+}
 
 // Return gives up b, which must not be used again.
 func (b *Batch) Return() {
-	b.Bytes, b.ends = b.Bytes[:0], b.ends[:0]
-	pool.Put(b)
+	b.lender.ReturnBuffer(FullMemory)
+	*b = Batch{Bytes: b.Bytes[:0], ends: b.ends[:0]}
+	switch size := cap(b.Bytes); {
+	case size <= budget.Small:
+		small.Put(b)
+	case size >= FullMemory && size <= 2*FullMemory:
+		large.Put(b)
+	}
 }
 
 // End marks the end of a frame.
@@ -39,7 +76,7 @@ func (b *Batch) End() { b.ends = append(b.ends, len(b.Bytes)) }
 func (b *Batch) Count() int { return len(b.ends) }
 
 // Full reports whether b is worth sending without waiting for more.
-func (b *Batch) Full() bool { return len(b.Bytes) >= fullAt }
+func (b *Batch) Full() bool { return len(b.Bytes) >= fullAt || !b.large && len(b.Bytes) >= smallAt }
 
 // Frames yields each frame.
 func (b *Batch) Frames() iter.Seq[[]byte] {
@@ -69,7 +106,11 @@ type Encoder func(*Batch, *archive.Record)
 // Even after an error, b holds the frames of exactly the records that the cursor has passed.
 func (b *Batch) Fill(ctx context.Context, cursor *archive.Cursor, encode Encoder) (caughtUp bool, err error) {
 	err = cursor.Read(ctx, func(r *archive.Record) archive.Step {
-		if encode(b, r); b.Full() {
+		encode(b, r)
+		if b.Full() && !b.large {
+			b.enlarge(budget.From(ctx))
+		}
+		if b.Full() {
 			return archive.TakeLast
 		}
 		return archive.Take

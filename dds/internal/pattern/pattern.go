@@ -5,48 +5,87 @@ package pattern
 import (
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
 	"regexp/syntax"
+	"strings"
+	"time"
+	"unsafe"
 )
 
 // MaxLength is the most bytes in a pattern, both as it is sent and with its counted repetitions
 // written out. It is room for a list of 7,000 addresses.
 const MaxLength = 64 << 10
 
-// Compile returns an expression that matches anywhere in a text.
-func Compile(expr string) (*regexp.Regexp, error) {
-	if _, err := parse(expr); err != nil {
-		return nil, err
-	}
-	return regexp.Compile(expr)
+// maxWideClasses bounds the classes beyond ASCII, each of which takes kilobytes or milliseconds to parse.
+const maxWideClasses = 32
+
+var wideClass = regexp.MustCompile(`\\[pP]|-\\x\{|-[^\x00-\x7F]`)
+
+// A Pattern is safe for concurrent use.
+type Pattern struct {
+	re   *regexp.Regexp // nil for a list
+	list *list
+
+	// Length is in the unit of MaxLength.
+	Length int
+	// Size is about how many bytes of memory the pattern takes.
+	Size int
 }
 
-// CompileWhole returns an expression that matches only the whole of a text, and its cost in the
-// unit of MaxLength.
-func CompileWhole(expr string) (re *regexp.Regexp, cost int, err error) {
-	tree, err := parse(expr)
-	if err != nil {
-		return nil, 0, err
+// Compile returns a pattern that matches anywhere in a text.
+func Compile(expr string) (*Pattern, error) { return compile(expr, "", "") }
+
+// CompileWhole returns a pattern that matches only the whole of a text.
+func CompileWhole(expr string) (*Pattern, error) { return compile(expr, `\A`, `\z`) }
+
+// Effort returns the size to give budget.Work for compiling expr, which counted repetitions and
+// Unicode classes make larger than its text.
+func Effort(expr string) int {
+	if len(expr) > 1<<10 || longRepeat.MatchString(expr) || wideClass.MatchString(expr) {
+		return MaxLength
 	}
-	// From the tree, since an open \Q in the text would swallow the bracket.
-	re, err = regexp.Compile(`\A(?:` + tree.String() + `)\z`)
-	return re, expandedLength(tree), err
+	return len(expr)
 }
 
-func parse(expr string) (*syntax.Regexp, error) {
+var longRepeat = regexp.MustCompile(`\d\d\}|\d\d,\}|\}\)`)
+
+func compile(expr, start, end string) (*Pattern, error) {
 	if len(expr) > MaxLength {
 		return nil, fmt.Errorf("the pattern has %d bytes, and the limit is %d", len(expr), MaxLength)
 	}
+	if len(wideClass.FindAllStringIndex(expr, maxWideClasses+1)) > maxWideClasses {
+		return nil, fmt.Errorf("the pattern has over %d Unicode classes or ranges, which is the limit", maxWideClasses)
+	}
+	if p := compileList(expr, start, end); p != nil {
+		return p, nil
+	}
+	return compileRegexp(expr, start, end)
+}
+
+func compileRegexp(expr, start, end string) (*Pattern, error) {
 	tree, err := syntax.Parse(expr, syntax.Perl)
 	if fault, ok := errors.AsType[*syntax.Error](err); ok {
 		return nil, explain(fault)
 	} else if err != nil {
 		return nil, err
 	}
-	if expandedLength(tree) > MaxLength {
+	p := &Pattern{Length: expandedLength(tree)}
+	if p.Length > MaxLength || steps(tree) > 2*MaxLength {
 		return nil, fmt.Errorf("with its repetitions written out, the pattern is over the limit of %d bytes", MaxLength)
 	}
-	return tree, nil
+	const fixedSize, stepSize = 1 << 10, 64
+	p.Size = fixedSize + len(expr) + stepSize*steps(tree) + treeSize(tree)
+	// The empty group keeps the library from making a one-pass program, which has a copy of a
+	// class for each repetition.
+	p.re, err = regexp.Compile("()" + start + "(?:" + expr + ")" + end)
+	if err != nil { // an open \Q has swallowed the bracket
+		p.re, err = regexp.Compile("()" + start + "(?:" + expr + `\E)` + end)
+	}
+	if err != nil {
+		return nil, errors.New("the pattern nests too deeply")
+	}
+	return p, nil
 }
 
 func explain(fault *syntax.Error) error {
@@ -72,4 +111,79 @@ func expandedLength(tree *syntax.Regexp) int {
 		return length
 	}
 	return length + 1
+}
+
+// steps is about how many instructions the program has.
+func steps(tree *syntax.Regexp) int {
+	count := 0
+	for _, sub := range tree.Sub {
+		count += steps(sub)
+	}
+	switch tree.Op {
+	case syntax.OpLiteral:
+		return len(tree.Rune)
+	case syntax.OpRepeat:
+		return count*max(tree.Min, tree.Max, 1) + max(tree.Max-tree.Min, 1)
+	case syntax.OpConcat:
+		return count
+	case syntax.OpAlternate:
+		return count + len(tree.Sub)
+	case syntax.OpCapture:
+		return count + 2
+	}
+	return count + 1
+}
+
+// treeSize counts the nodes that the program keeps alive by pointing at their characters.
+func treeSize(tree *syntax.Regexp) (size int) {
+	if len(tree.Rune) > 0 {
+		size = int(unsafe.Sizeof(*tree)) + 4*cap(tree.Rune)
+	}
+	for _, sub := range tree.Sub {
+		size += treeSize(sub)
+	}
+	return size
+}
+
+// Match reports whether a short text, such as a stream's name, matches.
+func (p *Pattern) Match(text string) bool {
+	if p.list != nil {
+		return p.list.match(text)
+	}
+	return p.re.MatchString(text)
+}
+
+// MatchBy is Match for a text of any length. It gives up at the deadline, and then done is false.
+func (p *Pattern) MatchBy(text string, deadline time.Time) (matches, done bool) {
+	if p.list != nil {
+		return p.list.matchBy(text, deadline)
+	}
+	in := hurriedReader{Reader: strings.NewReader(text), deadline: deadline}
+	matches = p.re.MatchReader(&in)
+	return matches && !in.late, !in.late
+}
+
+type hurriedReader struct {
+	*strings.Reader
+	deadline time.Time
+	late     bool
+}
+
+func (r *hurriedReader) ReadRune() (rune, int, error) {
+	if r.Len()%16 == 15 && time.Now().After(r.deadline) {
+		r.late = true
+	}
+	if r.late {
+		return 0, 0, io.EOF
+	}
+	return r.Reader.ReadRune()
+}
+
+// Words returns the texts that match, if the pattern is whole and a plain list of them. Otherwise
+// it returns nil.
+func (p *Pattern) Words() []string {
+	if p.list == nil || !p.list.before.edge || !p.list.after.edge {
+		return nil
+	}
+	return p.list.words()
 }

@@ -3,6 +3,7 @@
 package servertest
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -19,6 +20,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk"
+	"downlink/dds/budget"
 	"downlink/dds/listener"
 )
 
@@ -105,9 +107,13 @@ func Run(t testing.TB, work func(context.Context)) (stop func()) {
 	return stop
 }
 
+// Budget returns a budget with the default limits, and descriptors to spare.
+func Budget() *budget.Budget { return budget.New(1 << 16) }
+
 // Serve answers on a loopback port until the test ends.
 func Serve(t testing.TB, config listener.Config, handle func(context.Context, *listener.Conn)) *listener.Listener {
 	t.Helper()
+	config.Budget = cmp.Or(config.Budget, Budget())
 	l, err := listener.Listen(context.Background(), "127.0.0.1:0", config)
 	Check(t, err)
 	Run(t, func(ctx context.Context) {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"downlink/dds/budget"
 	"downlink/dds/internal/batch"
 	"downlink/dds/listener"
 )
@@ -39,7 +40,8 @@ type Socket struct {
 	// browser's address without being its owner, so the address must not entitle it to write.
 	Foreign bool
 
-	out *cork
+	conn *listener.Conn
+	out  *cork
 }
 
 // Accept reads an HTTP request from in, which is conn with any bytes already taken from it put
@@ -66,7 +68,7 @@ func Accept(conn *listener.Conn, in io.Reader, opts Options) (*Socket, error) {
 		conn.Linger()
 		return nil, err
 	}
-	return &Socket{Conn: ws, Foreign: isForeign(request.Header.Get("Origin"), conn.LocalAddr()), out: out}, nil
+	return &Socket{Conn: ws, Foreign: isForeign(request.Header.Get("Origin"), conn.LocalAddr()), conn: conn, out: out}, nil
 }
 
 // isForeign trusts no name but localhost, since whoever owns a name can point it at the box.
@@ -97,7 +99,8 @@ func Refuse(conn net.Conn, reason error) {
 // Send writes each frame of b as a binary message, and all of them to the socket at once.
 // It is for one goroutine at a time.
 func (s *Socket) Send(b *batch.Batch) error {
-	s.out.hold()
+	defer budget.From(s.conn.Context()).BeginWrite(s.conn, cap(b.Bytes)).End()
+	s.out.hold(len(b.Bytes))
 	var err error
 	for frame := range b.Frames() {
 		if err = s.Write(context.Background(), websocket.MessageBinary, frame); err != nil {
@@ -124,10 +127,14 @@ func (c *cork) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (c *cork) hold() {
+func (c *cork) hold(size int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.held = batch.Borrow()
+	if size < budget.Small {
+		c.held = batch.Borrow()
+	} else {
+		c.held = batch.BorrowLarge() // the write counts it
+	}
 }
 
 func (c *cork) release() error {
