@@ -78,7 +78,7 @@ type reporter interface {
 
 // Start runs a box until Stop. ctx bounds only the wait for the data directory.
 func Start(ctx context.Context, opts Options) (*Box, error) {
-	b := &Box{source: opts.Config, started: time.Now(), budget: budget.New(budget.Descriptors())}
+	b := &Box{source: opts.Config, started: time.Now(), budget: budget.New()}
 	b.log = slog.New(b.events.Handler(opts.Log))
 	first, err := b.firstSettings(opts.FallBack)
 	if err != nil {

@@ -31,7 +31,7 @@ func newDDS(b *Box) (*ddsService, error) {
 
 func (d *ddsService) configure(c *config.Config) error {
 	own := c.Server.DDS
-	d.server.SetPolicy(server.Policy{RequireTLS: own.RequireTLS, RequireSHA256: own.RequireSHA256, Idle: time.Duration(own.Idle)})
+	d.server.SetPolicy(server.Policy{RequireTLS: bool(own.RequireTLS), RequireSHA256: bool(own.RequireSHA256), Idle: time.Duration(own.Idle)})
 	policy := own.Over(server.ListenerPolicy())
 	return errors.Join(d.clear.set(c.DDS, policy), d.secure.set(c.DDSTLS, policy))
 }

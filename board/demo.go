@@ -43,7 +43,7 @@ func Demo(ctx context.Context, out io.Writer, log slog.Handler) (err error) {
 
 	addresses := demoAddresses()
 	b, err := Start(ctx, Options{Log: log, Config: config.Source{Defaults: func(c *config.Config) {
-		c.Name, c.Data, c.Size, c.Keep = "demo", data, 256<<20, config.Duration(time.Hour)
+		c.Name, c.Data, c.Size, c.Keep = "demo", data, 256<<20, config.DurationOrOff(time.Hour)
 		c.Inputs = []config.Input{config.Input("damsnt+serial://" + port.Name() + "?baud=115200&name=simulated&source=" + simulated.Source)}
 		addresses(c)
 	}}})

@@ -34,7 +34,7 @@ func (f *forwarder) configure(c *config.Config) error {
 		return err
 	}
 	next := jetstream.New(jetstream.Config{
-		Archive: site.Archive, State: site.Positions(), Log: f.box.log, Servers: own.Servers, Subject: own.Subject, SkipHistory: own.SkipHistory, Domain: own.Domain,
+		Archive: site.Archive, State: site.Positions(), Log: f.box.log, Servers: own.Servers, Subject: own.Subject, SkipHistory: bool(own.SkipHistory), Domain: own.Domain,
 		User: own.User, Password: own.Password, Token: own.Token, CredentialsFile: own.Credentials, CAFile: own.CA,
 		Select: func(ctx context.Context) (archive.Selection, error) {
 			query, err := wanted.Compile(ctx, criteria.Directory{User: netlist.Shared, Lists: site.Lists, Archive: site.Archive})

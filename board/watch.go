@@ -18,7 +18,7 @@ type watchService struct {
 }
 
 func (w *watchService) configure(c *config.Config) error {
-	settings := watch.Settings{Box: c.Name, List: c.Watch.List, Webhook: c.Watch.Webhook, Grace: time.Duration(c.Watch.Grace), Fade: c.Watch.Fade}
+	settings := watch.Settings{Box: c.Name, List: c.Watch.List, Webhook: c.Watch.Webhook, Grace: time.Duration(c.Watch.Grace), Fade: float64(c.Watch.Fade)}
 	if settings == w.settings {
 		return nil
 	}

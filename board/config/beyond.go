@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"downlink/dds/criteria"
+	"downlink/dds/secret"
 )
 
 // DCAP holds the settings of the DCAP server.
@@ -23,18 +24,18 @@ type DoDWAN struct{ Port }
 
 // Forward says what is published to a JetStream cluster. It is off without servers.
 type Forward struct {
-	Servers []string `toml:"servers"`
-	Subject string   `toml:"subject"`
+	Servers Words[string] `toml:"servers"`
+	Subject string        `toml:"subject"`
 	// Criteria are those of DDS, without times.
 	Criteria    string `toml:"criteria"`
-	SkipHistory bool   `toml:"skip-history"`
+	SkipHistory Switch `toml:"skip-history"`
 
-	User        string `toml:"user"`
-	Password    string `toml:"password"`
-	Token       string `toml:"token"`
-	Credentials string `toml:"credentials"`
-	CA          string `toml:"ca"`
-	Domain      string `toml:"domain"`
+	User        string      `toml:"user"`
+	Password    secret.Text `toml:"password"`
+	Token       secret.Text `toml:"token"`
+	Credentials string      `toml:"credentials"`
+	CA          string      `toml:"ca"`
+	Domain      string      `toml:"domain"`
 }
 
 var subjectPattern = regexp.MustCompile(`^[\w-]{1,64}(\.[\w-]{1,64}){0,7}$`)

@@ -1,6 +1,10 @@
 package config_test
 
 import (
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -41,10 +45,36 @@ func TestSettingsOfTheFurtherProtocols(t *testing.T) {
 func FuzzFleetLink(f *testing.F) {
 	f.Add("serial:///dev/ttyUSB1?baud=1200&rate=30")
 	f.Add("udp://239.255.73.1:7301?interface=eth0")
+	f.Add(" TCP://other.example:7300")
+	f.Add("udp://other.example:7300?repeat=true")
 	f.Fuzz(func(t *testing.T, text string) {
 		var link config.FleetLink
-		if link.UnmarshalText([]byte(text)) == nil && !strings.Contains(text, ":") {
-			t.Errorf("%q is taken for a link", text)
+		if link.UnmarshalText([]byte(text)) != nil {
+			return
+		}
+		// What is taken names a place to reach, and every option in it is in force.
+		u, err := url.Parse(strings.TrimSpace(text))
+		if err != nil {
+			t.Fatalf("%q is taken for a link: %v", text, err)
+		}
+		_, needsSocket, err := link.Parse()
+		port, _ := strconv.Atoi(u.Port())
+		group, _ := netip.ParseAddr(u.Hostname())
+		sound, options := u.Hostname() != "" && port >= 1 && port <= 65535, []string(nil)
+		switch {
+		case u.Scheme == "serial":
+			baud, _ := strconv.Atoi(u.Query().Get("baud"))
+			sound, options = u.Path != "" && baud > 0, []string{"baud", "flow", "rate", "repeat"}
+		case u.Scheme == "udp" && group.IsMulticast():
+			sound, options = sound && group.Is4(), []string{"interface"}
+		case u.Scheme != "udp" && u.Scheme != "tcp":
+			sound = false
+		}
+		for name := range u.Query() {
+			sound = sound && slices.Contains(options, name)
+		}
+		if err != nil || !sound || needsSocket != (u.Scheme == "udp" && options == nil) {
+			t.Errorf("%q is taken for a link; needs a socket: %v, %v", text, needsSocket, err)
 		}
 	})
 }

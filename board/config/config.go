@@ -29,13 +29,13 @@ type Config struct {
 	Name   string `toml:"name"`
 	Data   string `toml:"data"`
 
-	Size  Size     `toml:"size"`
-	Flush Duration `toml:"flush"`
-	Keep  Duration `toml:"keep"`
+	Size  Size          `toml:"size"`
+	Flush Duration      `toml:"flush"`
+	Keep  DurationOrOff `toml:"keep"`
 
-	Inputs []Input `toml:"input"`
+	Inputs List[Input] `toml:"input"`
 	// Silence is how long all inputs may be silent before clients are told.
-	Silence Duration `toml:"silence"`
+	Silence DurationOrOff `toml:"silence"`
 
 	DDS         Address `toml:"dds"`
 	DDSTLS      Address `toml:"dds-tls"`
@@ -111,8 +111,8 @@ func (c *Config) Policy(p Port, defaults listener.Policy) listener.Policy {
 // DDS holds the settings of the DDS server.
 type DDS struct {
 	Port
-	RequireTLS    bool     `toml:"require-tls"`
-	RequireSHA256 bool     `toml:"require-sha256"`
+	RequireTLS    Switch   `toml:"require-tls"`
+	RequireSHA256 Switch   `toml:"require-sha256"`
 	Idle          Duration `toml:"idle"`
 }
 
@@ -124,7 +124,7 @@ func Default() Config {
 	}
 	return Config{
 		Format: Format, Name: name, Data: DefaultData,
-		Flush: Duration(archive.DefaultFlush), Keep: Duration(archive.DefaultKeep), Silence: Duration(90 * time.Second),
+		Flush: Duration(archive.DefaultFlush), Keep: DurationOrOff(archive.DefaultKeep), Silence: DurationOrOff(90 * time.Second),
 		DDS: ":16003", DataLink: ":16000", HTTP: ":8080",
 		Watch: Watch{Grace: Duration(5 * time.Minute), Fade: 4},
 	}

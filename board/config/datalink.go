@@ -11,11 +11,11 @@ import (
 // DataLink holds the settings of the DataLink server.
 type DataLink struct {
 	Port
-	MaxStreams Count    `toml:"max-streams"`
-	MaxPacket  Count    `toml:"max-packet"`
-	Stall      Duration `toml:"stall"`
+	MaxStreams Count     `toml:"max-streams"`
+	MaxPacket  ByteCount `toml:"max-packet"`
+	Stall      Duration  `toml:"stall"`
 	// Writers are the users, besides administrators, who may write after AUTH.
-	Writers []string `toml:"writers"`
+	Writers Words[string] `toml:"writers"`
 }
 
 func (d DataLink) check() error {

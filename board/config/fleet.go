@@ -14,17 +14,18 @@ import (
 	"time"
 
 	"downlink/dds/dx"
+	"downlink/dds/secret"
 	"downlink/hw/serial"
 )
 
 // Fleet says how boxes hear each other's beacons.
 type Fleet struct {
-	Secret   string      `toml:"secret"`
-	Links    []FleetLink `toml:"links"`
-	Callsign string      `toml:"callsign"`
-	Interval Duration    `toml:"interval"`
-	Silence  Duration    `toml:"silence"`
-	Retired  []string    `toml:"retired"`
+	Secret   secret.Text     `toml:"secret"`
+	Links    List[FleetLink] `toml:"links"`
+	Callsign string          `toml:"callsign"`
+	Interval Duration        `toml:"interval"`
+	Silence  Duration        `toml:"silence"`
+	Retired  Words[string]   `toml:"retired"`
 	// Read is who may connect or send datagrams. The default is that of Allow.
 	Read AllowList `toml:"read"`
 }
@@ -34,7 +35,7 @@ func (c *Config) checkFleet() error {
 	const minInterval, maxInterval = Duration(100 * time.Millisecond), Duration(24 * time.Hour)
 	f := &c.Fleet
 	switch {
-	case (f.Secret != "" || len(f.Links) > 0) && len(f.Secret) < minSecret:
+	case (f.Secret.IsSet() || len(f.Links) > 0) && len(f.Secret.Reveal()) < minSecret:
 		return fmt.Errorf("fleet.secret: must have at least %d bytes, and be the same on every box", minSecret)
 	case len(f.Links) > maxLinks:
 		return fmt.Errorf("fleet.links: the limit is %d", maxLinks)

@@ -7,6 +7,7 @@ import (
 
 	"downlink/board/follow"
 	"downlink/board/input"
+	"downlink/dds/secret"
 )
 
 // An Input is the URL of a feed.
@@ -30,14 +31,14 @@ func (in Input) parse(options follow.Options) (input.Input, error) {
 type Login struct {
 	User string `toml:"user"`
 	// Host may be left out if the user has the same password everywhere.
-	Host     string `toml:"host"`
-	Password string `toml:"password"`
+	Host     string      `toml:"host"`
+	Password secret.Text `toml:"password"`
 }
 
-func (c *Config) passwordFor(in Input) (password string) {
+func (c *Config) passwordFor(in Input) (password secret.Text) {
 	u, err := url.Parse(string(in))
 	if err != nil {
-		return ""
+		return password
 	}
 	for _, login := range c.Logins {
 		switch {
@@ -67,7 +68,7 @@ func (c *Config) Feeds(options follow.Options) ([]input.Input, error) {
 
 func (c *Config) checkInputs() error {
 	for i, login := range c.Logins {
-		if login.User == "" || login.Password == "" {
+		if login.User == "" || !login.Password.IsSet() {
 			return fmt.Errorf("login %d: needs a user and a password", i+1)
 		}
 	}

@@ -1,11 +1,9 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/BurntSushi/toml"
@@ -27,12 +25,19 @@ func Clean(text []byte) []byte {
 	return []byte(strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(text)))
 }
 
-// parse reads a configuration over base. An error names the file, the line and the key.
+// oneLogin is the heading of a list of log-ins, written as that of a table.
+var oneLogin = regexp.MustCompile(`(?im)^[ \t]*\[[ \t]*login[ \t]*\]`)
+
+// parse reads a configuration over base. An error names the file, the line and the key,
+// and holds no secret.
 func parse(name string, text []byte, base Config) (Config, error) {
 	if len(text) > MaxFile {
 		return base, fmt.Errorf("%s: is over the limit of %v", name, Size(MaxFile))
 	}
-	text = Clean(text)
+	text = oneLogin.ReplaceAll(Clean(text), []byte("[[login]]"))
+	if err := CheckSyntax(text); err != nil {
+		return base, fmt.Errorf("%s %w", name, err)
+	}
 	var version struct {
 		Format int `toml:"format"`
 	}
@@ -42,38 +47,21 @@ func parse(name string, text []byte, base Config) (Config, error) {
 	c := base
 	meta, err := toml.Decode(string(text), &c)
 	if bad, ok := errors.AsType[toml.ParseError](err); ok {
-		return base, fmt.Errorf("%s line %d: %s", name, bad.Position.Line, strings.TrimPrefix(bad.LastKey+": "+bad.Message, ": "))
+		return base, fmt.Errorf("%s line %d: %s", name, bad.Position.Line, hideInURLs(strings.TrimPrefix(bad.LastKey+": "+bad.Message, ": ")))
 	} else if err != nil {
 		return base, fmt.Errorf("%s %s", name, strings.TrimPrefix(err.Error(), "toml: "))
 	}
 	if unknown := meta.Undecoded(); len(unknown) > 0 {
-		return base, fmt.Errorf("%s line %d: unknown key %q", name, lineOf(text, unknown[0]), unknown[0].String())
+		return base, fmt.Errorf("%s line %d: %s", name, lineOf(text, unknown[0]), explainUnknown(unknown[0]))
+	}
+	// Keys are read in any case, and the library would pick one of two spellings by chance.
+	spellings := map[string]string{}
+	for _, key := range meta.Keys() {
+		spelled := key.String()
+		if other, ok := spellings[strings.ToLower(spelled)]; ok && other != spelled && meta.Type(key...) != "Hash" && !strings.EqualFold(key[0], "login") {
+			return base, fmt.Errorf("%s line %d: %s: is set twice", name, lineOf(text, key), spelled)
+		}
+		spellings[strings.ToLower(spelled)] = spelled
 	}
 	return c, nil
-}
-
-// lineOf finds where a key is first set, which the decoder does not tell: on the
-// last line with its name before which it is still unknown.
-func lineOf(text []byte, key toml.Key) (found int) {
-	offset := 0
-	for i, line := range bytes.SplitAfter(text, []byte("\n")) {
-		if bytes.Contains(line, []byte(key[len(key)-1])) {
-			meta, err := toml.Decode(string(text[:offset]), &struct{}{})
-			if slices.ContainsFunc(meta.Keys(), func(k toml.Key) bool { return slices.Equal(k, key) }) {
-				break
-			} else if err == nil || found == 0 {
-				found = i + 1
-			}
-		}
-		offset += len(line)
-	}
-	return found
-}
-
-var secret = regexp.MustCompile(`(?i)((?:password|secret|token|webhook)["']?\s*=\s*)(?s:""".*?"""|'''.*?'''|"(?:[^"\\\n]|\\.)*"|'[^'\n]*')`)
-
-// Redact hides the values of the keys that hold secrets. Such a key's name ends in
-// password, secret, token or webhook.
-func Redact(text []byte) string {
-	return secret.ReplaceAllString(string(Clean(text)), `${1}"(hidden)"`)
 }

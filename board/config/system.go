@@ -33,9 +33,9 @@ type System struct {
 
 // Ethernet sets up the wired interface. What is left out comes from DHCP.
 type Ethernet struct {
-	Address HostAddress  `toml:"address"`
-	Gateway netip.Addr   `toml:"gateway"`
-	DNS     []netip.Addr `toml:"dns"`
+	Address HostAddress       `toml:"address"`
+	Gateway netip.Addr        `toml:"gateway"`
+	DNS     Words[netip.Addr] `toml:"dns"`
 }
 
 // A HostAddress is a static IPv4 address with its prefix. The zero one is written "dhcp".
@@ -58,7 +58,7 @@ func (a *HostAddress) UnmarshalText(text []byte) error {
 
 // Time names the NTP servers. With none, those that DHCP offers are asked.
 type Time struct {
-	Servers []Host `toml:"servers"`
+	Servers Words[Host] `toml:"servers"`
 }
 
 // A Host is a name or an IP address.
@@ -78,9 +78,9 @@ func (h *Host) UnmarshalText(text []byte) error {
 
 // SSH offers the console to the holders of Keys. With no key it is off.
 type SSH struct {
-	Keys   []SSHKey  `toml:"keys"`
-	Listen *Address  `toml:"listen"` // nil is the default port
-	Allow  AllowList `toml:"allow"`
+	Keys   List[SSHKey] `toml:"keys"`
+	Listen *Address     `toml:"listen"` // nil is the default port
+	Allow  AllowList    `toml:"allow"`
 }
 
 // An SSHKey is a public key, written as in an OpenSSH .pub file.
@@ -114,7 +114,7 @@ type Syslog struct{ Network, Address string }
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Syslog) UnmarshalText(text []byte) error {
 	spelled := strings.TrimSpace(string(text))
-	if strings.EqualFold(spelled, "off") {
+	if saysOff(text) {
 		*s = Syslog{}
 		return nil
 	}

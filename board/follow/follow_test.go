@@ -24,6 +24,7 @@ import (
 	"downlink/dds/health"
 	"downlink/dds/listener"
 	"downlink/dds/netlist"
+	"downlink/dds/secret"
 	"downlink/dds/server"
 	"downlink/dds/wire"
 )
@@ -83,7 +84,7 @@ func (b *box) start(urls ...string) *box {
 	b.serving.Store(new(dds.Handle))
 	var inputs []input.Input
 	for _, url := range urls {
-		inputs = append(inputs, must(follow.Parse(url, follow.Options{Password: "hop-Along3", State: b.dir, Lists: b.lists, Archive: b.ring})))
+		inputs = append(inputs, must(follow.Parse(url, follow.Options{Password: secret.New("hop-Along3"), State: b.dir, Lists: b.lists, Archive: b.ring})))
 	}
 	b.inputs = input.NewManager(b.ring, log, nil)
 	must(0, b.inputs.Set(inputs))

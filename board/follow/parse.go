@@ -18,6 +18,7 @@ import (
 	"downlink/dds/criteria"
 	"downlink/dds/health"
 	"downlink/dds/netlist"
+	"downlink/dds/secret"
 	"downlink/dds/wire"
 )
 
@@ -28,7 +29,7 @@ const (
 
 // Options are what a dds:// input needs besides its URL. Parse uses none but Password.
 type Options struct {
-	Password string           // empty for a user who has none
+	Password secret.Text      // empty for a user who has none
 	State    disk.Dir         // where the position is kept
 	Lists    *netlist.Store   // shared lists that the criteria name are uploaded from here; may be nil
 	Archive  *archive.Archive // where the messages go
@@ -59,7 +60,7 @@ func Parse(text string, options Options) (input.Input, error) {
 	}
 	return input.Input{
 		Name: f.name, URL: text, Format: "dds", Silence: f.silence, Source: f,
-		Revision: fmt.Sprintf("%x", sha256.Sum256([]byte(options.Password))),
+		Revision: fmt.Sprintf("%x", sha256.Sum256([]byte(options.Password.Reveal()))),
 	}, nil
 }
 

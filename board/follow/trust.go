@@ -19,7 +19,7 @@ const (
 )
 
 func (f *follower) clientConfig(address string) (client.Config, error) {
-	config := client.Config{User: f.user, Password: f.Password, StartTLS: f.tls == tlsStart}
+	config := client.Config{User: f.user, Password: f.Password.Reveal(), StartTLS: f.tls == tlsStart}
 	if f.tls == tlsOff {
 		return config, nil
 	}

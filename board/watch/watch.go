@@ -17,6 +17,7 @@ import (
 	"downlink/dds/health"
 	"downlink/dds/netlist"
 	"downlink/dds/schedule"
+	"downlink/dds/secret"
 )
 
 // MaxPlatforms bounds the list.
@@ -26,7 +27,7 @@ const MaxPlatforms = 2000
 type Settings struct {
 	Box     string // names the box in notices
 	List    string
-	Webhook string
+	Webhook secret.Text
 	// Grace is how late a report may be.
 	Grace time.Duration
 	// Fade is the drop in signal strength, in dB, that raises an alarm.

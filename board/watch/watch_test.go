@@ -16,6 +16,7 @@ import (
 	"downlink/board/watch"
 	"downlink/dds/health"
 	"downlink/dds/netlist"
+	"downlink/dds/secret"
 	"downlink/drivers/driverstest"
 )
 
@@ -160,7 +161,7 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 	}))
 	defer hook.Close()
 	b := newBasin(t, "CE344292:WEIR\n", noon)
-	b.config.Webhook = hook.URL
+	b.config.Webhook = secret.New(hook.URL)
 	b.restart()
 	b.report(5, 44)
 	b.now = b.now.Add(2 * time.Hour)

@@ -43,7 +43,7 @@ func (w *Watch) record(p health.Platform, after alarm, now time.Time) {
 		delete(w.saved.Alarms, p.Address)
 		w.config.Log.Info(notice.Text)
 	}
-	if w.config.Webhook == "" {
+	if !w.config.Webhook.IsSet() {
 		return
 	}
 	w.saved.LastID++
@@ -61,7 +61,7 @@ func (w *Watch) postNotices(ctx context.Context) {
 	transport := &http.Transport{}
 	defer transport.CloseIdleConnections()
 	client := &http.Client{Transport: transport, Timeout: postTimeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
-	for pause := firstRetry; w.config.Webhook != ""; {
+	for pause := firstRetry; w.config.Webhook.IsSet(); {
 		queued, retry := w.queued, (<-chan time.Time)(nil)
 		if err := w.postAll(ctx, client); err != nil {
 			queued, retry, pause = nil, time.After(pause), min(2*pause, lastRetry)
@@ -106,7 +106,7 @@ func (w *Watch) post(ctx context.Context, client *http.Client, notice Notice) er
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.config.Webhook, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.config.Webhook.Reveal(), bytes.NewReader(body))
 	if err != nil {
 		return errors.New("its URL is malformed")
 	}

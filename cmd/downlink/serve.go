@@ -66,7 +66,7 @@ SIGHUP reads the file again. An ADDR is host:port, or off.`,
 			c.Size = *size
 		}
 		if flags.Changed("input") {
-			c.Inputs = inputs
+			c.Inputs = []config.Input(inputs)
 		}
 		for _, f := range addressFlags {
 			if flags.Changed(f.name) {

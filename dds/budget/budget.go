@@ -61,34 +61,29 @@ type Budget struct {
 	mu                  sync.Mutex
 	memory              int64
 	forConns, forClaims int64
-	conns, maxConns     int
-	refusals            int
-	maxRefusals         int
+	conns, refusals     int
 	buffers             int64
 	unsent              int64
 	writes              list.List // of *unsent, oldest first
 }
 
-// New returns a budget for a process that may have so many descriptors open.
-func New(descriptors int) *Budget {
-	const mostKeptBack, mostRefusals = 512, 32
-	forClients := descriptors - min(descriptors/2, mostKeptBack)
-	refusals := min(forClients/8, mostRefusals)
-	return &Budget{
-		// One piece of work at a time, since parsing a long list takes megabytes.
-		work: turn.NewQueue(1), errands: turn.NewQueue(1), rooms: semaphore.NewWeighted(roomMemory),
-		memory: DefaultMemory, maxConns: forClients - refusals, maxRefusals: refusals,
-	}
+// New returns a budget with the default limits.
+func New() *Budget {
+	// One piece of work at a time, since parsing a long list takes megabytes.
+	return &Budget{work: turn.NewQueue(1), errands: turn.NewQueue(1), rooms: semaphore.NewWeighted(roomMemory), memory: DefaultMemory}
 }
 
-// Descriptors returns how many this process may have open.
-func Descriptors() int {
-	const usual, plenty = 1024, 1 << 20
+// descriptors returns the clients' share of what the process may have open now.
+func descriptors() (forConns, forRefusals int) {
+	const usual, plenty, mostKeptBack, mostRefusals = 1024, 1 << 20, 512, 32
 	var limit unix.Rlimit
 	if err := unix.Getrlimit(unix.RLIMIT_NOFILE, &limit); err != nil {
-		return usual
+		limit.Cur = usual
 	}
-	return int(min(limit.Cur, plenty))
+	all := int(min(limit.Cur, plenty))
+	forClients := all - min(all/2, mostKeptBack)
+	forRefusals = min(forClients/8, mostRefusals)
+	return forClients - forRefusals, forRefusals
 }
 
 // SetMemory replaces DefaultMemory. It takes nothing back that is held.
@@ -123,10 +118,11 @@ func (b *Budget) Admit(memory int64) error {
 	if b == nil {
 		return nil
 	}
+	most, _ := descriptors()
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.conns >= b.maxConns {
-		return fmt.Errorf("%w: its limit on open files leaves room for %d clients", ErrBusy, b.maxConns)
+	if b.conns >= most {
+		return fmt.Errorf("%w: its limit on open files leaves room for %d clients", ErrBusy, most)
 	}
 	// The last eighth is for the searches of those who are in.
 	if b.forConns+memory > b.memory-b.memory/8 || b.forConns+b.forClaims+memory > b.memory {
@@ -158,9 +154,10 @@ func (b *Budget) BeginRefusal() bool {
 	if b == nil {
 		return true
 	}
+	_, most := descriptors()
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.refusals >= b.maxRefusals {
+	if b.refusals >= most {
 		return false
 	}
 	b.refusals++

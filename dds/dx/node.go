@@ -24,6 +24,7 @@ import (
 	"downlink/archive/disk"
 	"downlink/dds/health"
 	"downlink/dds/listener"
+	"downlink/dds/secret"
 )
 
 // Protocol names the listener in the client table.
@@ -36,7 +37,7 @@ const DefaultInterval = time.Minute
 type Config struct {
 	Callsign string
 	// Secret is shared by the fleet. Without one the node trusts nobody.
-	Secret string
+	Secret secret.Text
 	Links  []Link
 	State  disk.Dir
 	Health func() health.Snapshot
@@ -88,7 +89,7 @@ func Start(config Config) (*Node, error) {
 	const earlyBurst = 3
 	config.Interval = cmp.Or(config.Interval, DefaultInterval)
 	n := &Node{
-		config: config, key: key(cmp.Or(config.Secret, rand.Text())), announce: make(chan struct{}, 1),
+		config: config, key: key(cmp.Or(config.Secret.Reveal(), rand.Text())), announce: make(chan struct{}, 1),
 		early: rate.NewLimiter(rate.Every(config.Interval), earlyBurst), relaying: rate.NewLimiter(unsealedPerSecond, unsealedBurst),
 		logRefusal: rate.Sometimes{First: 5, Interval: time.Minute}, peers: map[string]*peer{},
 	}

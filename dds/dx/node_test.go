@@ -19,10 +19,11 @@ import (
 	"downlink/dds/health"
 	st "downlink/dds/internal/servertest"
 	"downlink/dds/listener"
+	"downlink/dds/secret"
 )
 
 const (
-	secret   = "a secret of the tests"
+	shared   = "a secret of the tests"
 	interval = 40 * time.Millisecond
 )
 
@@ -38,7 +39,7 @@ func start(t *testing.T, config Config) *Node {
 	if config.Silence == 0 {
 		config.Silence = time.Hour
 	}
-	config.Secret, config.Log, config.Allow = secret, st.Quiet, listener.DefaultRead()
+	config.Secret, config.Log, config.Allow = secret.New(shared), st.Quiet, listener.DefaultRead()
 	config.Health = func() health.Snapshot {
 		return health.Snapshot{Version: "v-" + config.Callsign, Inputs: []health.Input{
 			{State: health.Receiving, MessagesPerSecond: 11.5}, {State: health.Down},
@@ -257,15 +258,15 @@ func (p *tap) await(start string) string {
 	return p.in.Text()
 }
 
-func sealed(secret string, k kind, origin, destination string, at stamp, fields []string) string {
+func sealed(shared string, k kind, origin, destination string, at stamp, fields []string) string {
 	s := sentence{kind: k, origin: origin, destination: destination, serial: int(at.count), fields: fields}
-	key(secret).seal(&s, at)
+	key(shared).seal(&s, at)
 	return s.String()
 }
 
-func beaconOf(secret, origin string, at stamp, clients int) string {
+func beaconOf(shared, origin string, at stamp, clients int) string {
 	b := beacon{instance: "TESTER", interval: time.Minute, health: health.Peer{Clients: clients}}
-	return sealed(secret, kindBeacon, origin, "", at, b.fields())
+	return sealed(shared, kindBeacon, origin, "", at, b.fields())
 }
 
 func quietNode(t *testing.T, state disk.Dir) *Node {
@@ -275,7 +276,7 @@ func quietNode(t *testing.T, state disk.Dir) *Node {
 func TestForgedAndReplayedBeaconsAreIgnoredAndCounted(t *testing.T) {
 	state := disk.At(t.TempDir())
 	n := quietNode(t, state)
-	older, genuine := beaconOf(secret, "B", stamp{5, 1}, 1), beaconOf(secret, "B", stamp{5, 2}, 2)
+	older, genuine := beaconOf(shared, "B", stamp{5, 1}, 1), beaconOf(shared, "B", stamp{5, 2}, 2)
 	altered := summed(strings.Replace(genuine[:len(genuine)-3], "|B|", "|C|", 1))
 	newTap(t, n).say(beaconOf("a guess", "X", stamp{1, 1}, 0), altered, summed("DX50|X||1"), "noise",
 		strings.Repeat("\xff", 10*maxSentence)+genuine, older, genuine)
@@ -318,7 +319,7 @@ func TestBoxIsHeardAgainAfterEitherRestarts(t *testing.T) {
 func TestBoxThatNeverComesBackIsMissedUntilRetired(t *testing.T) {
 	config := Config{Callsign: "A", Interval: time.Hour, State: disk.At(t.TempDir())}
 	n := start(t, config)
-	newTap(t, n).say(beaconOf(secret, "B", stamp{1, 1}, 0))
+	newTap(t, n).say(beaconOf(shared, "B", stamp{1, 1}, 0))
 	awaitHeard(t, n, "B")
 	n.Close()
 
@@ -339,7 +340,7 @@ func TestTwoBoxesOfOneNameRaiseAnAlarm(t *testing.T) {
 func TestRouting(t *testing.T) {
 	n := quietNode(t, disk.Dir{})
 	b, c, d := newTap(t, n), newTap(t, n), newTap(t, n)
-	b.say(beaconOf(secret, "B", stamp{1, 1}, 0))
+	b.say(beaconOf(shared, "B", stamp{1, 1}, 0))
 	c.await("DX50|B|")
 	d.await("DX50|B|")
 
@@ -365,9 +366,9 @@ func TestSlowRadioCarriesEveryBoxAndRepeats(t *testing.T) {
 
 	// While nothing leaves the radio, B floods it.
 	for count := range 100 {
-		air.say(beaconOf(secret, "B", stamp{1, uint64(count + 1)}, count+1), summed(fmt.Sprint("DX10|B||", count)))
+		air.say(beaconOf(shared, "B", stamp{1, uint64(count + 1)}, count+1), summed(fmt.Sprint("DX10|B||", count)))
 	}
-	air.say(beaconOf(secret, "C", stamp{1, 1}, 0))
+	air.say(beaconOf(shared, "C", stamp{1, 1}, 0))
 	awaitHeard(t, n, "BC")
 	line := air.await("DX50|B|") // the radio may have taken one before the flood
 	if !strings.HasPrefix(line, "DX50|B||100|") {

@@ -28,6 +28,7 @@ import (
 	"downlink/archive/disk"
 	"downlink/dds/health"
 	"downlink/dds/retry"
+	"downlink/dds/secret"
 )
 
 // replyTimeout is how long the cluster may take over any one thing.
@@ -43,9 +44,10 @@ type Config struct {
 	// Select is asked at each connection, since the lists that it names may have changed.
 	Select func(context.Context) (archive.Selection, error)
 
-	User, Password, Token string
-	CredentialsFile       string
-	CAFile                string
+	User            string
+	Password, Token secret.Text
+	CredentialsFile string
+	CAFile          string
 	// Domain names the JetStream domain, for a cluster behind a leaf node.
 	Domain string
 	// SkipHistory makes a forwarder that has no stored position start with new messages.
@@ -131,7 +133,7 @@ func (f *Forwarder) options(lost context.CancelCauseFunc) []nats.Option {
 	c := &f.config
 	options := []nats.Option{
 		nats.Name("downlink"), nats.Timeout(replyTimeout), nats.NoReconnect(), nats.IgnoreDiscoveredServers(),
-		nats.UserInfo(c.User, c.Password), nats.Token(c.Token),
+		nats.UserInfo(c.User, c.Password.Reveal()), nats.Token(c.Token.Reveal()),
 		nats.ClosedHandler(func(*nats.Conn) { lost(errors.New("the connection to the cluster was lost")) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { lost(err) }),
 	}

@@ -120,7 +120,7 @@ func wantLastWords(t *testing.T, conn net.Conn, want string) {
 	}
 }
 
-func TestPolicyChangeKeepsClients(t *testing.T) {
+func TestPolicyChangeKeepsOnlyTheClientsThatAreStillAllowed(t *testing.T) {
 	policy := listener.DefaultPolicy()
 	l := serve(t, listener.Config{Policy: policy}, echo)
 	first := dial(t, l)
@@ -129,10 +129,11 @@ func TestPolicyChangeKeepsClients(t *testing.T) {
 	policy.MaxConns = 1
 	l.SetPolicy(policy)
 	wantLastWords(t, dial(t, l), "too many connections: the limit is 1")
+	ping(t, first)
+
 	l.SetPolicy(listener.Policy{})
 	wantLastWords(t, dial(t, l), "address is not on the allow list: 127.0.0.1")
-
-	ping(t, first)
+	wantLastWords(t, first, "")
 	if got := l.Refused(); got != 2 {
 		t.Errorf("Refused() = %d; want 2", got)
 	}

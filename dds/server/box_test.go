@@ -116,7 +116,7 @@ func startBox(t testing.TB, dir disk.Dir, policy server.Policy, options ...func(
 func (b *box) listen(secure *tls.Config) *listener.Listener {
 	return must(listener.Listen(b.t.Context(), "127.0.0.1:0", listener.Config{
 		Protocol: server.Protocol, Policy: server.ListenerPolicy(), Refuse: server.Refuse, Clients: &b.clients, TLS: secure,
-		Budget: budget.New(1 << 16),
+		Budget: budget.New(),
 	}))
 }
 

@@ -29,6 +29,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/archive/disk"
 	"downlink/dds/accounts"
+	"downlink/dds/budget"
 	"downlink/dds/health"
 	st "downlink/dds/internal/servertest"
 	"downlink/dds/listener"
@@ -65,7 +66,7 @@ func newSite(t testing.TB) *site {
 	})
 	s.SetAllowed(listener.DefaultRead())
 	st.Check(t, s.Lists.Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
-	l := must(listener.Listen(t.Context(), "127.0.0.1:0", listener.Config{Policy: listener.DefaultPolicy(), Clients: &s.clients, Budget: st.Budget()}))
+	l := must(listener.Listen(t.Context(), "127.0.0.1:0", listener.Config{Policy: listener.DefaultPolicy(), Clients: &s.clients, Budget: budget.New()}))
 	s.url = "http://" + l.Addr().String()
 	stopped := make(chan struct{})
 	go func() {

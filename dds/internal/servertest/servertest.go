@@ -107,13 +107,10 @@ func Run(t testing.TB, work func(context.Context)) (stop func()) {
 	return stop
 }
 
-// Budget returns a budget with the default limits, and descriptors to spare.
-func Budget() *budget.Budget { return budget.New(1 << 16) }
-
 // Serve answers on a loopback port until the test ends.
 func Serve(t testing.TB, config listener.Config, handle func(context.Context, *listener.Conn)) *listener.Listener {
 	t.Helper()
-	config.Budget = cmp.Or(config.Budget, Budget())
+	config.Budget = cmp.Or(config.Budget, budget.New())
 	l, err := listener.Listen(context.Background(), "127.0.0.1:0", config)
 	Check(t, err)
 	Run(t, func(ctx context.Context) {

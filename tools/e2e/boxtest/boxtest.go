@@ -217,6 +217,9 @@ func (b *Box) Status() (s health.Snapshot) {
 	return s
 }
 
+// PID returns the box's process ID.
+func (b *Box) PID() int { return b.cmd.Process.Pid }
+
 // Signal sends the box a signal.
 func (b *Box) Signal(signal syscall.Signal) {
 	_ = b.cmd.Process.Signal(signal) // it may have exited already

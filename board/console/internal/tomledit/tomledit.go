@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"downlink/board/config"
+
 	"github.com/BurntSushi/toml"
 )
 
@@ -23,7 +25,7 @@ func (s statement) isHeading() bool { return strings.HasPrefix(strings.TrimSpace
 
 // split takes as each statement the fewest lines that are TOML by themselves.
 func split(text string) (statements []statement, err error) {
-	if _, err := toml.Decode(text, &struct{}{}); err != nil {
+	if err := config.CheckSyntax([]byte(text)); err != nil {
 		return nil, fmt.Errorf("the configuration cannot be edited: %w", err)
 	}
 	var next statement
