@@ -79,6 +79,9 @@ func isList(lines []string, inListFolder bool) bool {
 	if _, err := netlist.Parse([]byte(lines[0])); err == nil && inListFolder {
 		return true
 	}
+	if entries, err := netlist.Parse([]byte(lines[0])); err == nil && entries == nil { // column names
+		return len(lines) > 1 && isList(lines[1:], false)
+	}
 	addresses := 0
 	for _, line := range lines {
 		if listLine.MatchString(line) {

@@ -22,6 +22,7 @@ func TestImport(t *testing.T) {
 		{"lrgs/users/alice/own.nl", "CE3E13BC\nCE3E86DE\n", "platforms in alice's network list own.nl: 2"},
 		{"basin", "# ours\nCE123456, WEIR, Upper weir near Town, ST\n102172:WEIR\n", "platforms in shared network list basin: 2" +
 			"\n  warning: line 2: CE123456 fails the address check\n  warning: line 3: 102172 is no GOES address, which has 8 hex digits; it is probably 00102172"},
+		{"sheet.csv", "Address,Name\r\nCE3E13BC,DAM\r\n", "platforms in shared network list sheet.csv: 1"},
 		{"lrgs/netlist/loggers", "dam-logger:DAM2\n", "platforms in shared network list loggers: 1"},
 		{"lrgs/users/alice/searchcrit", "DRS_SINCE: last\n", ""},
 		{"lrgs/netlist/saved", "CE3E13BC26359001427G45-0NN049EDR00018\n12345678\n12345678", ""},

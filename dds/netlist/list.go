@@ -24,7 +24,7 @@ func Parse(data []byte) ([]Entry, error) {
 	var entries []Entry
 	seen := make(map[Entry]bool)
 	for line := range textfile.Content(data) {
-		if strings.Trim(line.Text, `,;" `) == "" { // a spreadsheet's empty row
+		if notARow.MatchString(line.Text) {
 			continue
 		}
 		entry, err := parseEntry(line.Text)
@@ -61,6 +61,8 @@ func parseEntry(line string) (Entry, error) {
 var (
 	errTwoAddresses = errors.New("write one address on each line")
 
+	// What a spreadsheet saves besides its rows: empty ones, the column names, and its separator.
+	notARow   = regexp.MustCompile(`(?i)^(?:[,;" ]+|"?(?:dcp[ _]?)?address"?\s*[,;].*|sep=.)$`)
 	cellsLine = regexp.MustCompile(`^"?((?:0[xX])?[[:xdigit:]]{3,15})"?\s*[,;]([^,;]*)[,;]?(.*)$`)
 )
 

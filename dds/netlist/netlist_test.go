@@ -23,7 +23,7 @@ func TestParse(t *testing.T) {
 		"0xCE3E13BC WTSM5 Chippewa River":          gauge,
 		"CE3E13BC, WTSM5, Chippewa River":          gauge,
 		`"CE3E13BC";"WTSM5";"Chippewa River";;`:    gauge,
-		"CE3E13BC,,,\n,,,":                         {Address: "CE3E13BC"},
+		"sep=,\nAddress,Name\nCE3E13BC,,,\n,,,":    {Address: "CE3E13BC"},
 		"CE123456, WEIR, Upper weir near Town, ST": {Address: "CE123456", Name: "WEIR", Description: "Upper weir near Town, ST"},
 		"CE123456,WEIR,At 12:00":                   {Address: "CE123456", Name: "WEIR", Description: "At 12:00"},
 		"CE123456:WEIR near Town, ST":              {Address: "CE123456", Name: "WEIR", Description: "near Town, ST"},

@@ -49,7 +49,7 @@ func lacks(lineEnd []byte) func([]byte) bool {
 // before the edit, and its size in data. changed is false if the edit would have
 // left this body alone or cannot have made it. The body is short if it does not fit.
 func (e *edit) apply(data []byte, length int) (body []byte, size int, changed bool) {
-	body = make([]byte, 0, length)
+	body = make([]byte, 0, min(length, len(data)))
 	for previous := byte(0); len(body) < length && size < len(data); {
 		original, n := e.undo(data[size:], previous)
 		switch {

@@ -148,8 +148,13 @@ func readAsIs(data []byte, length int, marked bool) reading {
 
 func readEveryWay(data []byte, length int, marked bool) readings {
 	all := readings{asIs: readAsIs(data, length, marked)}
+	// No repair reaches past another header. That also keeps a file of false lengths from costing their square.
+	own := data
+	if inner := findOpening(data, all.asIs.size); inner >= 0 {
+		own = data[:inner]
+	}
 	for i := range edits {
-		if body, size, changed := edits[i].apply(data, length); changed {
+		if body, size, changed := edits[i].apply(own, length); changed {
 			all.undone[i] = &reading{body: body, size: size}
 			all.undone[i].measure(data, length, marked)
 		}

@@ -11,6 +11,7 @@ import (
 
 var (
 	errWrongLength = errors.New("message is not as long as its header states")
+	errEdited      = fmt.Errorf("%w: bytes were lost, or the file was edited", errWrongLength)
 	errAtEnd       = errors.New("file ends inside a message")
 )
 
@@ -137,7 +138,7 @@ func (f *savedFile) choose(all *readings) (*reading, error) {
 	case all.asIs.gap == nil:
 		return nil, errAtEnd
 	}
-	return nil, errWrongLength
+	return nil, errEdited
 }
 
 // swallowsGap reports whether the usual gap begins inside r's body, which has

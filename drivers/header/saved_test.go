@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
 
+	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
 	"downlink/drivers"
 	dt "downlink/drivers/driverstest"
@@ -82,7 +84,48 @@ func TestDigitsBackToBack(t *testing.T) {
 	}
 }
 
-func TestAnyBodiesInASavedFile(t *testing.T) { saved.CheckAnyBodies(t) }
+func TestAnyBodiesInAnyWrapping(t *testing.T) {
+	for _, w := range wrappings[:len(wrappings)-1] { // the last has text, which is counted
+		for name, f := range map[string]dt.Format{"live": format, "saved": saved} {
+			f.Encode = func(msgs []dcp.Message) [][]byte { return dt.Wrap(w[0], dt.Header(msgs), w[1]) }
+			t.Run(fmt.Sprintf("%s in %q", name, w), f.CheckAnyBodies)
+		}
+	}
+}
+
+func TestFalseLengthsCostLittleMemory(t *testing.T) {
+	file := strings.Repeat(head+"99999a\r\nb\\n", 10000)
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	got := readSaved(file)
+	runtime.ReadMemStats(&after)
+	if spent := after.TotalAlloc - before.TotalAlloc; len(got.Messages) != 0 || spent > 64<<20 {
+		t.Errorf("%d messages for %d bytes of memory; want none, for under 64 MiB", len(got.Messages), spent)
+	}
+}
+
+// Real bodies, a few at a time, so that a file gives little evidence of what was done to it.
+func TestShortRealFilesAreNeverAltered(t *testing.T) {
+	var bodies []string
+	for _, name := range []string{"mixed.dcp", "sierra-all-data2.txt"} {
+		bodies = append(bodies, readSaved(string(dcptest.ReadShared(t, "samples/domsat/"+name))).Bodies()...)
+	}
+	for some := range slices.Chunk(bodies[:len(bodies)/3*3], 3) {
+		for _, w := range wrappings {
+			for name, edit := range map[string]func(string) string{"none": unchanged, "CR LF": toCRLF, "text mode": toTextMode, "LF": toLF} {
+				file := edit(save(w[0], w[1], unchanged, some...))
+				got := readSaved(file)
+				if lost := strings.Count(some[0], "\r\n"); name == "LF" && lost > 0 && lost <= len(w[1]) && file == save(w[0], w[1][lost:], unchanged, got.Bodies()...) {
+					continue // byte for byte a sound file with less wrapping, which nothing could tell
+				}
+				altered := slices.ContainsFunc(got.Bodies(), func(body string) bool { return !slices.Contains(some, body) })
+				if altered || len(got.Messages) < len(some) && (name == "none" || got.Counts.Damaged == 0) {
+					t.Errorf("%s in %q: %q, %+v; want %q", name, w, got.Bodies(), got.Counts, some)
+				}
+			}
+		}
+	}
+}
 
 func TestEditsAreUndone(t *testing.T) {
 	withLF := []string{":HG 1.5\n:TA 20\n:PC 3\n:BATT 12.70", "one\nline ", "a\nb\n", "plain", "x\n", ":HG 1.6\n:BATT 12.65"}
@@ -105,9 +148,6 @@ func TestEditsAreUndone(t *testing.T) {
 	for _, tt := range tests {
 		for _, w := range wrappings {
 			got := readSaved(tt.edit(save(w[0], w[1], tt.write, tt.bodies...)))
-			if len(tt.bodies) == 1 && strings.Contains(w[0], "#") {
-				continue // one message does not show what is usual
-			}
 			if !slices.Equal(got.Bodies(), tt.bodies) || got.Counts.Damaged != 0 || got.Err != nil {
 				t.Errorf("%s in %q: %q, %+v, %v", tt.name, w, got.Bodies(), got.Counts, got.Err)
 			}

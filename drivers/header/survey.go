@@ -2,6 +2,7 @@ package header
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 )
 
@@ -105,10 +106,25 @@ func (f *savedFile) findUsualGap(messages []readings, preamble []byte) {
 			count(&all.asIs, pushed).asIs++
 		}
 	}
+	voteAtEnd(votes, &messages[len(messages)-1], preamble)
 	best := &vote{}
 	for _, gap := range gaps {
 		if v := votes[gap]; v.credible && v.beats(best) {
 			best, f.usualGap, f.hasUsualGap = v, gap, true
+		}
+	}
+}
+
+// voteAtEnd lets the last message break a tie: what ends a file and what begins
+// it make up the gap between two messages.
+func voteAtEnd(votes map[string]*vote, last *readings, preamble []byte) {
+	for _, r := range append(last.undone[:], &last.asIs) {
+		if r == nil || !r.final || r.fit == broken {
+			continue
+		}
+		whole := reading{gap: slices.Concat(r.gap, preamble)}
+		if v := votes[whole.pattern()]; v != nil && (v.asIs > 0) == (r == &last.asIs) {
+			v.count++
 		}
 	}
 }

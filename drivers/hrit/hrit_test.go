@@ -123,18 +123,18 @@ func TestLostFrameCostsOnlyTheBlocksInIt(t *testing.T) {
 	for _, packetSize := range []int{8190, 1000, 300} {
 		for _, files := range [][][]byte{{file}, {file, file}} {
 			frames := dt.VCDUsOfPackets(packetSize, 32, files...)
-			frameOf := func(copy, offset int) int {
+			frameOf := func(nth, offset int) int {
 				const prefix, overhead, zone = 10, 8, 884
 				each := prefix + len(file) + overhead*((prefix+len(file)+packetSize-1)/packetSize)
-				return (copy*each + 6 + prefix + offset + overhead*((prefix+offset)/packetSize)) / zone
+				return (nth*each + 6 + prefix + offset + overhead*((prefix+offset)/packetSize)) / zone
 			}
 			for lost := range frames {
 				var want []dcp.Message
-				for copy := range files {
+				for nth := range files {
 					at := 54 + 64
 					for _, m := range sound {
 						end := at + 41 + len(m.Body)
-						if lost < frameOf(copy, at) || lost > frameOf(copy, end-1) {
+						if lost < frameOf(nth, at) || lost > frameOf(nth, end-1) {
 							want = append(want, m)
 						}
 						at = end
