@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -41,19 +42,19 @@ func (t *Tally) Add(u Tally) {
 // those held. It copies what it keeps, and fails only when the disk does. Some
 // of the batch may be stored by then: pass it again, and they merge.
 func (a *Archive) AppendMessages(msgs []dcp.Message) (Tally, error) {
-	return a.appendMessages(msgs, messageSource{live: true})
+	return a.writer.AppendMessages(msgs, messageSource{live: true})
 }
 
 // Backfill is AppendMessages for messages from a file or another receiver's
 // history. It leaves out those that would push out later ones.
 func (a *Archive) Backfill(msgs []dcp.Message) (Tally, error) {
-	return a.appendMessages(msgs, messageSource{})
+	return a.writer.AppendMessages(msgs, messageSource{})
 }
 
 // AppendHistory is Backfill for moving history in: each message keeps its
 // Received time or, lacking one, arrives at its own time.
 func (a *Archive) AppendHistory(msgs []dcp.Message) (Tally, error) {
-	return a.appendMessages(msgs, messageSource{keepTimes: true})
+	return a.writer.AppendMessages(msgs, messageSource{keepTimes: true})
 }
 
 // WriteMessages is Backfill for a client, who can be refused with
@@ -67,7 +68,7 @@ func (a *Archive) WriteMessages(msgs []dcp.Message) (Tally, error) {
 	if err := a.admitMessages(msgs); err != nil {
 		return Tally{}, err
 	}
-	return a.appendMessages(msgs, messageSource{client: true})
+	return a.writer.AppendMessages(msgs, messageSource{client: true})
 }
 
 type messageSource struct {
@@ -75,44 +76,44 @@ type messageSource struct {
 	backfill                backfill
 }
 
-func (a *Archive) appendMessages(msgs []dcp.Message, source messageSource) (tally Tally, err error) {
-	a.writing.Lock()
-	defer a.writing.Unlock()
-	done, stored, evicted := 0, a.counts.stored.Load(), a.counts.evicted.Load()
-	err = a.write(func(now int64) error {
+func (w *writer) AppendMessages(msgs []dcp.Message, source messageSource) (tally Tally, err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	done, stored, evicted := 0, w.ring.counts.stored.Load(), w.ring.counts.evicted.Load()
+	err = w.write(func(now int64) error {
 		for ; done < len(msgs); done++ {
-			if err := a.stageMessage(&msgs[done], now, &source, &tally); err != nil {
+			if err := w.stageMessage(&msgs[done], now, &source, &tally); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
-	tally.Stored, tally.Evicted = int(a.counts.stored.Load()-stored), int(a.counts.evicted.Load()-evicted)
-	a.counts.duplicates.Add(uint64(tally.Duplicates))
-	a.counts.leftOut.Add(uint64(tally.LeftOut))
+	tally.Stored, tally.Evicted = int(w.ring.counts.stored.Load()-stored), int(w.ring.counts.evicted.Load()-evicted)
+	w.ring.counts.duplicates.Add(uint64(tally.Duplicates))
+	w.ring.counts.leftOut.Add(uint64(tally.LeftOut))
 	return tally, err
 }
 
-func (a *Archive) stageMessage(m *dcp.Message, now int64, source *messageSource, tally *Tally) error {
+func (w *writer) stageMessage(m *dcp.Message, now int64, source *messageSource, tally *Tally) error {
 	if err := m.Validate(); err != nil {
 		tally.Invalid++
-		a.log.Warn("dropped a malformed message", "error", err)
+		w.ring.log.Warn("dropped a malformed message", "error", err)
 		return nil
 	}
 	sent := m.Time()
 	if sent.IsZero() {
 		sent = time.UnixMicro(now)
 	}
-	verdict, err := a.merge(m, sent)
+	verdict, err := w.merge(m, sent)
 	if err != nil {
-		return a.noteOutcome(fmt.Errorf("look for copies: %w", err))
+		return w.ring.noteOutcome(fmt.Errorf("look for copies: %w", err))
 	}
 	if verdict.held != 0 {
 		tally.Duplicates, tally.Last = tally.Duplicates+1, verdict.held
 		return nil
 	}
 	if !source.live {
-		tooOld, err := a.wouldEvictLater(&source.backfill, sent, now, len(m.Body))
+		tooOld, err := w.wouldEvictLater(&source.backfill, sent, now, len(m.Body))
 		if err != nil {
 			return err
 		}
@@ -122,30 +123,28 @@ func (a *Archive) stageMessage(m *dcp.Message, now int64, source *messageSource,
 		}
 	}
 	if source.client {
-		if err := a.checkKeep(now, len(m.Body)); err != nil {
+		if err := w.checkKeep(now, len(m.Body)); err != nil {
 			return err
 		}
 	}
 
-	r := layout.Record{Kind: layout.KindOther, Stamp: now, Fields: a.w.fields[:0].AddMessage(m, sent)}
+	r := layout.Record{Kind: layout.KindOther, Stamp: now, Fields: w.fields[:0].AddMessage(m, sent)}
 	if m.IsGOES() {
 		r.Kind, r.Data = layout.KindGOES, m.Header[:]
 	}
 	if source.keepTimes {
-		if r.Stamp, r.OwnTime = sent.UnixMicro(), true; !m.Received.IsZero() {
-			r.Stamp = m.Received.UnixMicro()
-		}
+		r.Stamp, r.OwnTime = cmp.Or(m.Received, sent).UnixMicro(), true
 	}
 	for _, seq := range verdict.replaces {
 		r.Fields = r.Fields.Add(layout.TagReplaces, int64(seq))
 	}
-	seq, err := a.stage(&r, m.Body)
+	seq, err := w.stage(&r, m.Body)
 	if err != nil {
 		return err
 	}
-	entries := a.w.contents.Entries
+	entries := w.contents.Entries
 	for _, replaced := range verdict.replaces {
-		a.w.replacements = append(a.w.replacements, replacement{replaced, entries[len(entries)-1].Offset})
+		w.replacements = append(w.replacements, replacement{replaced, entries[len(entries)-1].Offset})
 	}
 	tally.Replaced, tally.Last = tally.Replaced+len(verdict.replaces), seq
 	return nil
@@ -167,7 +166,7 @@ type Packet struct {
 // a failure of the disk.
 func (a *Archive) WritePackets(packets []Packet) (int, error) {
 	admitted, refusal := a.admitPackets(packets)
-	n, err := a.writePackets(packets[:admitted], layout.KindPacket)
+	n, err := a.writer.AppendPackets(packets[:admitted], layout.KindPacket)
 	if err == nil {
 		err = refusal
 	}
@@ -178,32 +177,32 @@ func (a *Archive) WritePackets(packets []Packet) (int, error) {
 // for that kind see. Its name makes no stream.
 func (a *Archive) Publish(p *Packet) error {
 	one := []Packet{*p}
-	_, err := a.writePackets(one, layout.KindPublication)
+	_, err := a.writer.AppendPackets(one, layout.KindPublication)
 	p.Seq = one[0].Seq
 	return err
 }
 
-func (a *Archive) writePackets(packets []Packet, kind layout.Kind) (stored int, err error) {
-	a.writing.Lock()
-	defer a.writing.Unlock()
+func (w *writer) AppendPackets(packets []Packet, kind layout.Kind) (stored int, err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	staged := 0
-	err = a.write(func(now int64) (err error) {
+	err = w.write(func(now int64) (err error) {
 		for ; staged < len(packets); staged++ {
 			p := &packets[staged]
 			if len(p.Data) > MaxPacket || len(p.Stream) > MaxStreamName || p.Stream == "" {
 				return fmt.Errorf("%w: a name has 1 to %d bytes, and data at most %d", ErrInvalid, MaxStreamName, MaxPacket)
 			}
-			if err := a.checkKeep(now, len(p.Data)); err != nil {
+			if err := w.checkKeep(now, len(p.Data)); err != nil {
 				return err
 			}
-			fields := a.w.fields[:0].AddPacket(p.Stream, p.Start.UnixMicro(), p.End.UnixMicro())
-			if p.Seq, err = a.stage(&layout.Record{Kind: kind, Stamp: now, Fields: fields}, p.Data); err != nil {
+			fields := w.fields[:0].AddPacket(p.Stream, p.Start.UnixMicro(), p.End.UnixMicro())
+			if p.Seq, err = w.stage(&layout.Record{Kind: kind, Stamp: now, Fields: fields}, p.Data); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
-	for stored = staged; stored > 0 && packets[stored-1].Seq >= a.next; stored-- {
+	for stored = staged; stored > 0 && packets[stored-1].Seq >= w.ring.next; stored-- {
 		packets[stored-1].Seq = 0 // its batch could not be written
 	}
 	return stored, err

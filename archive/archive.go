@@ -2,16 +2,12 @@ package archive
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"downlink/archive/disk"
-	"downlink/archive/internal/layout"
 	"downlink/archive/turn"
 )
 
@@ -58,53 +54,29 @@ type Policy struct {
 
 // An Archive is an open ring. It is safe for concurrent use.
 type Archive struct {
-	dir      disk.Dir
-	log      *slog.Logger
-	readOnly bool
-	lock     io.Closer
-	policy   atomic.Pointer[Policy]
-	clock    clock
-	maps     mapCache
-	numbers  streamNumbers
-	streams  streamTable
-	counts   counters
+	*ring
+	writer  *writer
+	lock    io.Closer // nil if the archive is open for reading
+	numbers streamNumbers
+	streams streamTable
 	// readers bounds how many cursors hold maps at once, and with that the
 	// address space that a 32-bit board needs.
 	readers *turn.Queue
-
-	flushing  sync.Mutex
-	writing   sync.Mutex
-	w         writer
-	repairing sync.Mutex
-
-	mu          sync.RWMutex
-	size        int64
-	segments    []*segment          // oldest first; replaced, never edited in place
-	tail        layout.Contents     // of the last segment, as far as readers may see
-	replaced    map[uint64]uint32   // sequence number to the offset in the tail of its replacement
-	corrections []layout.Correction // replaced or appended to, never edited in place
-	next        uint64              // the sequence number to issue next
-	dropped     uint64              // the last sequence number evicted
-	grown       chan struct{}       // closed by the next append, if anyone waits
-	failure     error               // why writing does not work
-	findings    []Finding           // about the ring as a whole
-	audited     uint64              // base of the segment that Maintain last verified
-	closed      bool
 }
 
 // Open opens the archive in dir, and makes it if there is none. It recovers from
 // any unclean stop, and never discards or re-creates what it finds.
 func Open(dir disk.Dir, opts Options) (*Archive, error) {
+	log := cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	a := &Archive{
-		dir: dir, readOnly: opts.ReadOnly, clock: clock{now: opts.Now, uptime: opts.Uptime, boot: opts.Boot},
-		log:     cmp.Or(opts.Log, slog.New(slog.DiscardHandler)),
+		ring:    &ring{dir: dir, log: log, readOnly: opts.ReadOnly, maps: new(mapCache), counts: new(counters)},
 		readers: turn.NewQueue(turn.Processors()),
 	}
-	a.w.crowds = crowds{}
-	a.clock.useSystemDefaults()
+	a.writer = newWriter(a.ring, newClock(opts))
 	a.SetPolicy(opts.Policy)
 	if err := a.open(cmp.Or(opts.Size, DefaultSize)); err != nil {
-		a.release()
+		a.writer.abandon()
+		a.unlock()
 		return nil, fmt.Errorf("open archive %s: %w", dir.Path, err)
 	}
 	return a, nil
@@ -112,7 +84,7 @@ func Open(dir disk.Dir, opts Options) (*Archive, error) {
 
 func (a *Archive) open(size int64) (err error) {
 	if a.readOnly {
-		return a.load(0)
+		return a.writer.load(0)
 	}
 	if err = checkSize(size); err != nil {
 		return err
@@ -123,14 +95,10 @@ func (a *Archive) open(size int64) (err error) {
 	if a.lock, err = a.dir.System.Lock(a.dir.Path); err != nil {
 		return err
 	}
-	if err = a.load(size); err != nil {
+	if err = a.writer.load(size); err != nil {
 		return err
 	}
-	a.writing.Lock()
-	defer a.writing.Unlock()
-	// From here on a failure leaves the archive readable, so it is an alarm.
-	_ = a.noteOutcome(errors.Join(a.tidy(), a.fit(), a.openTail()))
-	a.armFlush()
+	a.writer.Start()
 	return nil
 }
 
@@ -141,61 +109,21 @@ func checkSize(size int64) error {
 	return nil
 }
 
-// SetPolicy replaces the policy.
-func (a *Archive) SetPolicy(p Policy) {
-	p.Flush, p.Keep = cmp.Or(p.Flush, DefaultFlush), cmp.Or(p.Keep, DefaultKeep)
-	p.ClientStreams = cmp.Or(p.ClientStreams, DefaultClientStreams)
-	a.writing.Lock()
-	defer a.writing.Unlock()
-	if old := a.policy.Swap(&p); a.w.armed && (p.Flush < old.Flush || p.FlushEach) {
-		a.w.timer.Reset(0)
-	}
-}
-
 // Close flushes, and marks the stop as clean so that numbering resumes without
 // a gap. Waiting cursors wake and get ErrClosed.
 func (a *Archive) Close() error {
 	if !a.readOnly {
 		a.saveStreamsBriefly()
 	}
-	a.flushing.Lock()
-	defer a.flushing.Unlock()
-	a.writing.Lock()
-	defer a.writing.Unlock()
-	if a.closed {
-		return nil
-	}
-	var err error
-	if !a.readOnly {
-		err = errors.Join(a.rescueTail(a.tail.End), a.syncTail())
-		if err == nil && a.w.begun && !a.w.frozen {
-			err = a.saveRing(true)
-		}
-	}
-	a.release()
-	if err != nil {
+	defer a.unlock()
+	if err := a.writer.Close(); err != nil {
 		return fmt.Errorf("close archive %s: %w", a.dir.Path, err)
 	}
 	return nil
 }
 
-func (a *Archive) release() {
-	a.mu.Lock()
-	a.closed = true
-	a.wakeReaders()
-	segments := a.segments
-	a.mu.Unlock()
-	for _, seg := range segments {
-		a.retire(seg)
-	}
-	if a.w.timer != nil {
-		a.w.timer.Stop()
-	}
-	a.w.closeFile()
+func (a *Archive) unlock() {
 	if a.lock != nil {
-		// Wait out any reader that is repairing an index in this directory.
-		a.repairing.Lock()
-		defer a.repairing.Unlock()
 		a.lock.Close()
 	}
 }
@@ -206,21 +134,4 @@ func (a *Archive) Newest() uint64 {
 	a.mu.RLock()
 	defer a.mu.RUnlock()
 	return a.newest()
-}
-
-func (a *Archive) newest() uint64 {
-	for i := len(a.segments) - 1; i >= 0; i-- {
-		if sum := a.summary(a.segments[i]); sum.Count > 0 {
-			return sum.Next() - 1
-		}
-	}
-	return 0
-}
-
-// wakeReaders needs a.mu.
-func (a *Archive) wakeReaders() {
-	if a.grown != nil {
-		close(a.grown)
-		a.grown = nil
-	}
 }

@@ -22,7 +22,7 @@ type backfill struct {
 // wouldEvictLater reports whether the next roll takes messages sent after this one. As
 // with keep, waiting for the roll itself would let history fill each segment and leave
 // the evicting to a live input.
-func (a *Archive) wouldEvictLater(b *backfill, sent time.Time, now int64, bodySize int) (bool, error) {
+func (w *writer) wouldEvictLater(b *backfill, sent time.Time, now int64, bodySize int) (bool, error) {
 	at := sent.UnixMicro()
 	switch {
 	case at <= now+clockSlack.Microseconds():
@@ -31,17 +31,17 @@ func (a *Archive) wouldEvictLater(b *backfill, sent time.Time, now int64, bodySi
 		at = b.believed // the date is wrong, so the message shares its neighbour's fate
 	}
 	seconds := int64(layout.Seconds(at))
-	for _, seg := range a.nextVictims(bodySize) {
+	for _, seg := range w.ring.nextVictims(bodySize) {
 		if seg.sum.Messages == 0 || seconds >= seg.sum.Times.Max {
 			continue
 		}
 		if seg.latestSent == 0 {
-			records, err := a.w.lease.records(seg, int(seg.sum.End))
+			records, err := w.lease.records(seg, int(seg.sum.End))
 			if err != nil {
 				return false, err
 			}
 			seg.latestSent = latestSent(records, now)
-			a.w.lease.releaseTo(0)
+			w.lease.releaseTo(0)
 		}
 		if seconds < seg.latestSent {
 			return true, nil

@@ -24,13 +24,13 @@ type clock struct {
 	started time.Time
 
 	skew atomic.Int64
-	from uint64 // changes under Archive.writing
+	from uint64 // changes under writer.mu
 }
 
-func (c *clock) useSystemDefaults() {
-	c.started = time.Now()
+func newClock(opts Options) *clock {
+	c := &clock{now: opts.Now, uptime: opts.Uptime, boot: opts.Boot, started: time.Now()}
 	if c.now != nil {
-		return
+		return c
 	}
 	c.now = time.Now
 	c.uptime = func() time.Duration {
@@ -43,6 +43,7 @@ func (c *clock) useSystemDefaults() {
 		hash.Write(id)
 		c.boot = hash.Sum64()
 	}
+	return c
 }
 
 func (c *clock) sinceStart() time.Duration { return time.Since(c.started) }
@@ -71,10 +72,10 @@ func (c *clock) read() (now, step int64) {
 
 // resumeClock carries on from an earlier run in this boot, so that a step while
 // the service was down is noticed too.
-func (a *Archive) resumeClock(saved layout.Clock) {
-	c := &a.clock
-	for _, correction := range a.corrections {
-		if correction.Before >= a.w.ring.Floor {
+func (w *writer) resumeClock(saved layout.Clock) {
+	c := w.clock
+	for _, correction := range w.ring.corrections {
+		if correction.Before >= w.saved.Floor {
 			saved = correction.Clock
 		}
 	}
@@ -84,57 +85,56 @@ func (a *Archive) resumeClock(saved layout.Clock) {
 		return
 	}
 	_, skew := c.read()
-	c.from = a.next
+	c.from = w.ring.next
 	c.skew.Store(skew)
 }
 
 // readClock returns the time with which to stamp records, having re-dated those
-// of this boot if the clock has stepped. It needs a.writing.
-func (a *Archive) readClock() (int64, error) {
-	c := &a.clock
+// of this boot if the clock has stepped.
+func (w *writer) readClock() (int64, error) {
+	c := w.clock
 	now, step := c.read()
 	if step == 0 {
 		return now, nil
 	}
-	correction := layout.Correction{Clock: c.setting(), Before: a.next, Delta: step}
+	correction := layout.Correction{Clock: c.setting(), Before: w.ring.next, Delta: step}
 	correction.Clock.Skew += step
-	if a.newest() < c.from {
+	if w.ring.newest() < c.from {
 		c.skew.Store(correction.Clock.Skew)
-		a.w.begun = false // so that the ring file gets the new setting
+		w.begun = false // so that the ring file gets the new setting
 		return now, nil
 	}
 
-	r := layout.Record{Kind: layout.KindCorrection, Stamp: now, Fields: a.w.fields[:0].AddCorrection(correction)}
-	if _, err := a.stage(&r, nil); err != nil {
+	r := layout.Record{Kind: layout.KindCorrection, Stamp: now, Fields: w.fields[:0].AddCorrection(correction)}
+	if _, err := w.stage(&r, nil); err != nil {
 		return now, err
 	}
-	if err := a.commit(); err != nil {
+	if err := w.commit(); err != nil {
 		return now, err
 	}
-	a.mu.Lock()
-	a.corrections = append(a.corrections, correction)
+	w.ring.addCorrection(correction)
 	c.skew.Store(correction.Clock.Skew)
-	a.mu.Unlock()
-	a.log.Info("the clock stepped; records since boot are re-dated", "by", time.Duration(step)*time.Microsecond)
-	return now, a.noteOutcome(a.syncTail())
+	w.ring.log.Info("the clock stepped; records since boot are re-dated", "by", time.Duration(step)*time.Microsecond)
+	return now, w.ring.noteOutcome(w.syncTail())
 }
 
-// noticeStep lets a reader trigger the correction, for when no message has come
+// NoticeStep lets a reader trigger the correction, for when no message has come
 // since the step.
-func (a *Archive) noticeStep() {
-	if _, step := a.clock.read(); step != 0 && !a.readOnly {
-		a.writing.Lock()
-		defer a.writing.Unlock()
-		_ = a.write(func(int64) error { return nil }) // a failure raises the alarm
+func (w *writer) NoticeStep() {
+	if _, step := w.clock.read(); step != 0 && !w.ring.readOnly {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		_ = w.write(func(int64) error { return nil }) // a failure raises the alarm
 	}
 }
 
 func (l *lease) loadCorrections() error {
-	a := l.a
-	a.corrections = nil
-	for _, seg := range a.segments {
+	ring := l.ring
+	ring.corrections = nil
+	for _, seg := range ring.segments {
 		var p part
-		if a.partOf(seg, &p); p.Corrections == 0 {
+		ring.partOf(seg, &p)
+		if p.Corrections == 0 {
 			continue
 		}
 		offsets, err := l.offsetsOf(&p, []uint32{layout.CorrectionKey}, 0, layout.Range{Max: math.MaxUint32})
@@ -148,7 +148,7 @@ func (l *lease) loadCorrections() error {
 		var r layout.Record
 		for _, offset := range offsets {
 			if records.At(int(offset), &r) > 0 && r.Kind == layout.KindCorrection {
-				a.corrections = append(a.corrections, r.Correction())
+				ring.corrections = append(ring.corrections, r.Correction())
 			}
 		}
 		l.releaseTo(0)

@@ -46,14 +46,13 @@ const (
 
 // Cursor starts reading a selection.
 func (a *Archive) Cursor(sel Selection) *Cursor {
-	a.noticeStep()
+	a.writer.NoticeStep()
 	if !sel.Received.Until.IsZero() {
 		// A write under way has its time already. Ending without it would leave it
 		// between this search and one that starts where this one ends.
-		a.writing.Lock()
-		defer a.writing.Unlock()
+		a.writer.Await()
 	}
-	c := &Cursor{a: a, sel: newSelector(sel), next: sel.After + 1, lease: lease{a: a}}
+	c := &Cursor{a: a, sel: newSelector(sel), next: sel.After + 1, lease: lease{ring: a.ring}}
 	a.mu.RLock()
 	defer a.mu.RUnlock()
 	if sel.After == 0 || sel.After >= a.next {

@@ -32,9 +32,9 @@ func indexFinding(seg *segment) Finding {
 }
 
 // noteFinding keeps f until seg is evicted or, if seg is nil, for this run.
-func (a *Archive) noteFinding(seg *segment, f Finding) {
-	a.mu.Lock()
-	list := &a.findings
+func (r *ring) noteFinding(seg *segment, f Finding) {
+	r.mu.Lock()
+	list := &r.findings
 	if seg != nil {
 		list = &seg.findings
 	}
@@ -42,19 +42,19 @@ func (a *Archive) noteFinding(seg *segment, f Finding) {
 	if isNew {
 		*list = append(*list, f)
 	}
-	a.mu.Unlock()
+	r.mu.Unlock()
 	if isNew {
-		a.log.Warn("archive: " + f.String())
+		r.log.Warn("archive: " + f.String())
 	}
 }
 
-func (a *Archive) noteLost(seg *segment, lost uint32) {
-	a.mu.Lock()
+func (r *ring) noteLost(seg *segment, lost uint32) {
+	r.mu.Lock()
 	more := lost > seg.lost
 	seg.lost = lost
-	a.mu.Unlock()
+	r.mu.Unlock()
 	if more {
-		a.log.Error("archive: " + lostFinding(seg.id, lost).String())
+		r.log.Error("archive: " + lostFinding(seg.id, lost).String())
 	}
 }
 
@@ -62,11 +62,12 @@ func lostFinding(id layout.ID, lost uint32) Finding {
 	return Finding{File: id.SegmentName(), Damage: true, Lost: int(lost), Text: "records fail their checksums"}
 }
 
-// allFindings needs a.mu.
-func (a *Archive) allFindings() []Finding {
-	findings := slices.Clone(a.findings)
-	for _, seg := range a.segments {
-		if findings = append(findings, seg.findings...); seg.lost > 0 {
+// allFindings needs r.mu.
+func (r *ring) allFindings() []Finding {
+	findings := slices.Clone(r.findings)
+	for _, seg := range r.segments {
+		findings = append(findings, seg.findings...)
+		if seg.lost > 0 {
 			findings = append(findings, lostFinding(seg.id, seg.lost))
 		}
 	}
@@ -76,23 +77,23 @@ func (a *Archive) allFindings() []Finding {
 // noteGap counts the damage behind an offset at which a reader found no record,
 // unless the gap is known. A power cut leaves gaps that are no damage.
 func (l *lease) noteGap(p *part, offset int) error {
-	a, seg := l.a, p.seg
+	ring, seg := l.ring, p.seg
 	if seg.gone.Load() {
 		return errMoved
 	}
-	a.mu.RLock()
+	ring.mu.RLock()
 	// Counting scans the segment, so it is not done for every gap of a ruined one.
 	const maxGaps = 16
 	known := seg.gaps[offset] || len(seg.gaps) >= maxGaps
-	a.mu.RUnlock()
+	ring.mu.RUnlock()
 	if known {
 		return nil
 	}
 	if _, err := l.audit(p); err != nil {
 		return err
 	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
+	ring.mu.Lock()
+	defer ring.mu.Unlock()
 	if seg.gaps == nil {
 		seg.gaps = map[int]bool{}
 	}
@@ -110,23 +111,24 @@ func (l *lease) audit(p *part) (layout.Contents, error) {
 	if p.seg.gone.Load() {
 		return layout.Contents{}, errMoved
 	}
-	l.a.noteLost(p.seg, contents.Lost)
+	l.ring.noteLost(p.seg, contents.Lost)
 	return contents, nil
 }
 
 // verify audits a segment and compares its index with its records.
-func (a *Archive) verify(seg *segment) (sound layout.Summary, err error) {
+func (r *ring) verify(seg *segment) (sound layout.Summary, err error) {
 	var p part
-	a.mu.RLock()
-	a.partOf(seg, &p)
-	a.mu.RUnlock()
-	l := lease{a: a}
+	r.mu.RLock()
+	r.partOf(seg, &p)
+	r.mu.RUnlock()
+	l := lease{ring: r}
 	err = l.run(func() error {
 		contents, err := l.audit(&p)
-		if sound = contents.Summary; err != nil || !p.sealed || contents.Lost > 0 {
+		sound = contents.Summary
+		if err != nil || !p.sealed || contents.Lost > 0 {
 			return err
 		}
-		stored, err := a.dir.ReadFile(seg.id.IndexName())
+		stored, err := r.dir.ReadFile(seg.id.IndexName())
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

@@ -16,6 +16,6 @@
 //   - That function must not block or call the archive: fill a buffer in it,
 //     and write to the socket after Read returns.
 //
-// Locks are taken in this order: streamTable.mu, Archive.flushing,
-// Archive.writing, writer.syncing, Archive.repairing, Archive.mu, mapCache.mu.
+// Locks are taken in this order: streamTable.mu, writer.mu, tailFile.syncing,
+// ring.repairing, ring.mu, mapCache.mu. Each is released by the function that took it.
 package archive

@@ -33,6 +33,3 @@ var (
 
 // errMoved means that a segment left the ring while it was being read.
 var errMoved = errors.New("segment has left the ring")
-
-// errSuspect means that another flush failed while this one waited for it.
-var errSuspect = errors.New("an earlier flush failed")

@@ -24,7 +24,7 @@ const copyLeap = 1 << 40
 // less any that are evicted before their turn. Indexes are left to be rebuilt.
 func (a *Archive) Export(put func(name string, size int64, content io.Reader) error) error {
 	a.mu.RLock()
-	ring := layout.Ring{Size: a.size, Floor: a.next + copyLeap, Tail: a.tail.Extent, Clean: true}
+	state := layout.Ring{Size: a.size, Floor: a.next + copyLeap, Tail: a.tail.Extent, Clean: true}
 	segments := slices.Clone(a.segments)
 	extents := make([]layout.Extent, len(segments))
 	for i, seg := range segments {
@@ -44,12 +44,12 @@ func (a *Archive) Export(put func(name string, size int64, content io.Reader) er
 	}
 	// The table of streams takes long to rebuild, but must not be ahead of the copy.
 	streams, _ := a.dir.ReadFile(layout.StreamsName)
-	if through, err := layout.DecodeStreams(streams, func(layout.StreamRow) {}); err == nil && through < ring.Tail.Next() {
+	if through, err := layout.DecodeStreams(streams, func(layout.StreamRow) {}); err == nil && through < state.Tail.Next() {
 		if err := put(layout.StreamsName, int64(len(streams)), bytes.NewReader(streams)); err != nil {
 			return err
 		}
 	}
-	file := ring.Encode()
+	file := state.Encode()
 	return put(layout.RingName, int64(len(file)), bytes.NewReader(file))
 }
 
@@ -123,8 +123,8 @@ func (e *exporter) read(id layout.ID, end int64) ([]byte, error) {
 // restoring of the same copy, and past that of the archive it replaces, if there
 // is one that can be read. age is how long ago the copy was taken.
 func Renumber(dir disk.Dir, age time.Duration, replaces disk.Dir) error {
-	a := Archive{dir: dir}
-	ring, err := a.readRing()
+	restored := ring{dir: dir}
+	state, err := restored.readRing()
 	if err != nil {
 		return fmt.Errorf("read the restored archive: %w", err)
 	}
@@ -135,10 +135,10 @@ func Renumber(dir disk.Dir, age time.Duration, replaces disk.Dir) error {
 	if age < 0 || age > plausible {
 		leap = rand.Uint64N(copyLeap)
 	}
-	ring.Floor += leap
+	state.Floor += leap
 	if old, err := Open(replaces, Options{ReadOnly: true}); err == nil {
-		ring.Floor = max(ring.Floor, old.next)
+		state.Floor = max(state.Floor, old.next)
 		old.Close()
 	}
-	return dir.WriteFile(layout.RingName, ring.Encode())
+	return dir.WriteFile(layout.RingName, state.Encode())
 }

@@ -18,71 +18,70 @@ type found struct {
 	header layout.Header // zero if it is damaged
 }
 
-// load builds the archive's view of its directory. A new archive gets newSize.
+// load fills the ring from its directory, before anyone else can use either. A new archive gets newSize.
 // Nothing is written before every file is known to be of a format that we read.
-func (a *Archive) load(newSize int64) error {
-	ring, ringErr := a.readRing()
+func (w *writer) load(newSize int64) error {
+	state, ringErr := w.ring.readRing()
 	if ringErr != nil && !errors.Is(ringErr, fs.ErrNotExist) && !errors.Is(ringErr, layout.ErrDamaged) {
 		return ringErr
 	}
-	files, err := a.findSegments()
+	files, err := w.ring.findSegments()
 	if err != nil {
 		return err
 	}
 	isNew := errors.Is(ringErr, fs.ErrNotExist) && len(files) == 0
 	switch {
-	case isNew && a.readOnly:
+	case isNew && w.ring.readOnly:
 		return fmt.Errorf("%w: serve or import makes one", ErrNoArchive)
 	case isNew:
-		ring = layout.Ring{Size: newSize}
+		state = layout.Ring{Size: newSize}
 	case ringErr != nil:
-		ring = layout.Ring{Size: guessSize(files, newSize)}
-		a.noteFinding(nil, Finding{File: layout.RingName, Damage: true,
-			Text: fmt.Sprintf("missing or damaged; the size is taken as %d bytes", ring.Size)})
+		state = layout.Ring{Size: guessSize(files, newSize)}
+		w.ring.noteFinding(nil, Finding{File: layout.RingName, Damage: true,
+			Text: fmt.Sprintf("missing or damaged; the size is taken as %d bytes", state.Size)})
 	}
-	a.size, a.next, a.w.ring = ring.Size, max(ring.Floor, 1), ring
+	w.ring.size, w.ring.next, w.saved = state.Size, max(state.Floor, 1), state
 
-	l := lease{a: a}
 	for i, file := range files {
-		err := l.run(func() error { return l.loadSegment(file, files[i+1:], &ring) })
+		err := w.lease.run(func() error { return w.loadSegment(file, files[i+1:], &state) })
 		if err != nil && !errors.Is(err, errMoved) {
 			return err
 		}
 	}
-	a.setSegments(a.segments)
-	if len(a.segments) > 0 && a.segments[0].previous.Count > 0 {
-		a.dropped = max(a.dropped, a.segments[0].previous.Next()-1)
+	w.ring.setSegments(w.ring.segments)
+	if len(w.ring.segments) > 0 && w.ring.segments[0].previous.Count > 0 {
+		w.ring.dropped = max(w.ring.dropped, w.ring.segments[0].previous.Next()-1)
 	}
-	a.noteMissing(&ring)
-	if err := l.run(l.loadCorrections); err != nil {
+	w.noteMissing(&state)
+	if err := w.lease.run(w.lease.loadCorrections); err != nil {
 		return err
 	}
-	a.resumeClock(ring.Clock)
+	w.resumeClock(state.Clock)
 	if isNew {
-		return a.saveRing(true)
+		return w.saveRing(true)
 	}
 	return nil
 }
 
-func (a *Archive) readRing() (layout.Ring, error) {
-	b, _, err := readHead(a.dir, layout.RingName, pageSize)
+func (r *ring) readRing() (layout.Ring, error) {
+	b, _, err := readHead(r.dir, layout.RingName, pageSize)
 	if err != nil {
 		return layout.Ring{}, err
 	}
-	ring, err := layout.DecodeRing(b)
-	return ring, a.explainNewer(layout.RingName, err)
+	state, err := layout.DecodeRing(b)
+	return state, r.explainNewer(layout.RingName, err)
 }
 
-func (a *Archive) explainNewer(name string, err error) error {
+func (r *ring) explainNewer(name string, err error) error {
 	if newer, ok := errors.AsType[layout.NewerError](err); ok {
-		return disk.NewerFormat(a.dir.Join(name), newer.Format, layout.Format)
+		return disk.NewerFormat(r.dir.Join(name), newer.Format, layout.Format)
 	}
 	return err
 }
 
 // findSegments reads the header of each segment, oldest first.
-func (a *Archive) findSegments() ([]found, error) {
-	names, err := a.dir.List()
+func (r *ring) findSegments() ([]found, error) {
+	names, err := r.dir.List()
 	if err != nil {
 		return nil, err
 	}
@@ -92,7 +91,7 @@ func (a *Archive) findSegments() ([]found, error) {
 		if !ok || name != id.SegmentName() {
 			continue
 		}
-		head, size, err := readHead(a.dir, name, pageSize)
+		head, size, err := readHead(r.dir, name, pageSize)
 		if errors.Is(err, fs.ErrNotExist) {
 			files = nil // evicted just now by the writer, like all before it
 			continue
@@ -100,13 +99,14 @@ func (a *Archive) findSegments() ([]found, error) {
 			return nil, err
 		}
 		header, err := layout.DecodeHeader(head)
-		if err = a.explainNewer(name, err); errors.Is(err, disk.ErrFormat) {
+		err = r.explainNewer(name, err)
+		if errors.Is(err, disk.ErrFormat) {
 			return nil, err
 		}
 		seg := &segment{id: id, capacity: int(min(size, layout.MaxSegment))}
 		if err != nil || header.ID != id {
 			header = layout.Header{}
-			a.noteFinding(seg, Finding{File: name, Damage: true, Text: "header is damaged"})
+			r.noteFinding(seg, Finding{File: name, Damage: true, Text: "header is damaged"})
 		}
 		seg.previous = header.Previous
 		files = append(files, found{seg, size, header})
@@ -126,20 +126,21 @@ func guessSize(files []found, fallback int64) int64 {
 }
 
 // loadSegment adds a segment to the view, given the ones that follow it.
-func (l *lease) loadSegment(file found, later []found, ring *layout.Ring) error {
+func (w *writer) loadSegment(file found, later []found, state *layout.Ring) error {
 	var expect layout.Expect
-	if ring.Tail.Base == file.id.Base {
-		expect = layout.Expect{Extent: ring.Tail, Exact: ring.Clean}
+	if state.Tail.Base == file.id.Base {
+		expect = layout.Expect{Extent: state.Tail, Exact: state.Clean}
 	}
 	if len(later) == 0 {
-		return l.loadTail(file, expect)
+		return w.loadTail(file, expect)
 	}
-	if expect.Below = later[0].id.Base; later[0].previous.Base == file.id.Base {
+	expect.Below = later[0].id.Base
+	if later[0].previous.Base == file.id.Base {
 		expect.Extent, expect.Exact = later[0].previous, true
 	}
 
-	a, seg := l.a, file.segment
-	head, indexSize, err := readHead(a.dir, seg.id.IndexName(), layout.IndexHeadSize)
+	seg := file.segment
+	head, indexSize, err := readHead(w.ring.dir, seg.id.IndexName(), layout.IndexHeadSize)
 	if err == nil {
 		seg.sum, err = layout.DecodeSummary(seg.id, head)
 	}
@@ -147,33 +148,33 @@ func (l *lease) loadSegment(file found, later []found, ring *layout.Ring) error 
 		err = layout.ErrDamaged
 	}
 	if err != nil {
-		contents, scanErr := l.scan(file, expect)
+		contents, scanErr := w.lease.scan(file, expect)
 		if scanErr != nil {
 			return scanErr
 		}
 		index := contents.EncodeIndex(seg.id.Salt)
 		if !errors.Is(err, fs.ErrNotExist) { // a stop in mid-roll leaves it missing
-			a.noteFinding(seg, indexFinding(seg))
+			w.ring.noteFinding(seg, indexFinding(seg))
 		}
-		a.saveIndex(seg, index)
-		a.maps.replace(&seg.index, &mapping{bytes: index, copied: true})
+		w.ring.saveIndex(seg, index)
+		w.ring.maps.replace(&seg.index, &mapping{bytes: index, copied: true})
 		seg.sum, indexSize = contents.Summary, int64(len(index))
 	}
 	lost := seg.sum.Lost
 	if file.size < int64(seg.sum.End) {
-		contents, err := l.scan(file, exact(&seg.sum))
+		contents, err := w.lease.scan(file, exact(&seg.sum))
 		if err != nil {
 			return err
 		}
 		lost = contents.Lost
 	}
 	seg.sealed, seg.bytes = true, onDisk(file.size)+onDisk(indexSize)
-	if !a.readOnly && expect.Exact && file.size > onDisk(int64(seg.sum.End)) {
+	if !w.ring.readOnly && expect.Exact && file.size > onDisk(int64(seg.sum.End)) {
 		// Sealing was cut short, and the unused space would cost other segments theirs.
-		seg.bytes = a.trim(seg, seg.sum.End) + onDisk(indexSize)
+		seg.bytes = w.ring.trim(seg, seg.sum.End) + onDisk(indexSize)
 	}
-	a.segments = append(a.segments, seg)
-	a.noteLost(seg, lost)
+	w.ring.segments = append(w.ring.segments, seg)
+	w.ring.noteLost(seg, lost)
 	return nil
 }
 
@@ -190,46 +191,44 @@ func (l *lease) scan(file found, expect layout.Expect) (layout.Contents, error) 
 }
 
 // loadTail reads the last segment and decides where numbering resumes.
-func (l *lease) loadTail(file found, expect layout.Expect) error {
-	contents, err := l.scan(file, expect)
+func (w *writer) loadTail(file found, expect layout.Expect) error {
+	contents, err := w.lease.scan(file, expect)
 	if err != nil {
 		return err
 	}
-	a, seg := l.a, file.segment
+	seg := file.segment
 	short := file.size < int64(file.header.Capacity)
 	if expect.Exact {
-		a.next = max(a.next, contents.Next())
-		a.w.frozen = short || a.next != contents.Next() || file.header.Capacity == 0
-		extent := contents.Extent
-		a.w.flushed.Store(&extent)
+		w.ring.next = max(w.ring.next, contents.Next())
+		w.frozen = short || w.ring.next != contents.Next() || file.header.Capacity == 0
+		w.file.Store(newTailFile(w.ring, seg, contents.Extent))
 	} else {
 		// Readers may have seen records that did not last, so all the numbers
 		// that this segment could have held are spent.
-		a.next = max(a.next, seg.id.Base+layout.MaxRecords)
-		a.w.frozen = true
+		w.ring.next = max(w.ring.next, seg.id.Base+layout.MaxRecords)
+		w.frozen = true
 		// The last run may have died just after a flush failed.
-		flushed := contents.Flushed
-		a.w.flushed.Store(&flushed)
-		a.w.suspect.Store(true)
-		if short && !a.hasSegmentAfter(seg.id) {
-			a.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true, Text: "file is cut short"})
+		w.file.Store(newTailFile(w.ring, seg, contents.Flushed))
+		w.file.Load().distrust(0)
+		if short && !w.ring.hasSegmentAfter(seg.id) {
+			w.ring.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true, Text: "file is cut short"})
 		}
 	}
 	seg.bytes = tailBytes(seg.capacity)
-	a.segments, a.tail, a.w.contents = append(a.segments, seg), contents, contents
-	a.noteLost(seg, contents.Lost)
+	w.ring.segments, w.ring.tail, w.contents = append(w.ring.segments, seg), contents, contents
+	w.ring.noteLost(seg, contents.Lost)
 
-	a.replaced = map[uint64]uint32{}
+	w.ring.replaced = map[uint64]uint32{}
 	if contents.Replacements == 0 {
 		return nil
 	}
-	records, err := l.records(seg, int(contents.End))
+	records, err := w.lease.records(seg, int(contents.End))
 	var r layout.Record
 	for _, entry := range contents.Entries {
 		if records.At(int(entry.Offset), &r) > 0 {
 			for tag, value := range r.Fields.All {
 				if tag == layout.TagReplaces {
-					a.replaced[uint64(value.Next())] = entry.Offset
+					w.ring.replaced[uint64(value.Next())] = entry.Offset
 				}
 			}
 		}
@@ -239,8 +238,8 @@ func (l *lease) loadTail(file found, expect layout.Expect) error {
 
 // hasSegmentAfter looks again, since a writer trims a segment once it has
 // made the next one.
-func (a *Archive) hasSegmentAfter(id layout.ID) bool {
-	names, _ := a.dir.List()
+func (r *ring) hasSegmentAfter(id layout.ID) bool {
+	names, _ := r.dir.List()
 	return slices.ContainsFunc(names, func(name string) bool {
 		other, ok := layout.ParseName(name)
 		return ok && other.Base > id.Base
@@ -248,36 +247,36 @@ func (a *Archive) hasSegmentAfter(id layout.ID) bool {
 }
 
 // noteMissing reports segments that others vouch for but that are not there.
-func (a *Archive) noteMissing(ring *layout.Ring) {
+func (w *writer) noteMissing(state *layout.Ring) {
 	var newest uint64
 	note := func(seg *segment, missing layout.Extent) {
-		a.noteFinding(seg, Finding{File: fmt.Sprintf("%016x-*.seg", missing.Base), Damage: true,
+		w.ring.noteFinding(seg, Finding{File: fmt.Sprintf("%016x-*.seg", missing.Base), Damage: true,
 			Lost: int(missing.Count - missing.Torn), Text: "file is missing"})
 	}
-	for i, seg := range a.segments {
+	for i, seg := range w.ring.segments {
 		if i > 0 && seg.previous.Base > newest {
 			note(seg, seg.previous)
 		}
 		newest = seg.id.Base
 	}
-	if ring.Tail.Base > newest && (!a.readOnly || !a.hasSegmentAfter(layout.ID{Base: newest})) {
-		note(nil, ring.Tail)
-		a.next, a.w.frozen = max(a.next, ring.Tail.Base+layout.MaxRecords), true
+	if state.Tail.Base > newest && (!w.ring.readOnly || !w.ring.hasSegmentAfter(layout.ID{Base: newest})) {
+		note(nil, state.Tail)
+		w.ring.next, w.frozen = max(w.ring.next, state.Tail.Base+layout.MaxRecords), true
 	}
 }
 
 // tidy removes what an interrupted write or eviction left behind.
-func (a *Archive) tidy() error {
-	names, err := a.dir.List()
+func (r *ring) tidy() error {
+	names, err := r.dir.List()
 	if err != nil {
 		return err
 	}
 	for _, name := range names {
 		id, ok := layout.ParseName(name)
 		if _, held := slices.BinarySearch(names, id.SegmentName()); ok && !held {
-			err = errors.Join(err, a.dir.Remove(name))
+			err = errors.Join(err, r.dir.Remove(name))
 		}
 	}
 	// A killed writer may have left names that are visible but not yet durable.
-	return errors.Join(err, a.dir.Tidy(), a.dir.Sync())
+	return errors.Join(err, r.dir.Tidy(), r.dir.Sync())
 }

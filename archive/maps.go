@@ -164,12 +164,12 @@ func (c *mapCache) condemn(m *mapping) {
 
 // A lease holds maps for one piece of work, and turns their faults into errors.
 type lease struct {
-	a    *Archive
+	ring *ring
 	held []*mapping
 }
 
 func (l *lease) hold(slot *mapSlot, need int, load func(copied bool) (*mapping, error)) (*mapping, error) {
-	m, err := l.a.maps.acquire(slot, need, load)
+	m, err := l.ring.maps.acquire(slot, need, load)
 	if err == nil {
 		l.held = append(l.held, m)
 	}
@@ -179,7 +179,7 @@ func (l *lease) hold(slot *mapSlot, need int, load func(copied bool) (*mapping, 
 // releaseTo must not be deferred: a fault is traced through the maps still held.
 func (l *lease) releaseTo(n int) {
 	for _, m := range l.held[n:] {
-		l.a.maps.release(m)
+		l.ring.maps.release(m)
 	}
 	clear(l.held[n:])
 	l.held = l.held[:n]
@@ -196,7 +196,7 @@ func (l *lease) try(work func() error) (err error) {
 			if !ok || !strings.Contains(fault.Error(), "invalid memory address") || !l.condemnHeld() {
 				panic(cause)
 			}
-			err = fmt.Errorf("%w in %s", ErrFault, l.a.dir.Path)
+			err = fmt.Errorf("%w in %s", ErrFault, l.ring.dir.Path)
 		}
 	}()
 	return work()
@@ -217,13 +217,13 @@ func (l *lease) run(work func() error) error {
 func (l *lease) condemnHeld() (found bool) {
 	for _, m := range l.held {
 		if !m.copied {
-			l.a.maps.condemn(m)
+			l.ring.maps.condemn(m)
 			found = true
 		}
 	}
 	if found {
-		l.a.counts.faults.Add(1)
-		l.a.log.Error("the card cannot be read through the memory map; reading around the fault")
+		l.ring.counts.faults.Add(1)
+		l.ring.log.Error("the card cannot be read through the memory map; reading around the fault")
 	}
 	return found
 }

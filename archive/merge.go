@@ -26,23 +26,23 @@ type verdict struct {
 
 // merge compares m with every message held from the same sender at about the
 // same time.
-func (a *Archive) merge(m *dcp.Message, sent time.Time) (v verdict, err error) {
+func (w *writer) merge(m *dcp.Message, sent time.Time) (v verdict, err error) {
 	seconds := layout.Seconds(sent.UnixMicro())
 	q := copySearch{message: m, sent: sent, sender: layout.NameKey(m.Platform)}
 	if m.IsGOES() {
 		q.sender = uint32(m.Header.Address())
 	}
 	q.from, q.to = windowAround(seconds)
-	for _, seg := range a.w.near.at(a, seconds) {
+	for _, seg := range w.near.at(w.ring, seconds) {
 		if !seg.sum.MayHoldMessage(q.from, q.to) {
 			continue
 		}
-		if err := a.searchSegment(&q, seg); err != nil {
+		if err := w.searchSegment(&q, seg); err != nil {
 			return v, err
 		}
 	}
-	if tail := a.tailSegment(); tail != nil {
-		err = a.searchSegment(&q, tail)
+	if tail := w.ring.tailSegment(); tail != nil {
+		err = w.searchSegment(&q, tail)
 	}
 	return q.verdict, err
 }
@@ -57,23 +57,22 @@ type copySearch struct {
 
 // searchSegment fails if the segment cannot be read just now. One that cannot be read at
 // all is damage, and must not stop the feed.
-func (a *Archive) searchSegment(q *copySearch, seg *segment) error {
-	err := a.findCandidates(q, seg)
-	if err == nil && len(a.w.offsets) > 0 {
-		err = a.compare(q, seg)
+func (w *writer) searchSegment(q *copySearch, seg *segment) error {
+	err := w.findCandidates(q, seg)
+	if err == nil && len(w.offsets) > 0 {
+		err = w.compare(q, seg)
 	}
-	a.w.lease.releaseTo(0)
+	w.lease.releaseTo(0)
 	if err == nil || disk.IsPassing(err) {
 		return err
 	}
-	a.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true,
+	w.ring.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true,
 		Text: "cannot be read, so its messages may be stored again: " + err.Error()})
 	return nil
 }
 
 // findCandidates sets w.offsets to the records of seg that may be copies.
-func (a *Archive) findCandidates(q *copySearch, seg *segment) (err error) {
-	w := &a.w
+func (w *writer) findCandidates(q *copySearch, seg *segment) (err error) {
 	crowd := w.crowds[seg]
 	if crowd == nil {
 		if seg.sealed {
@@ -87,7 +86,7 @@ func (a *Archive) findCandidates(q *copySearch, seg *segment) (err error) {
 		crowd = &crowdIndex{offsets: map[crowdKey]uint32{}, end: layout.HeaderSize}
 		w.crowds[seg] = crowd
 	}
-	view, err := a.writersView(seg)
+	view, err := w.view(seg)
 	if err != nil {
 		return err
 	}
@@ -110,11 +109,11 @@ type writersView struct {
 	batch  []byte
 }
 
-func (a *Archive) writersView(seg *segment) (view writersView, err error) {
+func (w *writer) view(seg *segment) (view writersView, err error) {
 	if !seg.sealed {
-		view.batch = a.w.batch
+		view.batch = w.batch
 	}
-	view.stored, err = a.w.lease.records(seg, int(a.summary(seg).End))
+	view.stored, err = w.lease.records(seg, int(w.ring.summary(seg).End))
 	return view, err
 }
 
@@ -138,13 +137,13 @@ func (l *lease) find(offsets []uint32, seg *segment, key, from, to uint32) (foun
 }
 
 // compare adds to the verdict what the records at w.offsets make of the message.
-func (a *Archive) compare(q *copySearch, seg *segment) error {
-	view, err := a.writersView(seg)
+func (w *writer) compare(q *copySearch, seg *segment) error {
+	view, err := w.view(seg)
 	if err != nil {
 		return err
 	}
 	var r layout.Record
-	for _, offset := range a.w.offsets {
+	for _, offset := range w.offsets {
 		if view.at(offset, &r) == 0 {
 			continue
 		}
@@ -232,12 +231,12 @@ type nearSegments struct {
 	segments []*segment
 }
 
-func (n *nearSegments) at(a *Archive, seconds uint32) []*segment {
+func (n *nearSegments) at(r *ring, seconds uint32) []*segment {
 	if period := seconds >> layout.PeriodShift; !n.known || n.period != period {
 		from, _ := windowAround(period << layout.PeriodShift)
 		_, to := windowAround(seconds | (1<<layout.PeriodShift - 1))
 		*n = nearSegments{true, period, n.segments[:0]}
-		for _, seg := range a.segments {
+		for _, seg := range r.segments {
 			if seg.sealed && seg.sum.MayHoldMessage(from, to) {
 				n.segments = append(n.segments, seg)
 			}

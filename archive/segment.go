@@ -16,7 +16,7 @@ type segment struct {
 	previous layout.Extent // zero if unknown
 	capacity int           // the file's size while it is the tail
 
-	// These change under Archive.mu.
+	// These change under ring.mu.
 	sealed   bool
 	sum      layout.Summary // once sealed
 	bytes    int64          // on disk, with the index
@@ -31,12 +31,12 @@ type segment struct {
 	gone        atomic.Bool
 }
 
-// summary needs a.mu, and its result is good for as long as that is held.
-func (a *Archive) summary(seg *segment) *layout.Summary {
+// summary needs r.mu, and its result is good for as long as that is held.
+func (r *ring) summary(seg *segment) *layout.Summary {
 	if seg.sealed {
 		return &seg.sum
 	}
-	return &a.tail.Summary
+	return &r.tail.Summary
 }
 
 // A part is one segment as it stood at some moment, to be read without a lock.
@@ -47,13 +47,13 @@ type part struct {
 	layout.Contents
 }
 
-// partOf needs a.mu.
-func (a *Archive) partOf(seg *segment, p *part) {
-	p.seg, p.sealed, p.corrections = seg, seg.sealed, a.corrections
+// partOf needs r.mu.
+func (r *ring) partOf(seg *segment, p *part) {
+	p.seg, p.sealed, p.corrections = seg, seg.sealed, r.corrections
 	if seg.sealed {
 		p.Contents = layout.Contents{Summary: seg.sum}
 	} else {
-		p.Contents = a.tail
+		p.Contents = r.tail
 	}
 }
 
@@ -63,21 +63,21 @@ func exact(sum *layout.Summary) layout.Expect {
 }
 
 // retire drops the maps of a segment that has left the ring.
-func (a *Archive) retire(seg *segment) {
+func (r *ring) retire(seg *segment) {
 	seg.gone.Store(true)
-	a.maps.close(&seg.data)
-	a.maps.close(&seg.index)
+	r.maps.close(&seg.data)
+	r.maps.close(&seg.index)
 }
 
 // records maps a segment's first end bytes. What cannot be read shows as zeros.
 func (l *lease) records(seg *segment, end int) (layout.Segment, error) {
 	m, err := l.hold(&seg.data, end, func(copied bool) (*mapping, error) {
-		m, err := loadFile(l.a.dir, seg.id.SegmentName(), end, disk.InOrder, copied)
+		m, err := loadFile(l.ring.dir, seg.id.SegmentName(), end, disk.InOrder, copied)
 		switch {
 		case !errors.Is(err, fs.ErrNotExist):
 			return m, err
-		case l.a.readOnly:
-			l.a.forget(seg) // the writer has evicted it
+		case l.ring.readOnly:
+			l.ring.dropThrough(seg) // the writer has evicted it
 		}
 		return &mapping{bytes: make([]byte, end), copied: true}, nil
 	})
@@ -87,16 +87,6 @@ func (l *lease) records(seg *segment, end int) (layout.Segment, error) {
 		return layout.Segment{}, err
 	}
 	return layout.Segment{ID: seg.id, Data: m.bytes[:end]}, nil
-}
-
-// forget drops seg, and all before it, from a view that another process writes.
-func (a *Archive) forget(seg *segment) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for len(a.segments) > 0 && a.segments[0].id.Base <= seg.id.Base {
-		a.dropOldest()
-	}
-	a.retire(seg) // it is not in the view yet if the archive is still opening
 }
 
 // withIndex runs use on a sealed segment's index. If that is missing or damaged,
@@ -110,7 +100,7 @@ func (l *lease) withIndex(seg *segment, use func(layout.Index) error) error {
 
 func (l *lease) useIndex(seg *segment, use func(layout.Index) error) error {
 	m, err := l.hold(&seg.index, 0, func(copied bool) (*mapping, error) {
-		return loadFile(l.a.dir, seg.id.IndexName(), 0, disk.Scattered, copied)
+		return loadFile(l.ring.dir, seg.id.IndexName(), 0, disk.Scattered, copied)
 	})
 	if err == nil {
 		err = use(layout.Index{Salt: seg.id.Salt, Data: m.bytes})
@@ -126,34 +116,34 @@ func (l *lease) useIndex(seg *segment, use func(layout.Index) error) error {
 }
 
 func (l *lease) rebuildIndex(seg *segment) (layout.Index, error) {
-	a := l.a
+	ring := l.ring
 	records, err := l.records(seg, int(seg.sum.End))
 	if err != nil {
 		return layout.Index{}, err
 	}
 	contents := records.Scan(exact(&seg.sum))
 	m := &mapping{bytes: contents.EncodeIndex(seg.id.Salt), copied: true}
-	a.repairing.Lock()
-	defer a.repairing.Unlock()
+	ring.repairing.Lock()
+	defer ring.repairing.Unlock()
 	if seg.gone.Load() {
 		return layout.Index{}, errMoved
 	}
-	a.maps.replace(&seg.index, m)
-	a.noteLost(seg, contents.Lost)
-	a.noteFinding(seg, indexFinding(seg))
-	a.saveIndex(seg, m.bytes)
+	ring.maps.replace(&seg.index, m)
+	ring.noteLost(seg, contents.Lost)
+	ring.noteFinding(seg, indexFinding(seg))
+	ring.saveIndex(seg, m.bytes)
 	return layout.Index{Salt: seg.id.Salt, Data: m.bytes}, nil
 }
 
 // saveIndex writes an index if it can. The ring works without the file.
-func (a *Archive) saveIndex(seg *segment, index []byte) {
+func (r *ring) saveIndex(seg *segment, index []byte) {
 	// A read error may pass, and an index built during one would hide records for good.
-	if a.readOnly || seg.data.faulty.Load() {
+	if r.readOnly || seg.data.faulty.Load() {
 		return
 	}
-	a.counts.bytesWritten.Add(uint64(len(index)))
-	if err := a.dir.WriteFile(seg.id.IndexName(), index); err != nil {
-		a.log.Warn("cannot save an index; it will be built again", "error", err)
+	r.counts.bytesWritten.Add(uint64(len(index)))
+	if err := r.dir.WriteFile(seg.id.IndexName(), index); err != nil {
+		r.log.Warn("cannot save an index; it will be built again", "error", err)
 	}
 }
 

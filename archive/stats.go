@@ -41,18 +41,18 @@ type Stats struct {
 
 // Stats returns the archive's state.
 func (a *Archive) Stats() Stats {
-	a.noticeStep()
-	c := &a.counts
+	a.writer.NoticeStep()
+	c := a.counts
 	lastRefusal := time.Duration(c.lastRefusal.Load())
 	s := Stats{
-		Keep: max(a.policy.Load().Keep, 0), Stored: c.stored.Load(), Duplicates: c.duplicates.Load(),
+		Keep: max(a.writer.policy.Load().Keep, 0), Stored: c.stored.Load(), Duplicates: c.duplicates.Load(),
 		Replaced: c.replaced.Load(), Evicted: c.evicted.Load(), Refused: c.refused.Load(),
 		LeftOut: c.leftOut.Load(), LappedLost: c.lappedLost.Load(), Faults: c.faults.Load(), BytesWritten: c.bytesWritten.Load(),
-		Flushes: c.flushes.Load(), Refusing: lastRefusal != 0 && a.clock.sinceStart()-lastRefusal < refusalAlarm,
+		Flushes: c.flushes.Load(), Refusing: lastRefusal != 0 && a.writer.clock.sinceStart()-lastRefusal < refusalAlarm,
 	}
 	a.mu.RLock()
 	defer a.mu.RUnlock()
-	s.Size, s.Used, s.NewestSeq, s.Failure, s.Findings = a.size, a.used(), a.newest(), a.failure, a.allFindings()
+	s.Size, s.Used, s.NewestSeq, s.Failure, s.Findings = a.size, a.used, a.newest(), a.failure, a.allFindings()
 	s.NextSeq = a.next
 	s.Full = a.dropped > 0 && s.Used+3*tailBytes(a.segmentSize()) > a.budget()
 	stamps := layout.EmptyRange()
@@ -71,7 +71,7 @@ func (a *Archive) Stats() Stats {
 	}
 	if !stamps.IsEmpty() {
 		s.Oldest, s.Newest = time.UnixMicro(stamps.Min).UTC(), time.UnixMicro(stamps.Max).UTC()
-		s.Reach = max(a.clock.now().Sub(s.Oldest), 0)
+		s.Reach = max(a.writer.clock.now().Sub(s.Oldest), 0)
 	}
 	return s
 }

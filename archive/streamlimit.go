@@ -13,7 +13,7 @@ func (t *streamTable) admit(a *Archive, name []byte, isHeld func() bool) error {
 	if _, ok := t.written[string(name)]; ok {
 		return nil
 	}
-	limit := a.policy.Load().ClientStreams
+	limit := a.writer.policy.Load().ClientStreams
 	if t.written == nil || len(t.written) >= limit && t.counted != a.lastDropped() {
 		if err := t.refresh(context.Background(), a); err != nil {
 			return err

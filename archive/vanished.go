@@ -1,85 +1,64 @@
 package archive
 
 import (
-	"fmt"
-	"io"
 	"slices"
 
-	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
 )
 
-// rescueTail looks whether the tail's file is still the one under its name. If it was
-// deleted or replaced, the open descriptor still reaches every record, so the file is
-// written again from there.
-func (a *Archive) rescueTail(end uint32) error {
-	w, tail := &a.w, a.tailSegment()
-	if w.file == nil {
-		return nil
-	}
-	size, named, err := w.file.Named()
-	if err != nil {
-		return err
-	}
-	name := tail.id.SegmentName()
-	if named {
-		if size < int64(tail.capacity) && !w.frozen {
-			w.frozen = true
-			a.noteFinding(tail, Finding{File: name, Damage: true, Text: "file was cut short while in use"})
-		}
-		return nil
-	}
+// CheckFiles raises an alarm for each of the archive's files that has been deleted, and
+// writes again those that it can. Writing checks the newest file by itself.
+func (a *Archive) CheckFiles() error { return a.writer.CheckFiles() }
 
-	// Maps that readers hold show the old file, so nothing more may be added to this segment.
-	w.frozen, w.begun = true, false
-	err = a.dir.Build(name, func(f disk.File) error {
-		if err := f.Allocate(int64(tail.capacity)); err != nil {
-			return err
-		}
-		_, err := io.Copy(io.NewOffsetWriter(f, 0), io.NewSectionReader(w.file, 0, int64(end)))
-		return err
-	})
-	if err != nil {
-		return fmt.Errorf("%s was deleted while in use, and cannot be written again: %w", name, err)
-	}
-	w.syncing.Lock()
-	w.closeFile()
-	w.syncing.Unlock()
-	a.noteFinding(tail, Finding{File: name, Damage: true, Text: "file was deleted while in use; the box has written it again"})
-	if err := a.openTail(); err != nil {
+func (w *writer) CheckFiles() error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if err := w.checkWritable(); err != nil {
 		return err
 	}
-	return a.noteVanished()
+	if err := w.rescueTail(w.ring.tail.End); err != nil {
+		return w.ring.noteOutcome(err)
+	}
+	return w.noteVanished()
 }
 
-// noteVanished reports the sealed segments whose files are gone. It needs a.writing.
-func (a *Archive) noteVanished() error {
-	names, err := a.dir.List()
+// rescueTail looks whether the tail's file, which holds end bytes, is still as the writer left it.
+func (w *writer) rescueTail(end uint32) error {
+	file := w.file.Load()
+	if file == nil {
+		return nil
+	}
+	fate, err := file.fate()
+	if fate == intact || fate == cutShort && w.frozen {
+		return err
+	}
+	// Maps that readers hold may show the old file, so nothing more is added to this segment.
+	w.frozen, w.begun = true, false
+	finding := Finding{File: file.name, Damage: true, Text: "file was cut short while in use"}
+	if fate == deleted {
+		if err := file.restore(end); err != nil {
+			return err
+		}
+		finding.Text = "file was deleted while in use; the box has written it again"
+	}
+	w.ring.noteFinding(w.ring.tailSegment(), finding)
+	return w.noteVanished()
+}
+
+// noteVanished reports the sealed segments whose files are gone.
+func (w *writer) noteVanished() error {
+	names, err := w.ring.dir.List()
 	if err != nil {
 		return err
 	}
-	for _, seg := range a.segments {
+	for _, seg := range w.ring.segments {
 		_, found := slices.BinarySearch(names, seg.id.SegmentName())
 		if seg.sealed && !found {
-			a.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true, Text: "file was deleted while in use"})
+			w.ring.noteFinding(seg, Finding{File: seg.id.SegmentName(), Damage: true, Text: "file was deleted while in use"})
 		}
 	}
 	if !slices.Contains(names, layout.RingName) {
-		return a.saveRing(false)
+		return w.saveRing(false)
 	}
 	return nil
-}
-
-// CheckFiles raises an alarm for each of the archive's files that has been deleted, and
-// writes again those that it can. Writing checks the newest file by itself.
-func (a *Archive) CheckFiles() error {
-	a.writing.Lock()
-	defer a.writing.Unlock()
-	if err := a.checkWritable(); err != nil {
-		return err
-	}
-	if err := a.rescueTail(a.tail.End); err != nil {
-		return a.noteOutcome(err)
-	}
-	return a.noteVanished()
 }

@@ -1,49 +1,46 @@
 package archive
 
 import (
-	"fmt"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
 )
 
 // batchBytes is how much is gathered for one write.
 const batchBytes = 256 << 10
 
-// writer is the state behind Archive.writing. The holder of that lock may read
-// what Archive.mu guards without taking it, since only that holder changes it.
+// A writer appends to one ring. Its methods with capital letters take its lock, and the
+// others need it.
 type writer struct {
-	file  disk.File // of the tail
-	ring  layout.Ring
-	begun bool // the ring file says that this run has not ended cleanly
-	// frozen forbids adding to the tail: the next record starts a segment.
-	frozen bool
-	nextID layout.ID   // of a segment whose making failed, so that a retry reuses it
-	doomed []layout.ID // out of the ring, but not yet unlinked
-	used   int64       // by all segments
+	ring   *ring
+	clock  *clock
+	policy atomic.Pointer[Policy]
+	file   atomic.Pointer[tailFile] // nil until the ring has a segment
 
-	// contents is the tail's index, ahead of Archive.tail by what is in batch.
+	mu    sync.Mutex
+	saved layout.Ring // what the ring file says
+	begun bool        // the ring file names the tail, and says that this run has not ended cleanly
+	// frozen forbids adding to the tail: the next record starts a segment.
+	frozen   bool
+	nextID   layout.ID   // of a segment whose making failed, so that a retry reuses it
+	toUnlink []layout.ID // out of the ring, but still on the card
+
+	// contents is the tail's index, ahead of the ring's by what is in batch.
 	contents     layout.Contents
 	batch        []byte
 	replacements []replacement
-	recent       recentIndex
-	near         nearSegments
-	crowds       crowds
-	fields       layout.Fields
-	offsets      []uint32
-	lease        lease
+	announced    uint32 // flushed count that a record last told of
+	flushTimer   *time.Timer
 
-	syncing   sync.Mutex
-	flushed   atomic.Pointer[layout.Extent]
-	suspect   atomic.Bool // a write or flush failed, so the card may differ from the cache
-	scribbled uint32      // end of what a failed write may have left
-	announced uint32      // flushed count that a record last told of
-	zeroed    uint32      // end of the zeros written ahead
-	timer     *time.Timer
-	armed     bool
+	recent  recentIndex
+	near    nearSegments
+	crowds  crowds
+	fields  layout.Fields
+	offsets []uint32
+	lease   lease
 }
 
 type replacement struct {
@@ -51,49 +48,81 @@ type replacement struct {
 	offset   uint32
 }
 
-func (w *writer) closeFile() {
-	if w.file != nil {
-		w.file.Close()
-		w.file = nil
+func newWriter(r *ring, c *clock) *writer {
+	return &writer{ring: r, clock: c, crowds: crowds{}, lease: lease{ring: r}}
+}
+
+// Start finishes what the last run left undone. A failure leaves the archive readable, so it is an alarm.
+func (w *writer) Start() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	err := errors.Join(w.ring.tidy(), w.fit())
+	if file := w.file.Load(); file != nil {
+		// An open descriptor is what saves the file if it is deleted.
+		err = errors.Join(err, file.open())
+	}
+	_ = w.ring.noteOutcome(err)
+	w.armFlush()
+}
+
+// Await returns once any write under way has ended.
+func (w *writer) Await() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+}
+
+// Close flushes, marks the stop as clean so that numbering resumes without a gap, and closes the ring.
+func (w *writer) Close() (err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.checkWritable() == nil {
+		err = errors.Join(w.rescueTail(w.ring.tail.End), w.syncTail())
+		if err == nil && w.begun && !w.frozen {
+			err = w.saveRing(true)
+		}
+	}
+	w.abandon()
+	return err
+}
+
+// abandon closes the ring and writes nothing.
+func (w *writer) abandon() {
+	w.ring.close()
+	if w.flushTimer != nil {
+		w.flushTimer.Stop()
+	}
+	if file := w.file.Load(); file != nil {
+		file.close()
 	}
 }
 
-func (a *Archive) tailSegment() *segment {
-	if n := len(a.segments); n > 0 && !a.segments[n-1].sealed {
-		return a.segments[n-1]
-	}
-	return nil
-}
-
-func (a *Archive) checkWritable() error {
+func (w *writer) checkWritable() error {
 	switch {
-	case a.closed:
+	case w.ring.closed:
 		return ErrClosed
-	case a.readOnly:
+	case w.ring.readOnly:
 		return ErrReadOnly
 	}
 	return nil
 }
 
 // write runs stage, which adds records, and then stores them. stage is given
-// the arrival time, and is run again after a fault on a map. It needs a.writing.
-func (a *Archive) write(stage func(now int64) error) error {
-	if err := a.checkWritable(); err != nil {
+// the arrival time, and is run again after a fault on a map.
+func (w *writer) write(stage func(now int64) error) error {
+	if err := w.checkWritable(); err != nil {
 		return err
 	}
-	w := &a.w
-	w.lease.a = a
-	if w.suspect.Load() {
-		if err := a.syncTail(); err != nil {
-			return a.noteOutcome(err)
+	if file := w.file.Load(); file != nil && file.suspect.Load() {
+		if err := w.syncTail(); err != nil {
+			return w.ring.noteOutcome(err)
 		}
 	}
-	now, err := a.readClock()
+	now, err := w.readClock()
 	if err == nil {
 		err = w.lease.run(func() error { return stage(now) })
 	}
 	// What was staged before a refusal is still stored.
-	if commitErr := a.commit(); commitErr != nil {
+	if commitErr := w.commit(); commitErr != nil {
 		return commitErr
 	}
 	return err
@@ -101,18 +130,17 @@ func (a *Archive) write(stage func(now int64) error) error {
 
 // stage adds a record, whose data may come in two parts, to the batch and
 // returns its sequence number. Its fields must be the writer's own buffer.
-func (a *Archive) stage(r *layout.Record, moreData []byte) (uint64, error) {
+func (w *writer) stage(r *layout.Record, moreData []byte) (uint64, error) {
 	const announcement = 8
-	w := &a.w
-	if err := a.makeRoom(r.Size() + len(moreData) + announcement); err != nil {
+	if err := w.makeRoom(r.Size() + len(moreData) + announcement); err != nil {
 		return 0, err
 	}
-	if flushed := w.flushed.Load().Count; flushed != w.announced {
+	if flushed := w.file.Load().flushed.Load().Count; flushed != w.announced {
 		r.Fields, w.announced = r.Fields.Add(layout.TagUnflushed, int64(w.contents.Count-flushed)), flushed
 	}
 	w.fields = r.Fields
 
-	salt, offset, start := a.tailSegment().id.Salt, w.contents.End, len(w.batch)
+	salt, offset, start := w.ring.tailSegment().id.Salt, w.contents.End, len(w.batch)
 	r.Ordinal = w.contents.Count
 	w.batch = r.Append(w.batch, salt, offset, moreData)
 	staged := *r
@@ -122,114 +150,76 @@ func (a *Archive) stage(r *layout.Record, moreData []byte) (uint64, error) {
 }
 
 // makeRoom sees to it that the tail can take a record of a size.
-func (a *Archive) makeRoom(size int) error {
-	w, tail := &a.w, a.tailSegment()
-	full := tail == nil || w.frozen || tail.data.faulty.Load() || w.contents.Count == layout.MaxRecords ||
-		int(w.contents.End)+size+layout.IndexSize(len(w.contents.Entries)+1) > tail.capacity
-	if full || len(w.batch) >= batchBytes {
-		if err := a.commit(); err != nil {
+func (w *writer) makeRoom(size int) error {
+	if len(w.batch) >= batchBytes || w.isFull(size) {
+		if err := w.commit(); err != nil {
 			return err
 		}
 	}
-	if full {
-		if err := a.roll(size); err != nil {
-			return a.noteOutcome(err)
+	if w.isFull(size) {
+		if err := w.roll(size); err != nil {
+			return w.ring.noteOutcome(err)
 		}
 	}
 	if !w.begun {
-		if err := a.saveRing(false); err != nil {
-			return a.noteOutcome(err)
+		if err := w.saveRing(false); err != nil {
+			return w.ring.noteOutcome(err)
 		}
 		w.begun = true
 	}
 	return nil
 }
 
+func (w *writer) isFull(size int) bool {
+	tail := w.ring.tailSegment()
+	return tail == nil || w.frozen || tail.data.faulty.Load() || w.contents.Count == layout.MaxRecords ||
+		int(w.contents.End)+size+layout.IndexSize(len(w.contents.Entries)+1) > tail.capacity
+}
+
 // commit writes the batch and shows it to readers. On failure it is as if the
 // batch had never been staged.
-func (a *Archive) commit() error {
-	w := &a.w
+func (w *writer) commit() error {
 	if len(w.batch) == 0 {
 		return nil
 	}
-	err := a.openTail()
+	defer w.armFlush()
+	ring, file := w.ring, w.file.Load()
+	err := file.write(w.batch, ring.tail.End)
 	if err == nil {
-		a.counts.bytesWritten.Add(uint64(len(w.batch)))
-		_, err = w.file.WriteAt(w.batch, int64(a.tail.End))
+		err = w.rescueTail(w.contents.End)
 	}
-	if err == nil {
-		err = a.rescueTail(w.contents.End)
-	}
-	if err == nil && a.policy.Load().FlushEach {
-		a.writeZerosAhead()
-		w.syncing.Lock()
-		err = a.sync(w.file, w.contents.Extent)
+	if err == nil && w.policy.Load().FlushEach {
+		file.writeZerosAhead(w.contents.End)
+		err = file.flush(w.contents.Extent)
 	}
 	replacements := w.replacements
 	w.batch, w.replacements = w.batch[:0], w.replacements[:0]
 	if err != nil {
-		w.suspect.Store(true)
-		w.scribbled = max(w.scribbled, w.contents.End)
-		w.contents, w.announced = a.tail, 0
+		file.distrust(w.contents.End)
+		w.contents, w.announced = ring.tail, 0
 		w.recent.reset()
-		delete(w.crowds, a.tailSegment())
-		a.armFlush()
-		return a.noteOutcome(err)
+		delete(w.crowds, ring.tailSegment())
+		return ring.noteOutcome(err)
 	}
-
-	a.counts.stored.Add(uint64(w.contents.Messages - a.tail.Messages))
-	a.counts.replaced.Add(uint64(len(replacements)))
-	a.mu.Lock()
-	a.tail, a.next = w.contents, w.contents.Next()
-	for _, r := range replacements {
-		a.replaced[r.replaced] = r.offset
-	}
-	a.wakeReaders()
-	a.mu.Unlock()
-	a.armFlush()
-	return a.noteOutcome(nil)
-}
-
-func (a *Archive) openTail() (err error) {
-	if a.w.file == nil && a.tailSegment() != nil {
-		a.w.file, err = a.dir.Open(a.tailSegment().id.SegmentName(), disk.Update)
-	}
-	return err
+	ring.counts.stored.Add(uint64(w.contents.Messages - ring.tail.Messages))
+	ring.counts.replaced.Add(uint64(len(replacements)))
+	ring.show(&w.contents, replacements)
+	return ring.noteOutcome(nil)
 }
 
 // saveRing writes the ring file.
-func (a *Archive) saveRing(clean bool) error {
-	ring := layout.Ring{Size: a.size, Floor: a.next, Clean: clean, Clock: a.clock.setting()}
-	if a.tailSegment() != nil {
-		ring.Tail = *a.w.flushed.Load()
+func (w *writer) saveRing(clean bool) error {
+	state := layout.Ring{Size: w.ring.size, Floor: w.ring.next, Clean: clean, Clock: w.clock.setting()}
+	if file := w.file.Load(); file != nil {
+		state.Tail = *file.flushed.Load()
 	}
-	return a.writeRing(ring)
+	return w.writeRing(state)
 }
 
-func (a *Archive) writeRing(ring layout.Ring) error {
-	if err := a.dir.WriteFile(layout.RingName, ring.Encode()); err != nil {
+func (w *writer) writeRing(state layout.Ring) error {
+	if err := w.ring.dir.WriteFile(layout.RingName, state.Encode()); err != nil {
 		return err
 	}
-	a.w.ring = ring
+	w.saved = state
 	return nil
-}
-
-// noteOutcome raises or clears the alarm that writing does not work.
-func (a *Archive) noteOutcome(err error) error {
-	if err == nil && a.failure == nil {
-		return nil
-	}
-	if err != nil {
-		err = fmt.Errorf("cannot write to the archive: %w", err)
-	}
-	switch {
-	case a.failure == nil:
-		a.log.Error("writing has stopped; reading goes on", "error", err)
-	case err == nil:
-		a.log.Info("writing to the archive works again")
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.failure = err
-	return err
 }
