@@ -43,6 +43,7 @@ test-arm:
 test-long:
 	go test -timeout 1h ./archive -run TestPowerCutsBreakNoPromise -cuts 100000
 	go test -timeout 1h ./tools/e2e -run TestKills -kills 200
+	go test -timeout 1h ./tools/e2e -v -run TestSoak -soak 2m
 
 FUZZTIME ?= 3m
 fuzz:

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -17,6 +18,9 @@ type Input string
 func (in *Input) UnmarshalText(text []byte) error {
 	*in = Input(strings.TrimSpace(string(text)))
 	_, err := in.parse(follow.Options{})
+	if err != nil && passwordInURL.Match(text) { // err might quote it
+		return errors.New("put the password in a [[login]] table of the configuration file, not in the URL")
+	}
 	return err
 }
 

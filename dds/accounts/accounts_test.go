@@ -168,3 +168,24 @@ func FuzzParsePasswordFile(f *testing.F) {
 		}
 	})
 }
+
+func TestAnIPv6SubnetIsThrottledAsOne(t *testing.T) {
+	store := open(t, disk.At(t.TempDir()), "alice:dds:"+aliceHash)
+	synctest.Test(t, func(t *testing.T) {
+		waited := func(from, password string) time.Duration {
+			start := time.Now()
+			_, _ = store.CheckPassword(t.Context(), netip.MustParseAddr(from), "alice", password)
+			return time.Since(start)
+		}
+		for i := range 10 {
+			waited(fmt.Sprintf("2001:db8:0:2:%x::1", i<<12), "wrong")
+			waited("::ffff:192.0.2.1", "wrong")
+		}
+		if other, neighbour := waited("2001:db8:0:3::1", password), waited("::ffff:192.0.2.2", password); other+neighbour != 0 {
+			t.Errorf("the next subnet waited %v, and the next IPv4 address %v", other, neighbour)
+		}
+		if got := waited("2001:db8:0:2:ffff::9", password); got != 2*time.Second {
+			t.Errorf("a new address in the subnet waited %v; want 2 s", got)
+		}
+	})
+}

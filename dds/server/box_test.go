@@ -38,10 +38,15 @@ type box struct {
 	inputs   []health.Input
 	clock    atomic.Pointer[time.Time] // nil is the real time
 	silent   atomic.Bool
+	asked    atomic.Int32 // whether it is silent, which is the last step before a request is held
 	stop     func()
 }
 
-func (b *box) Silent() bool          { return b.silent.Load() }
+func (b *box) Silent() bool {
+	b.asked.Add(1)
+	return b.silent.Load()
+}
+
 func (b *box) Configuration() string { return "size = \"8GiB\"\n" }
 func (b *box) Snapshot() health.Snapshot {
 	return health.Snapshot{Name: "test <box>", Clients: b.clients.Clients(), Inputs: b.inputs}

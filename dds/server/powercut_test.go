@@ -86,6 +86,26 @@ func TestPositionAfterAPowerCut(t *testing.T) {
 	}
 }
 
+// The archive here flushes only when it is told to.
+func TestSavedPositionNeverOutlivesItsMessages(t *testing.T) {
+	for seed := range uint64(20) {
+		synctest.Test(t, func(t *testing.T) {
+			card := powercut.New(seed)
+			ring, positions := openPositions(card.Dir("/data"))
+			confirmed := deliver(ring, positions, 5)
+			time.Sleep(position.SaveInterval)
+			synctest.Wait()
+			card.Reboot()
+			_, _ = positions.Close(), ring.Close() // they fail, but stop their timers
+
+			ring, positions = openPositions(card.Dir("/data"))
+			want(t, "the saved position", positions.Get(job), confirmed[4])
+			want(t, "the messages held", ring.Stats().Messages, 5)
+			check(t, errors.Join(positions.Close(), ring.Close()))
+		})
+	}
+}
+
 func TestPositionsSpareTheCard(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		card, syncs := powercut.New(1), 0

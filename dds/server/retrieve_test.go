@@ -13,11 +13,12 @@ import (
 	"downlink/archive/disk"
 	"downlink/dds/accounts"
 	"downlink/dds/client"
+	st "downlink/dds/internal/servertest"
 	"downlink/dds/server"
 	"downlink/dds/wire"
 )
 
-// endlessHold makes a test hang if a held request is not woken.
+// endlessHold makes a read time out if a held request is not woken.
 var endlessHold = server.Policy{Hold: time.Hour}
 
 func TestRealMessagesComeOutByteForByte(t *testing.T) {
@@ -48,7 +49,7 @@ func TestHeldRequest(t *testing.T) {
 	p := b.logIn("alice")
 	p.search("DCP_ADDRESS: CE3E13BC")
 	p.send(wire.Block, "")
-	time.Sleep(20 * time.Millisecond) // lets the request be held; the test is sound either way
+	st.Eventually(t, "the request has found nothing", func() bool { return b.asked.Load() == 1 })
 	b.add(report(pool, "other"))
 	m := report(gauge, "live")
 	b.add(m)

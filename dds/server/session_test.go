@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"downlink/archive/dcp"
+	"downlink/archive/disk"
 	"downlink/dds/accounts"
 	"downlink/dds/client"
 	"downlink/dds/health"
@@ -104,6 +106,43 @@ func TestStatusFitsAFrameAndJavaIntegers(t *testing.T) {
 	}
 	check(t, xml.Unmarshal([]byte(b.logIn("alice").ask(wire.Status, "?")), &status))
 	want(t, "status", fmt.Sprint(status.Hostname, status.CurrentNumClients, len(status.DownLink) == status.MaxDownlinks), "test <box>251 true")
+}
+
+func TestStatusCountsEachArchivedMessageOnceAcrossARestart(t *testing.T) {
+	dir, noon := disk.At(t.TempDir()), time.Now().UTC().Truncate(24*time.Hour).Add(12*time.Hour)
+	start := func(heard health.Hour) *box {
+		return startBox(t, dir, briefHold, func(b *box) {
+			b.clock.Store(&noon)
+			b.inputs = []health.Input{{Name: "roof", Format: "damsnt"}}
+			b.inputs[0].Hours[12] = heard
+		})
+	}
+	counts := func(b *box) string {
+		type hour struct {
+			Hour    int `xml:"hour,attr"`
+			Good    int `xml:"numGood"`
+			Damaged int `xml:"numDropped"`
+		}
+		var status struct {
+			DownLink []struct{ Quality []hour }
+			Quality  []hour
+		}
+		check(t, xml.Unmarshal([]byte(b.logIn("alice").ask(wire.Status, "?")), &status))
+		return fmt.Sprint("inputs ", status.DownLink, ", archived ", status.Quality)
+	}
+	good, damaged := report(gauge, "a"), report(pool, "b")
+	fields := damaged.Header.Fields()
+	fields.Code = dcp.Damaged
+	damaged.Header = fields.Header()
+	good.Flags, damaged.Flags = good.Flags.WithOrigin(dcp.FromDRGS), damaged.Flags.WithOrigin(dcp.FromDRGS)
+
+	b := start(health.Hour{Good: 2, Damaged: 1})
+	b.add(good, good)
+	want(t, "a duplicate", counts(b), "inputs [{[{12 2 1}]} {[{12 2 1}]}], archived [{12 1 0}]")
+	b.add(damaged)
+	want(t, "one more", counts(b), "inputs [{[{12 2 1}]} {[{12 2 1}]}], archived [{12 1 1}]")
+	b.stop()
+	want(t, "after a restart", counts(start(health.Hour{})), "inputs [{[{12 1 1}]} {[{12 1 1}]}], archived [{12 1 1}]")
 }
 
 func TestEventsComeOnce(t *testing.T) {

@@ -6,10 +6,12 @@ import (
 	"context"
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"maps"
+	"net"
 	"net/http"
 	"net/http/cookiejar"
 	"runtime"
@@ -49,12 +51,13 @@ type site struct {
 	t        testing.TB
 	url      string
 	clients  listener.Table
+	budget   *budget.Budget
 	snapshot atomic.Pointer[health.Snapshot]
 	sent     int
 }
 
 func newSite(t testing.TB) *site {
-	dir, s := disk.At(t.TempDir()), &site{t: t}
+	dir, s := disk.At(t.TempDir()), &site{t: t, budget: budget.New()}
 	a := must(archive.Open(dir.Sub("archive"), archive.Options{Size: 256 << 20}))
 	s.snapshot.Store(&health.Snapshot{
 		Alarms: []health.Alarm{}, Servers: []health.Server{}, Clients: []health.Client{},
@@ -66,7 +69,7 @@ func newSite(t testing.TB) *site {
 	})
 	s.SetAllowed(listener.DefaultRead())
 	st.Check(t, s.Lists.Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
-	l := must(listener.Listen(t.Context(), "127.0.0.1:0", listener.Config{Policy: listener.DefaultPolicy(), Clients: &s.clients, Budget: budget.New()}))
+	l := must(listener.Listen(t.Context(), "127.0.0.1:0", listener.Config{Policy: listener.DefaultPolicy(), Clients: &s.clients, Budget: s.budget}))
 	s.url = "http://" + l.Addr().String()
 	stopped := make(chan struct{})
 	go func() {
@@ -93,7 +96,10 @@ func (s *site) add(n int, body string) {
 	must(s.Archive.AppendMessages(msgs))
 }
 
+// request gives up after a while, so that a reply that should have ended fails its test.
 func (s *site) request(ctx context.Context, path string) *http.Request {
+	ctx, cancel := context.WithTimeout(ctx, st.Patience)
+	s.t.Cleanup(cancel)
 	return must(http.NewRequestWithContext(ctx, http.MethodGet, s.url+path, nil))
 }
 
@@ -277,8 +283,10 @@ func TestAccess(t *testing.T) {
 	}
 	want := func(status int, r *http.Request) {
 		t.Helper()
-		if got := s.do(http.DefaultClient, r); got.StatusCode != status {
-			t.Errorf("%s: status %d, %s; want %d", r.URL.RequestURI(), got.StatusCode, got.body, status)
+		got := must(http.DefaultClient.Do(r))
+		defer got.Body.Close() // unread, since a stream that is wrongly let in never ends
+		if got.StatusCode != status {
+			t.Errorf("%s: status %d; want %d", r.URL.RequestURI(), got.StatusCode, status)
 		}
 	}
 	for _, path := range []string{"/", "/metrics", "/dds/status", "/dds/data/query"} {
@@ -293,8 +301,48 @@ func TestAccess(t *testing.T) {
 	want(http.StatusTooManyRequests, as("alice", "river-Stage1", "/dds/data/query"))
 	st.Check(t, s.Accounts.Remove("alice"))
 	s.add(1, "x")
-	if _, err := io.ReadAll(stream.Body); err == nil {
-		t.Error("the stream of a removed user ended as if it were whole")
+	wantCutShort(t, "the stream of a removed user", stream)
+
+	s.SetAllowed(listener.DefaultRead())
+	stream = must(http.DefaultClient.Do(as("", "", "/dds/data/stream")))
+	defer stream.Body.Close()
+	s.SetAllowed(listener.AllowList{})
+	s.add(1, "x")
+	wantCutShort(t, "the stream of an address that is no longer allowed", stream)
+}
+
+func wantCutShort(t *testing.T, what string, stream *http.Response) {
+	t.Helper()
+	if text, err := io.ReadAll(stream.Body); !errors.Is(err, io.ErrUnexpectedEOF) || bytes.Contains(text, []byte("data:")) {
+		t.Errorf("%s gave %q, %v", what, text, err)
+	}
+}
+
+func TestRequestWithABody(t *testing.T) {
+	s := newSite(t)
+	for body, want := range map[string]string{
+		"2\r\n\r\n{}":   "200 OK",
+		"1000\r\n\r\nx": "408 Request Timeout",
+		"70000\r\n\r\n" + strings.Repeat("x", 70000): "413 Request Entity Too Large",
+	} {
+		conn := st.Dial(t, must(net.ResolveTCPAddr("tcp", strings.TrimPrefix(s.url, "http://"))))
+		must(io.WriteString(conn, "GET /health HTTP/1.1\r\nHost: box\r\nContent-Length: "+body))
+		response := must(http.ReadResponse(bufio.NewReader(conn), nil))
+		st.Equal(t, "status", response.Status, want)
+		st.Equal(t, "the connection closes", response.Close, want != "200 OK")
+	}
+}
+
+func TestPagesAreWholeWhenTheBudgetHasNoBuffers(t *testing.T) {
+	s := newSite(t)
+	s.add(1200, "x")
+	for taken := true; taken; {
+		taken = s.budget.TakeBuffer(batchMemory)
+	}
+	page := s.get("/dds/data/next")
+	rest := s.get("/dds/data/query?cursor=" + page.Header.Get(cursorHeader))
+	if !slices.Equal(page.seqs(), upTo(1, 1000)) || !slices.Equal(rest.seqs(), upTo(1001, 1200)) {
+		t.Errorf("the page has %d messages, and the rest %d", len(page.seqs()), len(rest.seqs()))
 	}
 }
 
@@ -306,12 +354,15 @@ func TestLargeQueryStopsWhenItsClientGoes(t *testing.T) {
 	response := must(http.DefaultClient.Do(s.request(ctx, "/dds/data/query")))
 	defer response.Body.Close()
 	must(io.ReadFull(response.Body, make([]byte, 1000)))
+	sent := s.clients.Clients()[0].Sent
 	hangUp()
-	var sent uint64
-	for clients := s.clients.Clients(); len(clients) > 0; clients = s.clients.Clients() {
-		sent = clients[0].Sent
-		time.Sleep(time.Millisecond)
-	}
+	st.Eventually(t, "the client is gone", func() bool {
+		clients := s.clients.Clients()
+		if len(clients) > 0 {
+			sent = clients[0].Sent
+		}
+		return len(clients) == 0
+	})
 	if sent > total/2 {
 		t.Errorf("%d of %d messages were prepared for a client that took 1000 bytes", sent, total)
 	}
