@@ -1,0 +1,103 @@
+package reading
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+)
+
+// LatestReach is how far before a platform's newest message Latest looks for
+// sensors which that message lacks.
+const LatestReach = 24 * time.Hour
+
+// Latest is what one platform last said.
+type Latest struct {
+	Platform string
+	// Heard is the time of its newest message, and zero if the archive has none.
+	Heard time.Time
+	// Reason is why that message has no readings, or nil.
+	Reason error
+	// Readings has the newest of each sensor, in the order of Sort. It may be a
+	// missing mark, or come from an earlier message.
+	Readings []Reading
+}
+
+// Latest shows the latest values of each platform that sel names, or else of
+// each that it finds. A message dated over MaxEarly after now is passed over, so
+// that one wrong date does not hide what follows.
+func (v View) Latest(ctx context.Context, sel archive.Selection, now time.Time, emit func(*Latest) error) error {
+	senders, err := v.senders(ctx, sel)
+	if err != nil {
+		return err
+	}
+	if sel.Timed.Until.IsZero() {
+		sel.Timed.Until = now.Add(MaxEarly)
+	}
+	m := merger{view: v, size: windowReadings}
+	for sel.Senders = range eachSender(senders) {
+		latest, err := m.latest(ctx, sel, now)
+		if err != nil {
+			return err
+		}
+		if err := emit(&latest); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *merger) latest(ctx context.Context, sel archive.Selection, now time.Time) (latest Latest, err error) {
+	if len(sel.Senders.Addresses) > 0 {
+		latest.Platform = sel.Senders.Addresses[0].String()
+	} else {
+		latest.Platform = sel.Senders.Platforms[0]
+	}
+	latest.Heard, err = m.view.lastHeard(ctx, sel, now)
+	if err != nil || latest.Heard.IsZero() {
+		return latest, err
+	}
+	if from := latest.Heard.Add(-LatestReach); from.After(sel.Timed.Since) {
+		sel.Timed.Since = from
+	}
+	newest := map[string]Reading{}
+	err = m.platform(ctx, sel, func(r *Reading) error {
+		if _, known := newest[r.ID]; known || len(newest) < windowReadings {
+			newest[r.ID] = *r
+		}
+		return nil
+	})
+	latest.Readings = Sort(slices.Collect(maps.Values(newest)))
+	if m.undecoded.Last.Equal(latest.Heard) {
+		latest.Reason = m.undecoded.Reason
+	}
+	return latest, err
+}
+
+// lastHeard returns the time of the newest transmission. It looks ever further
+// back, since history may be stored in any order.
+func (v View) lastHeard(ctx context.Context, sel archive.Selection, now time.Time) (heard time.Time, err error) {
+	const day = 24 * time.Hour
+	start := sel.Timed.Since
+	for _, since := range []time.Time{now.Add(-4 * time.Hour), now.Add(-4 * day), now.Add(-64 * day), start} {
+		if since.Before(start) {
+			continue
+		}
+		sel.Timed.Since = since
+		err = v.Archive.Each(ctx, sel, func(r *archive.Record) archive.Step {
+			if sent, _ := r.Span(); sent.After(heard) && isTransmission(r.Header()) {
+				heard = sent
+			}
+			return archive.Take
+		})
+		if err != nil || !heard.IsZero() {
+			break
+		}
+	}
+	return heard.UTC(), err
+}
+
+func isTransmission(h *dcp.Header) bool { return h == nil || !h.Code().IsStatus() }

@@ -1,0 +1,115 @@
+// Package reading says what gauges measured. Readings are a view of the
+// archive: a Decoder makes them from a message each time they are asked for,
+// and they are stored nowhere. The package is exported only for wiring.
+package reading
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Limits on what a Decoder makes of one message.
+const (
+	MaxPerMessage = 20_000 // readings
+	MaxText       = 256    // bytes in a value that is text
+)
+
+// A Sensor is one quantity of one platform. Readings share it, so it never changes.
+type Sensor struct {
+	// Platform is the GOES address in hex, or the name of another sender.
+	Platform string
+	// Site is the place's name in a definition, if there is one.
+	Site string
+	// ID tells a platform's sensors apart: a definition's sensor number, or the
+	// label in the body. Number is that number, and 0 for a label.
+	ID     string
+	Number int
+	Name   string
+	// Code is the SHEF physical element, such as HG, where that is known.
+	Code string
+	// Unit is empty where neither body nor definition states one.
+	Unit string
+	// Interval is the time between samples, and 0 where they are not regular.
+	Interval time.Duration
+	// Battery marks the voltage of the platform's battery, in volts.
+	Battery bool
+	// Inferred marks a sensor whose meaning was concluded from the look of the
+	// body or from a name. Show that wherever its values are shown.
+	Inferred bool
+}
+
+// Is reports whether an operator's word names s: its ID, name or SHEF code in
+// any case, or "battery".
+func (s *Sensor) Is(word string) bool {
+	if s.Battery && strings.EqualFold(word, "battery") {
+		return true
+	}
+	return word != "" && (strings.EqualFold(word, s.ID) || strings.EqualFold(word, s.Name) || strings.EqualFold(word, s.Code))
+}
+
+func (s *Sensor) compare(t *Sensor) int {
+	if s == t {
+		return 0
+	}
+	if s.Number != t.Number {
+		return cmp.Compare(s.Number, t.Number)
+	}
+	return strings.Compare(s.ID, t.ID)
+}
+
+// A Reading is one sensor's value at one time, or a mark that it is missing.
+type Reading struct {
+	*Sensor
+	Time time.Time
+	// Value is finite. It counts only if IsNumber.
+	Value float64
+	// Text is the value of a sensor that sends words, or several numbers as one.
+	Text string
+	// Missing marks a value that was not taken, cannot be read, or is outside its limits.
+	Missing bool
+	// Damaged says that the message had the code '?', so the value may be wrong.
+	Damaged bool
+}
+
+// IsNumber reports whether Value holds the reading.
+func (r *Reading) IsNumber() bool { return !r.Missing && r.Text == "" }
+
+// ValueText returns the number, the text, or "" for a missing value.
+func (r *Reading) ValueText() string {
+	if r.IsNumber() {
+		return FormatNumber(r.Value)
+	}
+	return r.Text
+}
+
+// Round drops the noise that binary arithmetic leaves beyond twelve digits, so
+// that 610 × 0.01 is 6.1. Whole numbers stay as they are.
+func Round(v float64) float64 {
+	if v == math.Trunc(v) {
+		return cmp.Or(v, 0) // a negative zero becomes zero
+	}
+	var buf [32]byte
+	rounded, _ := strconv.ParseFloat(string(strconv.AppendFloat(buf[:0], v, 'e', 11, 64)), 64)
+	return rounded
+}
+
+// FormatNumber writes Round(v) with all its decimals and no exponent.
+func FormatNumber(v float64) string { return strconv.FormatFloat(Round(v), 'f', -1, 64) }
+
+func bySensorThenTime(a, b Reading) int {
+	if order := a.compare(b.Sensor); order != 0 {
+		return order
+	}
+	return a.Time.Compare(b.Time)
+}
+
+// Sort orders one message's readings by sensor and then time. Of those that
+// share both, the first stays.
+func Sort(readings []Reading) []Reading {
+	slices.SortStableFunc(readings, bySensorThenTime)
+	return slices.CompactFunc(readings, func(a, b Reading) bool { return bySensorThenTime(a, b) == 0 })
+}
