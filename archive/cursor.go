@@ -126,14 +126,24 @@ func (c *Cursor) locate(p *part) error {
 	return nil
 }
 
+// keepingUp is the most records that a live reader has ahead of it.
+const keepingUp = 256
+
 var errTurnSpent = errors.New("it is another reader's turn")
 
 func (c *Cursor) readPart(ctx context.Context, p *part, take func(*Record) Step) (stopped bool, err error) {
-	c.turn, err = c.a.readers.Take(ctx, c.turns.Length())
+	length := c.turns.Length()
+	if length == turn.Short && p.Next()-max(c.next, p.Base) <= keepingUp {
+		length = turn.Live
+	}
+	c.turn, err = c.a.readers.Take(ctx, length)
 	if err != nil {
 		return false, err
 	}
-	defer func() { c.turns.Note(c.turn.End()) }()
+	defer func() {
+		c.turns.Note(c.turn.Spent() && (length != turn.Live || c.next < p.Next()))
+		c.turn.End()
+	}()
 	err = c.lease.try(func() error {
 		if c.seg != p.seg || c.step == len(c.plan) {
 			if err := c.makePlan(p); err != nil {

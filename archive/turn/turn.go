@@ -14,21 +14,30 @@ import (
 // Slice is how long a turn should last, where its work can be paused.
 const Slice = time.Millisecond
 
-// A Length says which of the two lines work waits in.
+// A Length says which line work waits in.
 type Length int
 
-// Short work goes ahead of long work, which still gets a third of the time.
+// Each line goes ahead of those after it, which still get a share of the time.
 const (
-	Short Length = iota
+	Live Length = iota // the few messages that a reader who keeps up has yet to get
+	Short
 	Long
+	lineCount
 )
+
+// rest is how many times the length of its last turn a line leaves to those before it.
+const rest = 2
+
+// liveLead is how much longer the other lines wait behind Live, so that one message reaches
+// hundreds of readers in one go.
+const liveLead = 50 * Slice
 
 // A Queue lets a fixed number of goroutines work at once.
 type Queue struct {
-	mu      sync.Mutex
-	free    int
-	lines   [2][]chan struct{} // by Length
-	longDue time.Time          // when long work next goes ahead of short
+	mu    sync.Mutex
+	free  int
+	lines [lineCount][]chan struct{}
+	due   [lineCount]time.Time // when each line next goes ahead of those before it
 }
 
 // NewQueue returns a queue for so many turns at once.
@@ -86,17 +95,21 @@ func (q *Queue) leave(length Length, called chan struct{}) {
 
 // passOn needs q.mu.
 func (q *Queue) passOn(now time.Time) {
-	next := Short
-	if len(q.lines[Short]) == 0 || len(q.lines[Long]) > 0 && now.After(q.longDue) {
-		next = Long
+	next := lineCount
+	for line := range lineCount {
+		due := q.due[line]
+		if next == Live {
+			due = due.Add(liveLead)
+		}
+		if len(q.lines[line]) > 0 && (next == lineCount || now.After(due)) {
+			next = line
+		}
 	}
-	if len(q.lines[next]) == 0 {
+	if next == lineCount {
 		q.free++
 		return
 	}
-	if next == Long {
-		q.longDue = now.Add(3 * Slice)
-	}
+	q.due[next] = now.Add((1 + rest) * Slice)
 	close(q.lines[next][0])
 	q.lines[next] = q.lines[next][1:]
 }
@@ -104,32 +117,29 @@ func (q *Queue) passOn(now time.Time) {
 // Spent reports whether the turn has lasted its Slice.
 func (t Turn) Spent() bool { return time.Since(t.began) >= Slice }
 
-// End passes the turn on, and returns how long it lasted.
-func (t Turn) End() time.Duration {
+// End passes the turn on.
+func (t Turn) End() {
 	q, took := t.queue, time.Since(t.began)
 	now := t.began.Add(took)
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if t.length == Long {
-		q.longDue = now.Add(2 * took)
-	}
+	q.due[t.length] = now.Add(rest * took)
 	q.passOn(now)
-	return took
 }
 
 // A Record of a worker's latest turns tells which line it belongs in. The zero value is Short.
 type Record struct{ overruns int }
 
-// Note takes in how long a turn lasted.
-func (r *Record) Note(took time.Duration) {
-	if took < Slice {
-		r.overruns = 0
-	} else {
+// Note takes in whether a turn was spent with work left over.
+func (r *Record) Note(unfinished bool) {
+	if unfinished {
 		r.overruns = min(r.overruns+1, 2)
+	} else {
+		r.overruns = 0
 	}
 }
 
-// Length is Long after two full turns in a row. One may be the fault of the scheduler or the card.
+// Length is Long after two unfinished turns in a row. One may be the fault of the scheduler or the card.
 func (r *Record) Length() Length {
 	if r.overruns == 2 {
 		return Long

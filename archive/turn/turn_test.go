@@ -38,6 +38,35 @@ func TestShortWorkGoesFirstAndLongWorkIsNotStarved(t *testing.T) {
 	})
 }
 
+func TestLiveWorkGoesInOneRun(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		q, order := turn.NewQueue(1), make(chan turn.Length, 200)
+		first, _ := q.Take(t.Context(), turn.Short)
+		for i := range 101 {
+			length := turn.Live
+			if i == 0 {
+				length = turn.Short
+			}
+			go func() {
+				own, _ := q.Take(t.Context(), length)
+				order <- length
+				time.Sleep(turn.Slice)
+				own.End()
+			}()
+			synctest.Wait()
+		}
+		first.End()
+		ahead := 0
+		for <-order == turn.Live {
+			ahead++
+		}
+		if ahead != 51 {
+			t.Errorf("%d live turns went ahead of the short one; want 51", ahead)
+		}
+		time.Sleep(time.Second)
+	})
+}
+
 func TestAWaiterThatGivesUpLosesNoPlace(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		q := turn.NewQueue(1)

@@ -72,7 +72,8 @@ func Each[T any](ctx context.Context, items iter.Seq[T], limit time.Duration, vi
 	pause := func() {
 		if !began.IsZero() {
 			if b != nil {
-				record.Note(own.End())
+				record.Note(own.Spent())
+				own.End()
 			}
 			limit -= time.Since(began)
 			began = time.Time{}

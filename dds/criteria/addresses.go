@@ -10,6 +10,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/budget"
+	"downlink/dds/internal/textfile"
 	"downlink/dds/netlist"
 	"downlink/dds/wire"
 )
@@ -68,6 +69,10 @@ func (s *addressSet) addList(ctx context.Context, list reference, dir Directory)
 			size = len(text)
 			return nil
 		}
+		if addresses, ok := plainAddresses(text); ok {
+			s.goes = append(s.goes, addresses...)
+			return s.settle()
+		}
 		entries, err := netlist.Parse(text)
 		if err != nil {
 			return wire.Errorf(wire.CodeBadNetlist, "network list %s, %v", list.value, err)
@@ -81,6 +86,20 @@ func (s *addressSet) addList(ctx context.Context, list reference, dir Directory)
 		return err
 	}
 	return budget.Work(ctx, size, read)
+}
+
+// plainAddresses reads a list whose every line is a GOES address, alone or before a colon. Nearly
+// all are, and this is many times as fast as netlist.Parse, which also makes out the names.
+func plainAddresses(list []byte) (addresses []dcp.Address, ok bool) {
+	for line := range textfile.Content(list) {
+		text, _, _ := strings.Cut(line.Text, ":")
+		address, ok := goesAddress(text)
+		if !ok {
+			return nil, false
+		}
+		addresses = append(addresses, address)
+	}
+	return addresses, true
 }
 
 // shortList is the bytes of a list that is parsed in a few milliseconds.
@@ -148,10 +167,20 @@ func (s *addressSet) senders() *archive.Senders {
 	senders := &archive.Senders{Addresses: s.goes, Platforms: slices.Collect(maps.Keys(s.others))}
 	for _, address := range s.goes {
 		// A network platform may be named by a station number of eight digits.
-		if text := address.String(); strings.Trim(text, "0123456789") == "" {
-			senders.Platforms = append(senders.Platforms, text)
+		if isDecimal(address) {
+			senders.Platforms = append(senders.Platforms, address.String())
 		}
 	}
 	slices.Sort(senders.Platforms)
 	return senders
+}
+
+// isDecimal reports whether none of an address's hex digits is a letter.
+func isDecimal(address dcp.Address) bool {
+	for ; address != 0; address >>= 4 {
+		if address&0xF > 9 {
+			return false
+		}
+	}
+	return true
 }

@@ -228,10 +228,10 @@ func (l *Listener) admit(socket net.Conn) (*Conn, error) {
 	if addr := remoteIP(socket); !policy.allows(addr) {
 		return nil, fmt.Errorf("%w: %s", ErrNotAllowed, addr)
 	}
-	if l.isFull(policy) {
-		dropIdler(l.open())
-	}
-	if l.isFull(policy) {
+	// Sockets that say nothing must not lock real clients out.
+	if full, idler := l.occupancy(policy); idler != nil {
+		idler.Abort()
+	} else if full {
 		return nil, fmt.Errorf("%w: the limit is %d", ErrFull, policy.MaxConns)
 	}
 	if err := l.admitToBudget(); err != nil {
@@ -246,10 +246,19 @@ func (l *Listener) admit(socket net.Conn) (*Conn, error) {
 	return conn, nil
 }
 
-func (l *Listener) isFull(policy *Policy) bool {
+// occupancy reports whether the listener is full and, if so, a connection that should give way.
+func (l *Listener) occupancy(policy *Policy) (full bool, idler *Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return policy.MaxConns > 0 && len(l.conns) >= policy.MaxConns
+	if policy.MaxConns == 0 || len(l.conns) < policy.MaxConns {
+		return false, nil
+	}
+	for conn := range l.conns {
+		if conn.givesWay() {
+			return true, conn
+		}
+	}
+	return true, nil
 }
 
 func (l *Listener) connMemory() int64 {
@@ -262,21 +271,17 @@ func (l *Listener) connMemory() int64 {
 func (l *Listener) admitToBudget() error {
 	shared := l.config.Budget
 	err := shared.Admit(l.connMemory())
-	if err != nil {
-		dropIdler(l.config.Clients.sharing(shared))
+	if err == nil {
+		return nil
+	}
+	if idler := l.config.Clients.idler(shared); idler != nil {
+		idler.Abort()
 		err = shared.Admit(l.connMemory())
 	}
 	if err != nil {
 		shared.NoteRefusal()
 	}
 	return err
-}
-
-// dropIdler frees one place if it can: sockets that say nothing must not lock real clients out.
-func dropIdler(conns []*Conn) {
-	if i := slices.IndexFunc(conns, (*Conn).givesWay); i >= 0 {
-		conns[i].Abort()
-	}
 }
 
 func (l *Listener) forget(conn *Conn) {

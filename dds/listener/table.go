@@ -33,16 +33,16 @@ func (t *Table) remove(conn *Conn) {
 	delete(t.ids, conn)
 }
 
-// sharing returns the connections that count against a budget.
-func (t *Table) sharing(b *budget.Budget) (conns []*Conn) {
+// idler returns a connection that counts against a budget and would give way, or nil.
+func (t *Table) idler(b *budget.Budget) *Conn {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for conn := range t.ids {
-		if conn.listener.config.Budget == b {
-			conns = append(conns, conn)
+		if conn.listener.config.Budget == b && conn.givesWay() {
+			return conn
 		}
 	}
-	return conns
+	return nil
 }
 
 // Clients returns the open connections, oldest first. Lag is left for the caller, who knows the archive.

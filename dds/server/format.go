@@ -12,7 +12,6 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/turn"
-	"downlink/dds/budget"
 	"downlink/dds/wire"
 )
 
@@ -62,7 +61,7 @@ func appendXML(dst []byte, r *archive.Record, version int) []byte {
 }
 
 // appendBody appends the body of a reply that holds the messages laid out by f.append.
-func (f *format) appendBody(ctx context.Context, dst, messages []byte, end *bookmark) ([]byte, error) {
+func (f *format) appendBody(ctx context.Context, length turn.Length, dst, messages []byte, end *bookmark) ([]byte, error) {
 	if !f.extended {
 		return append(dst, messages...), nil
 	}
@@ -70,7 +69,7 @@ func (f *format) appendBody(ctx context.Context, dst, messages []byte, end *book
 	if end != nil {
 		start = fmt.Appendf(nil, `<MsgBlock bookmark="%v">`, *end)
 	}
-	own, err := compressing.Take(ctx, budget.LengthOf(len(messages)))
+	own, err := compressing.Take(ctx, length)
 	if err != nil {
 		return nil, err
 	}

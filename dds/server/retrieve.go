@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/archive/turn"
 	"downlink/dds/budget"
 	"downlink/dds/wire"
 )
@@ -100,7 +101,7 @@ func (s *session) sendBatch(kind wire.Type, f *format) (again bool, err error) {
 		s.conn.Sent(0, position)
 		return false, stopped
 	}
-	frame, err := f.appendBody(s.ctx, wire.Begin(b.scratch.frame, kind), b.scratch.messages, b.end)
+	frame, err := f.appendBody(s.ctx, b.length(), wire.Begin(b.scratch.frame, kind), b.scratch.messages, b.end)
 	if err != nil {
 		return false, hangUp{err}
 	}
@@ -125,14 +126,15 @@ func (s *session) sendBatch(kind wire.Type, f *format) (again bool, err error) {
 // A batch gathers the messages of one reply.
 type batch struct {
 	*session
-	format  *format
-	now     time.Time
-	scratch *scratch // nil until there is a message
-	pooled  bool
-	size    int // at which it is full
-	count   int
-	end     *bookmark // nil unless the client asked for bookmarks
-	stopped error     // why there are no more
+	format   *format
+	now      time.Time
+	scratch  *scratch // nil until there is a message
+	pooled   bool
+	caughtUp bool
+	size     int // at which it is full
+	count    int
+	end      *bookmark // nil unless the client asked for bookmarks
+	stopped  error     // why there are no more
 }
 
 // takeMemory makes do with a short reply if the budget has no buffer to spare.
@@ -144,6 +146,13 @@ func (b *batch) takeMemory() {
 	} else {
 		b.scratch, b.size = new(scratch), min(b.format.size, budget.Small)
 	}
+}
+
+func (b *batch) length() turn.Length {
+	if b.caughtUp {
+		return turn.Live
+	}
+	return budget.LengthOf(len(b.scratch.messages))
 }
 
 func (b *batch) returnMemory() {
@@ -166,8 +175,9 @@ func (b *batch) fill() error {
 	for errors.Is(err, archive.ErrFault) && ctx.Err() == nil { // take has kept nothing of that record
 		err = b.search.cursor.Read(ctx, b.take)
 	}
+	b.caughtUp = errors.Is(err, io.EOF)
 	switch {
-	case err == nil, errors.Is(err, io.EOF):
+	case err == nil, b.caughtUp:
 		return b.stopped
 	case errors.Is(err, context.DeadlineExceeded):
 		return errSearching

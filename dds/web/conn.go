@@ -2,6 +2,7 @@ package web
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -20,8 +21,9 @@ import (
 const (
 	// maxRequestHead holds a query for some 3,000 addresses.
 	maxRequestHead = 64 << 10
-	// headMemory is what a long head takes while it is parsed.
-	headMemory = 8 * maxRequestHead
+	// A long head may have maxLines past its first bytes, and then takes headMemory while it is parsed.
+	maxLines   = 500
+	headMemory = 4 * maxRequestHead
 
 	// No route has a use for a body, but some clients send one.
 	maxBody  = 64 << 10
@@ -74,6 +76,8 @@ type conn struct {
 	mu        sync.Mutex
 	unclaimed int // bytes read since the last request was received
 	room      *budget.Room
+	inBody    bool
+	lines     int // read into the room
 }
 
 type connKey struct{}
@@ -100,8 +104,16 @@ func (c *conn) Read(p []byte) (n int, err error) {
 	if room != nil {
 		c.room = room
 	}
+	if c.room != nil && !c.inBody {
+		c.lines += bytes.Count(p[:n], []byte("\n"))
+	}
+	if c.lines > maxLines {
+		return 0, errTooManyLines // net/http answers 400
+	}
 	return n, err
 }
+
+var errTooManyLines = errors.New("the request has too many header lines")
 
 // Close does without TLS's farewell if that would have to wait for the client.
 func (c *conn) Close() error {
@@ -115,8 +127,11 @@ func (c *conn) receive(w http.ResponseWriter, r *http.Request) (*budget.Claim, e
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		c.room.Free()
-		c.room, c.unclaimed = nil, 0
+		c.room, c.unclaimed, c.lines, c.inBody = nil, 0, 0, false
 	}()
+	c.mu.Lock()
+	c.inBody = true
+	c.mu.Unlock()
 	if err := discardBody(w, r); err != nil {
 		return nil, err
 	}

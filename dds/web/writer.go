@@ -8,6 +8,7 @@ import (
 	"net/http"
 
 	"downlink/archive"
+	"downlink/archive/turn"
 	"downlink/dds/budget"
 )
 
@@ -30,6 +31,7 @@ type messageWriter struct {
 	batch     []message
 	size      int  // of the batch
 	hasMemory bool // from the budget, for a full batch
+	caughtUp  bool
 	buffer    bytes.Buffer
 	written   int
 	begun     bool
@@ -56,7 +58,8 @@ func (mw *messageWriter) read(c *archive.Cursor, limit int) (done bool, err erro
 		}
 		return archive.Take
 	})
-	if errors.Is(err, io.EOF) {
+	mw.caughtUp = errors.Is(err, io.EOF)
+	if mw.caughtUp {
 		return true, nil
 	}
 	return false, mw.failed(err)
@@ -96,7 +99,11 @@ func (mw *messageWriter) write(position uint64) error {
 }
 
 func (mw *messageWriter) encode() error {
-	own, err := mw.server.encoders.Take(mw.r.Context(), budget.LengthOf(mw.size))
+	length := budget.LengthOf(mw.size)
+	if mw.caughtUp {
+		length = turn.Live
+	}
+	own, err := mw.server.encoders.Take(mw.r.Context(), length)
 	if err != nil {
 		return err
 	}

@@ -103,6 +103,9 @@ var crowds = []crowd{
 	{"stalled downloads", 100, "http", stalls, fixed(httpGet("/dds/data/query?format=csv", ""))},
 	{"missing bodies", 200, "http", stalls, fixed(httpGet("/health", "Content-Length: 1000\r\n"), "x")},
 	{"long heads", 200, "http", stalls, fixed(httpGet("/dds/data/stream", strings.Repeat("a:b\r\n", 12_000)))},
+	{"long queries", 200, "http", stalls, func(r *rand.Rand) string {
+		return httpGet("/dds/data/stream?dcpAddress="+someAddresses(r, 3000, "&dcpAddress="), "")
+	}},
 	{"scrapers", 50, "http", hammers, fixed(httpGet("/metrics", ""), httpGet("/dds/status", ""))},
 
 	{"open hours", 50, "dcap", stalls, func(*rand.Rand) string { return strings.Repeat(openThisHour(), 32) }},

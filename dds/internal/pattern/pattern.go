@@ -74,7 +74,7 @@ func compileRegexp(expr, start, end string) (*Pattern, error) {
 	if p.Length > MaxLength || steps(tree) > 2*MaxLength {
 		return nil, fmt.Errorf("with its repetitions written out, the pattern is over the limit of %d bytes", MaxLength)
 	}
-	const fixedSize, stepSize = 1 << 10, 64
+	const fixedSize, stepSize = 1 << 10, 160 // a step has its instruction, and its threads while it runs
 	p.Size = fixedSize + len(expr) + stepSize*steps(tree) + treeSize(tree)
 	// The empty group keeps the library from making a one-pass program, which has a copy of a
 	// class for each repetition.
