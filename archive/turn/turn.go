@@ -5,6 +5,7 @@ package turn
 
 import (
 	"context"
+	"math/bits"
 	"runtime"
 	"slices"
 	"sync"
@@ -17,39 +18,35 @@ const Slice = time.Millisecond
 // A Length says which line work waits in.
 type Length int
 
-// Each line goes ahead of those after it, which still get a share of the time.
+// Short work goes ahead of long work, which still gets a third of the time.
 const (
-	Live Length = iota // the few messages that a reader who keeps up has yet to get
-	Short
+	Short Length = iota
 	Long
-	lineCount
+	// Live is the few messages that a reader who keeps up has yet to get. It has places of its own,
+	// since the holder of a turn may be stopped for a while by the card or the garbage collector.
+	Live
 )
 
-// rest is how many times the length of its last turn a line leaves to those before it.
-const rest = 2
+// A Queue lets a fixed number of goroutines work at once, and as many again that are Live.
+type Queue struct{ shared, live places }
 
-// liveLead is how much longer the other lines wait behind Live, so that one message reaches
-// hundreds of readers in one go.
-const liveLead = 50 * Slice
-
-// A Queue lets a fixed number of goroutines work at once.
-type Queue struct {
-	mu    sync.Mutex
-	free  int
-	lines [lineCount][]chan struct{}
-	due   [lineCount]time.Time // when each line next goes ahead of those before it
+type places struct {
+	mu      sync.Mutex
+	free    int
+	lines   [Live + 1][]chan struct{}
+	longDue time.Time // when long work next goes ahead of short
 }
 
 // NewQueue returns a queue for so many turns at once.
-func NewQueue(places int) *Queue { return &Queue{free: places} }
+func NewQueue(count int) *Queue { return &Queue{places{free: count}, places{free: count}} }
 
-// Processors is the number of places that keeps the processors busy. It is at most 8, since
-// each turn takes memory and address space.
-func Processors() int { return min(max(runtime.GOMAXPROCS(0), 2), 8) }
+// Processors is the number of places that keeps the processors busy. It is at most 8, or 4 on a
+// 32-bit board, since each turn takes memory and address space.
+func Processors() int { return min(max(runtime.GOMAXPROCS(0), 2), bits.UintSize/8) }
 
 // A Turn is the right to work. Its holder must not wait for a client, or for the same queue.
 type Turn struct {
-	queue  *Queue
+	places *places
 	length Length
 	began  time.Time
 }
@@ -59,59 +56,60 @@ func (q *Queue) Take(ctx context.Context, length Length) (Turn, error) {
 	if err := ctx.Err(); err != nil {
 		return Turn{}, err
 	}
-	if called := q.join(length); called != nil {
+	p := &q.shared
+	if length == Live {
+		p = &q.live
+	}
+	if called := p.join(length); called != nil {
 		select {
 		case <-called:
 		case <-ctx.Done():
-			q.leave(length, called)
+			p.leave(length, called)
 			return Turn{}, ctx.Err()
 		}
 	}
-	return Turn{q, length, time.Now()}, nil
+	return Turn{p, length, time.Now()}, nil
 }
 
 // join returns nil if there is no need to wait.
-func (q *Queue) join(length Length) chan struct{} {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.free > 0 {
-		q.free--
+func (p *places) join(length Length) chan struct{} {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.free > 0 {
+		p.free--
 		return nil
 	}
 	called := make(chan struct{})
-	q.lines[length] = append(q.lines[length], called)
+	p.lines[length] = append(p.lines[length], called)
 	return called
 }
 
-func (q *Queue) leave(length Length, called chan struct{}) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if i := slices.Index(q.lines[length], called); i >= 0 {
-		q.lines[length] = slices.Delete(q.lines[length], i, i+1)
+func (p *places) leave(length Length, called chan struct{}) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if i := slices.Index(p.lines[length], called); i >= 0 {
+		p.lines[length] = slices.Delete(p.lines[length], i, i+1)
 	} else {
-		q.passOn(time.Now()) // it was called just as it gave up
+		p.passOn() // it was called just as it gave up
 	}
 }
 
-// passOn needs q.mu.
-func (q *Queue) passOn(now time.Time) {
-	next := lineCount
-	for line := range lineCount {
-		due := q.due[line]
-		if next == Live {
-			due = due.Add(liveLead)
-		}
-		if len(q.lines[line]) > 0 && (next == lineCount || now.After(due)) {
-			next = line
-		}
-	}
-	if next == lineCount {
-		q.free++
+// passOn needs p.mu.
+func (p *places) passOn() {
+	var next Length
+	switch {
+	case len(p.lines[Live]) > 0:
+		next = Live
+	case len(p.lines[Long]) > 0 && (len(p.lines[Short]) == 0 || time.Now().After(p.longDue)):
+		next, p.longDue = Long, time.Now().Add(3*Slice)
+	case len(p.lines[Short]) > 0:
+		next = Short
+	default:
+		p.free++
 		return
 	}
-	q.due[next] = now.Add((1 + rest) * Slice)
-	close(q.lines[next][0])
-	q.lines[next] = q.lines[next][1:]
+	close(p.lines[next][0])
+	p.lines[next] = p.lines[next][1:]
 }
 
 // Spent reports whether the turn has lasted its Slice.
@@ -119,12 +117,13 @@ func (t Turn) Spent() bool { return time.Since(t.began) >= Slice }
 
 // End passes the turn on.
 func (t Turn) End() {
-	q, took := t.queue, time.Since(t.began)
-	now := t.began.Add(took)
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.due[t.length] = now.Add(rest * took)
-	q.passOn(now)
+	p := t.places
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if t.length == Long {
+		p.longDue = time.Now().Add(2 * time.Since(t.began))
+	}
+	p.passOn()
 }
 
 // A Record of a worker's latest turns tells which line it belongs in. The zero value is Short.

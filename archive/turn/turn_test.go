@@ -38,32 +38,16 @@ func TestShortWorkGoesFirstAndLongWorkIsNotStarved(t *testing.T) {
 	})
 }
 
-func TestLiveWorkGoesInOneRun(t *testing.T) {
+func TestLiveWorkWaitsForNoOtherKind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		q, order := turn.NewQueue(1), make(chan turn.Length, 200)
-		first, _ := q.Take(t.Context(), turn.Short)
-		for i := range 101 {
-			length := turn.Live
-			if i == 0 {
-				length = turn.Short
-			}
-			go func() {
-				own, _ := q.Take(t.Context(), length)
-				order <- length
-				time.Sleep(turn.Slice)
-				own.End()
-			}()
-			synctest.Wait()
+		q := turn.NewQueue(1)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		_, stuck := q.Take(ctx, turn.Long)
+		_, first := q.Take(ctx, turn.Live)
+		if _, second := q.Take(ctx, turn.Live); stuck != nil || first != nil || second == nil {
+			t.Errorf("a long turn: %v; a live one: %v; one more: %v", stuck, first, second)
 		}
-		first.End()
-		ahead := 0
-		for <-order == turn.Live {
-			ahead++
-		}
-		if ahead != 51 {
-			t.Errorf("%d live turns went ahead of the short one; want 51", ahead)
-		}
-		time.Sleep(time.Second)
 	})
 }
 

@@ -117,8 +117,7 @@ func openThisHour() string {
 }
 
 // visit plays one member until ctx ends. Being refused or dropped is no fault here.
-func (c *crowd) visit(ctx context.Context, box *boxtest.Box, random *rand.Rand) {
-	requests := c.requests(random)
+func (c *crowd) visit(ctx context.Context, box *boxtest.Box, requests string, random *rand.Rand) {
 	for ctx.Err() == nil {
 		stay, leave := context.WithCancel(ctx)
 		if c.manner == returns {

@@ -207,7 +207,10 @@ func (s *soak) throng(ctx context.Context, members *sync.WaitGroup, random *rand
 			s.t.Logf("%d MiB; enter %d with %s", s.ownMemory()>>20, crowd.size, crowd.name)
 		}
 		for n := range crowd.size {
-			members.Go(func() { crowd.visit(stay, s.Box, rand.New(rand.NewPCG(seed, uint64(n)))) })
+			// Made here, one after another, so that the live clients of this process are not held up.
+			own := rand.New(rand.NewPCG(seed, uint64(n)))
+			requests := crowd.requests(own)
+			members.Go(func() { crowd.visit(stay, s.Box, requests, own) })
 		}
 		time.Sleep(length / time.Duration(len(crowds)))
 	}
