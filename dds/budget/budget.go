@@ -38,7 +38,7 @@ const (
 	bufferMemory = 6 << 20  // for making large replies
 	unsentMemory = 14 << 20 // for replies that their clients have yet to take, in those buffers or not
 	// ownMemory is for the inputs, the archive, the shares above and the garbage collector.
-	ownMemory = 62 << 20
+	ownMemory = 60 << 20
 )
 
 // What a connection takes: its goroutines, a cursor, a small request and a small reply.

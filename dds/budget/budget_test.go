@@ -25,15 +25,15 @@ func TestLargeClaimsLeaveRoomForEverydayClients(t *testing.T) {
 		claims = append(claims, budget.NewClaim(ctx))
 		err = claims[len(claims)-1].Set(1 << 20)
 	}
-	if len(claims) != 37 || !errors.Is(err, budget.ErrBusy) || b.Counters()[0].Value != 1 {
-		t.Errorf("claim %d was refused with %v; want the 37th", len(claims), err)
+	if len(claims) != 34 || !errors.Is(err, budget.ErrBusy) || b.Counters()[0].Value != 1 {
+		t.Errorf("claim %d was refused with %v; want the 34th", len(claims), err)
 	}
 	if err := errors.Join(b.Admit(budget.ConnMemory), budget.NewClaim(ctx).Set(20<<10)); err != nil {
 		t.Errorf("an everyday client: %v", err)
 	}
 	claims[0].Release()
 	claims[1].Release()
-	if err := claims[36].Set(1 << 20); err != nil {
+	if err := claims[33].Set(1 << 20); err != nil {
 		t.Errorf("after a release: %v", err)
 	}
 }

@@ -49,7 +49,7 @@ func (c *Claim) resize(bytes int64) error {
 	// What claims leave is for connections, and what large ones leave is for everyday clients.
 	share, room := b.memory*7/8, b.memory
 	if bytes > smallClaim {
-		share, room = b.memory*3/4, b.memory*15/16
+		share, room = b.memory*7/10, b.memory*15/16
 	}
 	if more > 0 && (b.forClaims+more > share || b.forConns+b.forClaims+more > room) {
 		return b.errNoMemory()

@@ -130,7 +130,7 @@ func (c *session) compile(expr, noun string, keep func(expression) error) error 
 		return keep(expression{})
 	}
 	return budget.Work(c.ctx, pattern.Effort(expr), func() error {
-		compiled, err := pattern.Compile(expr)
+		compiled, err := pattern.Compile(c.ctx, expr)
 		if err != nil {
 			return refuse("Error with %s expression: %v", noun, err)
 		}

@@ -86,7 +86,7 @@ func (c *session) hello(cmd *command) error {
 }
 
 func (c *session) subscribe(cmd *command) error {
-	s, err := newSubscription(cmd.Key, cmd.Desc)
+	s, err := newSubscription(c.ctx, cmd.Key, cmd.Desc)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package dodwan
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"time"
@@ -33,7 +34,7 @@ type condition struct {
 	pattern   *pattern.Pattern
 }
 
-func newSubscription(key string, desc descriptor) (*subscription, error) {
+func newSubscription(ctx context.Context, key string, desc descriptor) (*subscription, error) {
 	if err := checkName("key", key); err != nil {
 		return nil, err
 	}
@@ -45,7 +46,7 @@ func newSubscription(key string, desc descriptor) (*subscription, error) {
 		if err := checkName("an attribute's key", attribute); err != nil {
 			return nil, err
 		}
-		p, err := pattern.CompileWhole(expr)
+		p, err := pattern.CompileWhole(ctx, expr)
 		if err != nil {
 			return nil, fmt.Errorf("pattern for %s: %w", attribute, err)
 		}

@@ -2,6 +2,7 @@ package pattern
 
 import (
 	"cmp"
+	"context"
 	"regexp"
 	"slices"
 	"sort"
@@ -85,7 +86,7 @@ func splitList(expr string) (before string, words []string, after string) {
 }
 
 // compileList returns nil if expr is not a list. start and end are anchors or empty.
-func compileList(expr, start, end string) *Pattern {
+func compileList(ctx context.Context, expr, start, end string) *Pattern {
 	before, words, after := splitList(expr)
 	if words == nil {
 		return nil
@@ -102,10 +103,10 @@ func compileList(expr, start, end string) *Pattern {
 		end = `\z`
 	}
 	var ok bool
-	if l.before, ok = p.surround(before, start, `\z`); !ok {
+	if l.before, ok = p.surround(ctx, before, start, `\z`); !ok {
 		return nil
 	}
-	if l.after, ok = p.surround(after, `\A`, end); !ok {
+	if l.after, ok = p.surround(ctx, after, `\A`, end); !ok {
 		return nil
 	}
 	slices.SortFunc(words, func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })
@@ -119,11 +120,11 @@ func compileList(expr, start, end string) *Pattern {
 	return p
 }
 
-func (p *Pattern) surround(expr, start, end string) (s surrounding, ok bool) {
+func (p *Pattern) surround(ctx context.Context, expr, start, end string) (s surrounding, ok bool) {
 	if expr == "" {
 		return surrounding{edge: start != "" && end != ""}, true
 	}
-	side, err := compileRegexp(expr, start, end)
+	side, err := compileRegexp(ctx, expr, start, end)
 	if err != nil {
 		return s, false
 	}

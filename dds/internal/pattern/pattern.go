@@ -3,6 +3,7 @@
 package pattern
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +12,8 @@ import (
 	"strings"
 	"time"
 	"unsafe"
+
+	"downlink/dds/budget"
 )
 
 // MaxLength is the most bytes in a pattern, both as it is sent and with its counted repetitions
@@ -34,10 +37,12 @@ type Pattern struct {
 }
 
 // Compile returns a pattern that matches anywhere in a text.
-func Compile(expr string) (*Pattern, error) { return compile(expr, "", "") }
+func Compile(ctx context.Context, expr string) (*Pattern, error) { return compile(ctx, expr, "", "") }
 
 // CompileWhole returns a pattern that matches only the whole of a text.
-func CompileWhole(expr string) (*Pattern, error) { return compile(expr, `\A`, `\z`) }
+func CompileWhole(ctx context.Context, expr string) (*Pattern, error) {
+	return compile(ctx, expr, `\A`, `\z`)
+}
 
 // Effort returns the size to give budget.Work for compiling expr, which counted repetitions and
 // Unicode classes make larger than its text.
@@ -50,20 +55,20 @@ func Effort(expr string) int {
 
 var longRepeat = regexp.MustCompile(`\d\d\}|\d\d,\}|\}\)`)
 
-func compile(expr, start, end string) (*Pattern, error) {
+func compile(ctx context.Context, expr, start, end string) (*Pattern, error) {
 	if len(expr) > MaxLength {
 		return nil, fmt.Errorf("the pattern has %d bytes, and the limit is %d", len(expr), MaxLength)
 	}
 	if len(wideClass.FindAllStringIndex(expr, maxWideClasses+1)) > maxWideClasses {
 		return nil, fmt.Errorf("the pattern has over %d Unicode classes or ranges, which is the limit", maxWideClasses)
 	}
-	if p := compileList(expr, start, end); p != nil {
+	if p := compileList(ctx, expr, start, end); p != nil {
 		return p, nil
 	}
-	return compileRegexp(expr, start, end)
+	return compileRegexp(ctx, expr, start, end)
 }
 
-func compileRegexp(expr, start, end string) (*Pattern, error) {
+func compileRegexp(ctx context.Context, expr, start, end string) (*Pattern, error) {
 	tree, err := syntax.Parse(expr, syntax.Perl)
 	if fault, ok := errors.AsType[*syntax.Error](err); ok {
 		return nil, explain(fault)
@@ -76,6 +81,12 @@ func compileRegexp(expr, start, end string) (*Pattern, error) {
 	}
 	const fixedSize, stepSize = 1 << 10, 160 // a step has its instruction, and its threads while it runs
 	p.Size = fixedSize + len(expr) + stepSize*steps(tree) + treeSize(tree)
+	// Compiling takes several times Size, so it is not begun for a pattern that could not be kept.
+	memory := budget.NewClaim(ctx)
+	if err := memory.Set(p.Size); err != nil {
+		return nil, err
+	}
+	defer memory.Release()
 	// The empty group keeps the library from making a one-pass program, which has a copy of a
 	// class for each repetition.
 	p.re, err = regexp.Compile("()" + start + "(?:" + expr + ")" + end)

@@ -30,7 +30,7 @@ func TestCompileWhole(t *testing.T) {
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {
-			re, err := pattern.CompileWhole(tt.expr)
+			re, err := pattern.CompileWhole(t.Context(), tt.expr)
 			switch {
 			case err != nil && (tt.fault == "" || !strings.Contains(err.Error(), tt.fault)), err == nil && tt.fault != "":
 				t.Errorf("error is %v, want %q", err, tt.fault)
@@ -52,7 +52,7 @@ func TestListIsASetInAnyOrder(t *testing.T) {
 		"GOES_(?:" + strings.Join(addresses, "|") + ")_.*",
 		"^GOES_" + strings.Join(addresses, "_.*|^GOES_") + "_.*",
 	} {
-		p, err := pattern.Compile(expr)
+		p, err := pattern.Compile(t.Context(), expr)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -77,7 +77,7 @@ func TestSizeCoversTheMemoryOfAPattern(t *testing.T) {
 		var kept [20]*pattern.Pattern
 		before := heap()
 		for i := range kept {
-			kept[i], _ = pattern.Compile(expr)
+			kept[i], _ = pattern.Compile(t.Context(), expr)
 		}
 		if each := (heap() - before) / len(kept); each > kept[0].Size*5/4 {
 			t.Errorf("%.30s takes %d bytes, and says %d", expr, each, kept[0].Size)
@@ -86,7 +86,7 @@ func TestSizeCoversTheMemoryOfAPattern(t *testing.T) {
 }
 
 func TestMatchByGivesUp(t *testing.T) {
-	p, _ := pattern.CompileWhole(`(a|b)*c`)
+	p, _ := pattern.CompileWhole(t.Context(), `(a|b)*c`)
 	text := strings.Repeat("ab", 100) + "c"
 	if matches, done := p.MatchBy(text, time.Now().Add(-time.Second)); matches || done {
 		t.Errorf("past the deadline: %v, %v", matches, done)
@@ -97,13 +97,13 @@ func TestMatchByGivesUp(t *testing.T) {
 func agreesWithTheLibrary(t *testing.T, expr, text string) {
 	t.Helper()
 	re, refused := regexp.Compile(expr)
-	anywhere, err := pattern.Compile(expr)
+	anywhere, err := pattern.Compile(t.Context(), expr)
 	if err != nil {
 		return // the limits are tighter here
 	} else if refused != nil {
 		t.Fatalf("%q is taken for a pattern: %v", expr, refused)
 	}
-	whole, err := pattern.CompileWhole(expr)
+	whole, err := pattern.CompileWhole(t.Context(), expr)
 	if err != nil {
 		t.Fatalf("%q: %v", expr, err)
 	}
