@@ -86,21 +86,27 @@ func TestPositionAfterAPowerCut(t *testing.T) {
 	}
 }
 
-// The archive here flushes only when it is told to.
 func TestSavedPositionNeverOutlivesItsMessages(t *testing.T) {
 	for seed := range uint64(20) {
 		synctest.Test(t, func(t *testing.T) {
 			card := powercut.New(seed)
 			ring, positions := openPositions(card.Dir("/data"))
-			confirmed := deliver(ring, positions, 5)
-			time.Sleep(position.SaveInterval)
+			deliver(ring, positions, 1)
+			// One more message comes just before the save.
+			time.Sleep(position.SaveInterval - time.Second - time.Millisecond)
+			last := must(ring.AppendMessages([]dcp.Message{report(pool, "last")})).Last
+			positions.Advance(job, last)
+			if ring.Flushed() >= last {
+				t.Fatal("the message is flushed already, so the test shows nothing")
+			}
+			time.Sleep(2 * time.Millisecond)
 			synctest.Wait()
 			card.Reboot()
 			_, _ = positions.Close(), ring.Close() // they fail, but stop their timers
 
 			ring, positions = openPositions(card.Dir("/data"))
-			want(t, "the saved position", positions.Get(job), confirmed[4])
-			want(t, "the messages held", ring.Stats().Messages, 5)
+			want(t, "the saved position", positions.Get(job), last)
+			want(t, "the messages held", ring.Stats().Messages, 2)
 			check(t, errors.Join(positions.Close(), ring.Close()))
 		})
 	}
