@@ -1,5 +1,5 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo development)
-LDFLAGS  = -s -w -X downlink/board/command.version=$(VERSION)
+LDFLAGS  = -s -w -X downlink/board/admin.version=$(VERSION)
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)'
 PREFIX  ?= /usr/local
 

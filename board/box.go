@@ -16,12 +16,12 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/disk"
-	"downlink/board/command"
+	"downlink/board/admin"
 	"downlink/board/config"
 	"downlink/board/input"
-	"downlink/dds/budget"
-	"downlink/dds/health"
-	"downlink/dds/listener"
+	"downlink/dds/core/budget"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
 )
 
 // Options say how to start a box.
@@ -35,7 +35,7 @@ type Options struct {
 
 // A Box is the running service.
 type Box struct {
-	site    *command.Site
+	site    *admin.Site
 	source  config.Source
 	log     *slog.Logger
 	started time.Time
@@ -84,13 +84,13 @@ func Start(ctx context.Context, opts Options) (*Box, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.site, err = command.TakeSite(ctx, disk.At(first.Data), b.log); err != nil {
+	if b.site, err = admin.TakeSite(ctx, disk.At(first.Data), b.log); err != nil {
 		return nil, err
 	}
 	if err := b.start(first, opts.FallBack); err != nil {
 		return nil, errors.Join(err, b.Stop())
 	}
-	b.log.Info("ready", "version", command.Version(), "data", first.Data)
+	b.log.Info("ready", "version", admin.Version(), "data", first.Data)
 	return b, nil
 }
 

@@ -4,8 +4,8 @@ import (
 	"runtime/debug"
 
 	"downlink/board/config"
-	"downlink/dds/budget"
-	"downlink/dds/health"
+	"downlink/dds/core/budget"
+	"downlink/dds/core/health"
 )
 
 // budgetService sizes the clients' budget, and has the garbage collector keep to it.

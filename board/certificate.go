@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"downlink/board/config"
-	"downlink/dds/listener"
+	"downlink/dds/core/listener"
 )
 
 // certificate is what every protocol presents for TLS. A new one takes effect at

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"time"
 
-	"downlink/board/command"
+	"downlink/board/admin"
 	"downlink/board/config"
-	"downlink/dds/damsnt"
-	"downlink/dds/datalink"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
+	"downlink/dds/serve/damsnt"
+	"downlink/dds/serve/datalink"
 )
 
 func dataLinkServices(b *Box) []service { return []service{newDataLink(b), newDAMSNT(b)} }
@@ -21,7 +21,7 @@ type dataLinkService struct {
 }
 
 func newDataLink(b *Box) *dataLinkService {
-	s := datalink.New(datalink.Config{Archive: b.site.Archive, Accounts: b.site.Accounts, Log: b.log, Version: command.Version()})
+	s := datalink.New(datalink.Config{Archive: b.site.Archive, Accounts: b.site.Accounts, Log: b.log, Version: admin.Version()})
 	return &dataLinkService{
 		server: s,
 		clear:  port{box: b, protocol: datalink.Protocol, refuse: datalink.Refuse, serve: handle(s.Handle)},

@@ -11,10 +11,10 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/board/command"
+	"downlink/board/admin"
 	"downlink/board/config"
-	"downlink/dds/dcap"
-	"downlink/dds/listener"
+	"downlink/dds/core/listener"
+	"downlink/dds/serve/dcap"
 	"downlink/drivers"
 )
 
@@ -44,7 +44,7 @@ type uploads struct{ archive *archive.Archive }
 // Import reads the file twice: to verify all of it, and then to store it.
 func (u uploads) Import(ctx context.Context, name string, content *io.SectionReader) (archive.Tally, error) {
 	pass := func(store func([]dcp.Message) (archive.Tally, error)) (archive.Tally, error) {
-		file, err := command.OpenMessages(name, io.NewSectionReader(content, 0, content.Size()), drivers.Options{})
+		file, err := admin.OpenMessages(name, io.NewSectionReader(content, 0, content.Size()), drivers.Options{})
 		if err != nil {
 			return archive.Tally{}, err
 		}

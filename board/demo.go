@@ -14,8 +14,8 @@ import (
 	"golang.org/x/term"
 
 	"downlink/board/config"
-	"downlink/board/panel"
-	"downlink/dds/accounts"
+	"downlink/board/monitor/panel"
+	"downlink/dds/site/accounts"
 	"downlink/drivers/simulated"
 )
 

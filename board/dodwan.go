@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"downlink/board/config"
-	"downlink/dds/dodwan"
-	"downlink/dds/listener"
+	"downlink/dds/core/listener"
+	"downlink/dds/serve/dodwan"
 )
 
 // dodwanService runs the DoDWAN server on its TCP port and its WebSocket port.

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"downlink/board/config"
-	"downlink/board/follow"
-	"downlink/dds/health"
+	"downlink/board/input/follow"
+	"downlink/dds/core/health"
 )
 
 // feeds runs the inputs.

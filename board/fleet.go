@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"downlink/board/config"
-	"downlink/dds/dodwan"
-	"downlink/dds/dx"
-	"downlink/dds/health"
-	"downlink/dds/listener"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
+	"downlink/dds/serve/dodwan"
+	"downlink/dds/serve/dx"
 )
 
 // fleetService runs the box's DX node. DoDWAN has its peers from the node, and gives it published

@@ -7,10 +7,10 @@ import (
 
 	"downlink/archive"
 	"downlink/board/config"
-	"downlink/dds/criteria"
-	"downlink/dds/health"
-	"downlink/dds/jetstream"
-	"downlink/dds/netlist"
+	"downlink/dds/core/health"
+	"downlink/dds/serve/jetstream"
+	"downlink/dds/site/criteria"
+	"downlink/dds/site/netlist"
 )
 
 // forwarder publishes to a JetStream cluster, if the configuration names one.

@@ -4,17 +4,17 @@ import (
 	"fmt"
 	"time"
 
-	"downlink/board/command"
-	"downlink/board/panel"
-	"downlink/dds/health"
+	"downlink/board/admin"
+	"downlink/board/monitor/panel"
+	"downlink/dds/core/health"
 )
 
 // Snapshot returns the box's health.
 func (b *Box) Snapshot() health.Snapshot {
-	s := command.NewSnapshot(b.settings.Load().Name)
+	s := admin.NewSnapshot(b.settings.Load().Name)
 	// By the time that has passed, in case the clock was set after the start.
 	s.Running, s.Started = true, s.Time.Add(-time.Since(b.started))
-	command.DescribeArchive(&s, b.site.Archive.Stats())
+	admin.DescribeArchive(&s, b.site.Archive.Stats())
 
 	s.Inputs = append(s.Inputs, b.inputs.Health()...)
 	for _, in := range s.Inputs {
@@ -47,7 +47,7 @@ func (b *Box) Snapshot() health.Snapshot {
 func silenceOf(in health.Input, now time.Time) string {
 	text := in.Name + " has given no message"
 	if !in.LastMessage.IsZero() {
-		text += " for " + command.Age(in.LastMessage, now)
+		text += " for " + admin.Age(in.LastMessage, now)
 	}
 	if in.State == health.Down {
 		return fmt.Sprintf("%s, and is down: %s", text, in.Detail)

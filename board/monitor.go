@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"downlink/board/config"
-	"downlink/board/panel"
-	"downlink/dds/health"
-	"downlink/dds/retry"
+	"downlink/board/monitor/panel"
+	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
 )
 
 const (

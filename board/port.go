@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"downlink/board/config"
-	"downlink/dds/health"
-	"downlink/dds/listener"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
 )
 
 // A port is one protocol's listening address, as the configuration moves it.

@@ -8,12 +8,12 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
-	"downlink/board/audit"
+	"downlink/board/admin/audit"
+	"downlink/board/admin/console"
+	"downlink/board/admin/hostkey"
+	"downlink/board/admin/sshd"
 	"downlink/board/config"
-	"downlink/board/console"
-	"downlink/board/hostkey"
-	"downlink/board/machine"
-	"downlink/board/sshd"
+	"downlink/board/system/machine"
 )
 
 // systemServices are those for upkeep: SSH and, on a flashed box, the link to init.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"downlink/board/config"
-	"downlink/board/watch"
-	"downlink/dds/health"
+	"downlink/board/monitor/watch"
+	"downlink/dds/core/health"
 )
 
 // watchService runs the platform watch while the configuration names a list.

@@ -4,8 +4,8 @@ import (
 	"errors"
 
 	"downlink/board/config"
-	"downlink/dds/listener"
-	"downlink/dds/web"
+	"downlink/dds/core/listener"
+	"downlink/dds/serve/web"
 )
 
 // webService runs the web server on its clear port and its TLS port.

@@ -7,8 +7,8 @@ import (
 	"regexp"
 	"time"
 
-	"downlink/dds/criteria"
-	"downlink/dds/secret"
+	"downlink/dds/core/secret"
+	"downlink/dds/site/criteria"
 )
 
 // DCAP holds the settings of the DCAP server.

@@ -3,7 +3,7 @@ package config
 import (
 	"errors"
 
-	"downlink/dds/budget"
+	"downlink/dds/core/budget"
 )
 
 const minClientMemory = 8 << 20

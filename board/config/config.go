@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"downlink/archive"
-	"downlink/board/panel"
-	"downlink/dds/listener"
+	"downlink/board/monitor/panel"
+	"downlink/dds/core/listener"
 )
 
 // DefaultData is the data directory when none is named.

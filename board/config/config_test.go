@@ -12,7 +12,7 @@ import (
 
 	"downlink/archive/disk"
 	"downlink/board/config"
-	"downlink/dds/listener"
+	"downlink/dds/core/listener"
 )
 
 const sample = `# a site

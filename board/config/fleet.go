@@ -13,8 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"downlink/dds/dx"
-	"downlink/dds/secret"
+	"downlink/dds/core/secret"
+	"downlink/dds/serve/dx"
 	"downlink/hw/serial"
 )
 

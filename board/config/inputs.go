@@ -6,9 +6,9 @@ import (
 	"net/url"
 	"strings"
 
-	"downlink/board/follow"
 	"downlink/board/input"
-	"downlink/dds/secret"
+	"downlink/board/input/follow"
+	"downlink/dds/core/secret"
 )
 
 // An Input is the URL of a feed.

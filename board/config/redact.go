@@ -9,7 +9,7 @@ import (
 
 	"github.com/BurntSushi/toml"
 
-	"downlink/dds/secret"
+	"downlink/dds/core/secret"
 )
 
 // keysOf returns the dotted keys of a table, with the type of each.

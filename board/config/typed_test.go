@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"downlink/board/config"
-	"downlink/dds/budget"
+	"downlink/dds/core/budget"
 )
 
 func TestSettingsAsPeopleTypeThem(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"downlink/dds/listener"
+	"downlink/dds/core/listener"
 )
 
 // An Address is host:port to listen on. The empty one is written "off".

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"net/url"
 
-	"downlink/dds/secret"
+	"downlink/dds/core/secret"
 )
 
 // Watch says which platforms are watched, and who is told about them.

@@ -10,7 +10,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/drivers/capture"
+	"downlink/drivers/feed/capture"
 )
 
 // minCapture is the least size limit of a capture.

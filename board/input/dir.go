@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"downlink/board/input/internal/dirwatch"
-	"downlink/drivers/formats"
+	"downlink/drivers/feed/formats"
 )
 
 // usualWatching spends a few megabytes of the kernel's memory at most.

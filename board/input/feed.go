@@ -10,7 +10,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/dds/retry"
+	"downlink/dds/core/retry"
 )
 
 // A Feed is where a Source delivers, and what it tells of its link. It is safe

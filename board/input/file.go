@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 
-	"downlink/drivers/formats"
+	"downlink/drivers/feed/formats"
 )
 
 // A fileSource reads a file or a packet capture once, or a named pipe for ever.

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	dt "downlink/drivers/driverstest"
 	"downlink/hw/serial/serialtest"
 )

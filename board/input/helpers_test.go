@@ -12,7 +12,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	"downlink/drivers/driverstest"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 )
 
 // rateMemory is the time constant of the rates in health.

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
-	"downlink/dds/health"
-	"downlink/dds/retry"
+	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
 )
 
 // maxInputs bounds the inputs of one box.

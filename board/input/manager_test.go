@@ -16,9 +16,9 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	dt "downlink/drivers/driverstest"
-	"downlink/drivers/formats"
+	"downlink/drivers/feed/formats"
 	"downlink/hw/serial"
 )
 

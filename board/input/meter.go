@@ -9,7 +9,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	"downlink/drivers"
 	"downlink/hw/serial"
 )

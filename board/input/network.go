@@ -9,11 +9,11 @@ import (
 	"sync"
 	"time"
 
-	"downlink/dds/health"
-	"downlink/dds/listener"
-	"downlink/dds/retry"
-	"downlink/drivers/damsnt"
-	"downlink/drivers/hrit"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
+	"downlink/dds/core/retry"
+	"downlink/drivers/feed/damsnt"
+	"downlink/drivers/feed/hrit"
 )
 
 const (

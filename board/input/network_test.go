@@ -11,7 +11,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	dt "downlink/drivers/driverstest"
 )
 

@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/dds/health"
-	"downlink/dds/listener"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
 	"downlink/drivers"
-	"downlink/drivers/formats"
+	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
 )

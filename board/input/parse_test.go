@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"downlink/drivers"
-	"downlink/drivers/formats"
+	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
 )

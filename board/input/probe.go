@@ -11,9 +11,9 @@ import (
 	"path/filepath"
 	"time"
 
-	"downlink/dds/retry"
+	"downlink/dds/core/retry"
 	"downlink/drivers"
-	"downlink/drivers/formats"
+	"downlink/drivers/feed/formats"
 	"downlink/hw/serial"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/drivers"
-	"downlink/drivers/formats"
+	"downlink/drivers/feed/formats"
 	"downlink/hw/serial"
 )
 

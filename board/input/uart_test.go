@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp/dcptest"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	dt "downlink/drivers/driverstest"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/sc16is7xx/model"

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"downlink/board/command"
+	"downlink/board/admin"
 	"downlink/board/config"
 )
 
@@ -33,12 +33,12 @@ their receive times. Those that are already held are not stored again.`,
 		}
 		return nil
 	}
-	return withSession(cmd, func(ctx context.Context, s *command.Session, paths []string) (failed error) {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, paths []string) (failed error) {
 		for _, path := range paths {
 			err := withInput(path, func(r io.Reader) error {
-				result, err := s.Import(ctx, command.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes, Year: *year}, r)
+				result, err := s.Import(ctx, admin.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes, Year: *year}, r)
 				if err == nil || result.Read() {
-					fmt.Fprintf(command.SafeWriter{W: os.Stderr}, "%s: %v\n", path, result)
+					fmt.Fprintf(admin.SafeWriter{W: os.Stderr}, "%s: %v\n", path, result)
 				}
 				if held := config.Size(result.Size); held != 0 && *size != 0 && held != *size {
 					fmt.Fprintf(os.Stderr, "The archive stays at %v; \"downlink resize\" changes that.\n", held)
@@ -56,9 +56,9 @@ their receive times. Those that are already held are not stored again.`,
 
 func dumpCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "dump", Short: "Write the header and body of each message, oldest first", Args: cobra.NoArgs}
-	return withSession(cmd, func(ctx context.Context, s *command.Session, _ []string) error {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
 		if isTerminal(os.Stdout) {
-			return s.Dump(ctx, command.SafeWriter{W: os.Stdout}, func(int64, int64) {})
+			return s.Dump(ctx, admin.SafeWriter{W: os.Stdout}, func(int64, int64) {})
 		}
 		bar := newProgress("dump", false)
 		defer bar.finish()
@@ -68,13 +68,13 @@ func dumpCommand() *cobra.Command {
 
 func checkCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "check", Short: "Verify every record; exit 0 only if all are sound", Args: cobra.NoArgs}
-	return withSession(cmd, func(ctx context.Context, s *command.Session, _ []string) error {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
 		bar := newProgress("check", false)
 		report, err := s.Check(ctx, bar.set)
 		if bar.finish(); err != nil {
 			return err
 		}
-		return command.WriteReport(os.Stdout, report)
+		return admin.WriteReport(os.Stdout, report)
 	})
 }
 
@@ -82,7 +82,7 @@ func resizeCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "resize --size SIZE", Short: "Change the archive's size, keeping the newest messages", Args: cobra.NoArgs}
 	size := sizeFlag(cmd, "the new size: KiB, MiB or GiB")
 	require(cmd, "size")
-	return withSession(cmd, func(ctx context.Context, s *command.Session, _ []string) error {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
 		evicted, err := s.Resize(ctx, int64(*size))
 		if err == nil {
 			fmt.Fprintf(os.Stderr, "The archive is now %v; %d older messages evicted.\n", *size, evicted)
@@ -97,7 +97,7 @@ func backupCommand() *cobra.Command {
 		Long: `Write a consistent copy of the data directory as a tar file, to standard output
 if no FILE is named. It holds password hashes and keys: keep it private.`,
 	}
-	return withSession(cmd, func(ctx context.Context, s *command.Session, args []string) error {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, args []string) error {
 		return withOutput(append(args, "-")[0], func(w io.Writer) error { return s.Backup(ctx, w) })
 	})
 }
@@ -105,14 +105,14 @@ if no FILE is named. It holds password hashes and keys: keep it private.`,
 func restoreCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "restore [FILE]", Short: "Bring back a backup, with the service stopped", Args: cobra.MaximumNArgs(1)}
 	replace := cmd.Flags().Bool("replace", false, "discard what the data directory holds")
-	return withSession(cmd, func(ctx context.Context, s *command.Session, args []string) error {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, args []string) error {
 		return withInput(append(args, "-")[0], func(r io.Reader) error {
 			report, err := s.Restore(ctx, r, *replace)
 			if err != nil {
 				return err
 			}
 			fmt.Fprint(os.Stderr, "Restored. ")
-			return command.WriteReport(os.Stderr, report)
+			return admin.WriteReport(os.Stderr, report)
 		})
 	})
 }

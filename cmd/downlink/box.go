@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"downlink/board/boot"
-	"downlink/board/console"
-	"downlink/board/machine"
+	"downlink/board/admin/console"
+	"downlink/board/system/boot"
+	"downlink/board/system/machine"
 )
 
 // runIfInit does not return on a flashed box's process 1.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"downlink/board/command"
+	"downlink/board/admin"
 )
 
 const passwordVariable = "DOWNLINK_PASSWORD"
@@ -19,7 +19,7 @@ between; on a terminal, one a line. Without criteria, that is all the server hol
 
 A password comes from ` + passwordVariable + `, or from --password-stdin.`,
 	}
-	var get command.Get
+	var get admin.Get
 	flags := cmd.Flags()
 	flags.StringVar(&get.User, "user", "", "the user's `NAME`")
 	flags.StringVar(&get.Criteria, "criteria", "", "a `FILE` of search criteria")

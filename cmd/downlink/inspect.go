@@ -10,20 +10,20 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"downlink/board/command"
+	"downlink/board/admin"
 	"downlink/board/config"
 )
 
 func statusCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "status", Short: "Show the inputs, the archive, the clients and any alarms", Args: cobra.NoArgs}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
-	return withSession(cmd, func(ctx context.Context, s *command.Session, _ []string) error {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
 		snapshot, err := s.Status(ctx)
 		if err != nil {
 			return err
 		}
 		if !*asJSON {
-			command.WriteStatus(os.Stdout, &snapshot)
+			admin.WriteStatus(os.Stdout, &snapshot)
 			return nil
 		}
 		out := json.NewEncoder(os.Stdout)
@@ -34,7 +34,7 @@ func statusCommand() *cobra.Command {
 
 func lampsCommand() *cobra.Command {
 	return withSession(&cobra.Command{Use: "lamps", Short: "Light each LED of the running box in turn", Args: cobra.NoArgs},
-		func(ctx context.Context, s *command.Session, _ []string) error { return s.TestLamps(ctx) })
+		func(ctx context.Context, s *admin.Session, _ []string) error { return s.TestLamps(ctx) })
 }
 
 func probeCommand() *cobra.Command {
@@ -46,9 +46,9 @@ its speed and format, and print the input that reads it.`,
 	bauds := cmd.Flags().IntSlice("baud", nil, "the speeds to try (default all the usual ones)")
 	cmd.RunE = run(func(ctx context.Context, args []string) error {
 		if len(args) == 0 {
-			return command.ListPorts(os.Stdout)
+			return admin.ListPorts(os.Stdout)
 		}
-		url, err := command.Probe(ctx, args[0], *bauds, os.Stderr)
+		url, err := admin.Probe(ctx, args[0], *bauds, os.Stderr)
 		if err == nil {
 			fmt.Println(url)
 		}
@@ -76,9 +76,9 @@ or a URL to open. It ends at either limit, or on Ctrl-C.`,
 	limit := bytesFlag(64 << 20)
 	cmd.Flags().Var(&textFlag{&limit, "SIZE", config.Size(limit).String()}, "limit", "the most that the file may hold")
 	duration := cmd.Flags().Duration("for", time.Hour, "how long to record")
-	return withSession(cmd, func(ctx context.Context, s *command.Session, args []string) error {
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, args []string) error {
 		return withOutput(args[1], func(w io.Writer) error {
-			captured, err := s.Capture(ctx, command.Capture{Input: args[0], Limit: int64(limit), For: *duration}, w)
+			captured, err := s.Capture(ctx, admin.Capture{Input: args[0], Limit: int64(limit), For: *duration}, w)
 			if err == nil && captured.Bytes > 0 {
 				fmt.Fprintf(os.Stderr, "Recorded %d bytes and %d messages.\n", captured.Bytes, captured.Messages)
 			}

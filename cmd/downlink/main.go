@@ -13,7 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"downlink/board/command"
+	"downlink/board/admin"
 )
 
 // Exit statuses besides 0.
@@ -35,7 +35,7 @@ func main() {
 	if err == nil {
 		return
 	}
-	fmt.Fprintln(os.Stderr, "downlink:", command.Printable(err))
+	fmt.Fprintln(os.Stderr, "downlink:", admin.Printable(err))
 	if _, ok := errors.AsType[failure](err); ok {
 		os.Exit(exitFailed)
 	}
@@ -49,7 +49,7 @@ func root() *cobra.Command {
 		demoCommand(), serveCommand(), statusCommand(), getCommand(), importCommand(), dumpCommand(), checkCommand(),
 		resizeCommand(), backupCommand(), restoreCommand(), userCommand(), probeCommand(), captureCommand(), lampsCommand())
 	cmd.AddCommand(append(boxCommands(), versionCommand())...)
-	cmd.SilenceErrors, cmd.SilenceUsage, cmd.Version = true, true, command.Version()
+	cmd.SilenceErrors, cmd.SilenceUsage, cmd.Version = true, true, admin.Version()
 	cmd.SetVersionTemplate("downlink {{.Version}}\n")
 	return cmd
 }
@@ -75,10 +75,10 @@ func run(work func(ctx context.Context, args []string) error) func(*cobra.Comman
 }
 
 // withSession gives cmd a --data flag, and a body that works on that directory.
-func withSession(cmd *cobra.Command, work func(ctx context.Context, s *command.Session, args []string) error) *cobra.Command {
+func withSession(cmd *cobra.Command, work func(ctx context.Context, s *admin.Session, args []string) error) *cobra.Command {
 	data := dataFlag(cmd)
 	cmd.RunE = run(func(ctx context.Context, args []string) error {
-		session := command.Open(*data, slog.New(logHandler(slog.LevelInfo)))
+		session := admin.Open(*data, slog.New(logHandler(slog.LevelInfo)))
 		return errors.Join(work(ctx, session, args), session.Release())
 	})
 	return cmd
@@ -90,6 +90,6 @@ func logHandler(level slog.Level) slog.Handler {
 
 func versionCommand() *cobra.Command {
 	return &cobra.Command{Use: "version", Short: "Print the version", Args: cobra.NoArgs, Run: func(*cobra.Command, []string) {
-		fmt.Println("downlink", command.Version())
+		fmt.Println("downlink", admin.Version())
 	}}
 }

@@ -12,20 +12,20 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"downlink/board/command"
+	"downlink/board/admin"
 )
 
 func userCommand() *cobra.Command {
 	list := withSession(&cobra.Command{Use: "list", Short: "List the users", Args: cobra.NoArgs},
-		func(_ context.Context, s *command.Session, _ []string) error {
+		func(_ context.Context, s *admin.Session, _ []string) error {
 			users, err := s.Users()
 			if err == nil {
-				command.WriteUsers(os.Stdout, users.List())
+				admin.WriteUsers(os.Stdout, users.List())
 			}
 			return err
 		})
 	remove := withSession(&cobra.Command{Use: "remove NAME", Short: "Remove a user and its network lists", Args: cobra.ExactArgs(1)},
-		func(ctx context.Context, s *command.Session, args []string) error { return s.RemoveUser(ctx, args[0]) })
+		func(ctx context.Context, s *admin.Session, args []string) error { return s.RemoveUser(ctx, args[0]) })
 	add := changeUserCommand("add NAME (--password-stdin | --no-password)", "Add a user", true)
 	add.MarkFlagsOneRequired("password-stdin", "no-password")
 	return group("user", "Add, change, list and remove users", add, changeUserCommand("set NAME", "Change a user", false), list, remove)
@@ -36,14 +36,14 @@ func changeUserCommand(use, short string, isNew bool) *cobra.Command {
 	flags := cmd.Flags()
 	fromStdin := flags.Bool("password-stdin", false, "read the password from the first line of standard input")
 	noPassword := flags.Bool("no-password", false, "let the user in by name alone")
-	admin := flags.Bool("admin", false, "let the user administer the box")
+	isAdmin := flags.Bool("admin", false, "let the user administer the box")
 	suspended := flags.Bool("suspended", false, "refuse the user's log-ins")
 	connections := flags.Int("max-connections", 0, "most connections at once; 0 is no limit")
 	platforms := flags.Int("max-platforms", 0, "most platforms in a real-time search; 0 is no limit")
 	cmd.MarkFlagsMutuallyExclusive("password-stdin", "no-password")
-	return withSession(cmd, func(ctx context.Context, s *command.Session, args []string) error {
-		change := command.UserChange{
-			Name: args[0], New: isNew, Admin: ifGiven(cmd, "admin", admin), Suspended: ifGiven(cmd, "suspended", suspended),
+	return withSession(cmd, func(ctx context.Context, s *admin.Session, args []string) error {
+		change := admin.UserChange{
+			Name: args[0], New: isNew, Admin: ifGiven(cmd, "admin", isAdmin), Suspended: ifGiven(cmd, "suspended", suspended),
 			MaxConnections: ifGiven(cmd, "max-connections", connections), MaxPlatforms: ifGiven(cmd, "max-platforms", platforms),
 		}
 		if *noPassword {

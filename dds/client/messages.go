@@ -14,7 +14,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"downlink/archive/dcp"
-	"downlink/dds/retry"
+	"downlink/dds/core/retry"
 	"downlink/dds/wire"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/drivers"
-	"downlink/drivers/damsnt"
 	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/damsnt"
 	"downlink/drivers/simulated"
 )
 

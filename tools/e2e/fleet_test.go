@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"
 )

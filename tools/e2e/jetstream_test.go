@@ -15,7 +15,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/disk"
-	"downlink/dds/listener"
+	"downlink/dds/core/listener"
 	"downlink/tools/e2e/boxtest"
 )
 

@@ -13,7 +13,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"downlink/board/machine"
+	"downlink/board/system/machine"
 	"downlink/drivers/driverstest"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"

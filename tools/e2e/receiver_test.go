@@ -14,7 +14,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
 	"downlink/dds/client"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	"downlink/drivers/driverstest"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"

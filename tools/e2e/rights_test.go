@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	"downlink/dds/wire"
 	"downlink/tools/e2e/boxtest"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 	"downlink/drivers/driverstest"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"

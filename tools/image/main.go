@@ -15,7 +15,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"downlink/board/profile"
+	"downlink/board/system/profile"
 	"downlink/tools/image/builder"
 )
 

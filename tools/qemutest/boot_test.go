@@ -12,7 +12,7 @@ import (
 	"downlink/archive/dcp/dcptest"
 	"downlink/drivers"
 	"downlink/drivers/driverstest"
-	"downlink/drivers/header"
+	"downlink/drivers/feed/header"
 	"downlink/tools/internal/expect"
 	"downlink/tools/internal/openssh"
 )

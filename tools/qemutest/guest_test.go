@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp/dcptest"
-	"downlink/board/profile"
+	"downlink/board/system/profile"
 	"downlink/dds/client"
 	"downlink/tools/internal/expect"
 )

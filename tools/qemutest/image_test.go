@@ -18,7 +18,7 @@ import (
 	backend "github.com/diskfs/go-diskfs/backend/file"
 	"github.com/diskfs/go-diskfs/filesystem/fat32"
 
-	"downlink/board/profile"
+	"downlink/board/system/profile"
 	"downlink/tools/image/builder"
 )
 
@@ -67,7 +67,7 @@ func recipe(t *testing.T, board, version string) builder.Recipe {
 	}
 	if binaries[version] == nil {
 		path := filepath.Join(t.TempDir(), "downlink")
-		build := exec.Command("go", "build", "-trimpath", "-ldflags", "-s -w -X downlink/board/command.version="+version, "-o", path, "downlink/cmd/downlink")
+		build := exec.Command("go", "build", "-trimpath", "-ldflags", "-s -w -X downlink/board/admin.version="+version, "-o", path, "downlink/cmd/downlink")
 		build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH=arm64"), os.Stderr
 		check(t, build.Run())
 		binaries[version] = must(os.ReadFile(path))(t)

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"downlink/archive/dcp/dcptest"
-	"downlink/board/profile"
-	"downlink/board/update"
+	"downlink/board/system/profile"
+	"downlink/board/system/update"
 	"downlink/tools/internal/openssh"
 )
 

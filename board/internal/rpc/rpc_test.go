@@ -22,7 +22,9 @@ var errFull = errors.New("the card is full")
 func serve(t *testing.T) (server *rpc.Server, path string) {
 	path = filepath.Join(t.TempDir(), strings.Repeat("long", 30), "test.sock")
 	server = rpc.NewServer(path, map[string]rpc.Handler{
-		"echo": rpc.Handle(func(_ context.Context, _ rpc.None, data rpc.Streams) (int64, error) { return io.Copy(data.Out, data.In) }),
+		"echo": rpc.Handle(func(_ context.Context, _ rpc.None, data rpc.Streams) (int64, error) {
+			return io.Copy(data.Out, data.In)
+		}),
 		"fail": rpc.Handle(func(_ context.Context, name string, _ rpc.Streams) (int, error) {
 			_, err := os.Open(name)
 			return 7, errors.Join(err, fmt.Errorf("save: %w", errFull))

@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"downlink/dds/health"
+	"downlink/dds/core/health"
 )
 
 // patience bounds every wait. It is far beyond need, so that a busy machine

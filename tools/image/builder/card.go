@@ -13,8 +13,8 @@ import (
 	"github.com/diskfs/go-diskfs/filesystem/fat32"
 	"github.com/diskfs/go-diskfs/partition/mbr"
 
-	"downlink/board/profile"
-	"downlink/board/update"
+	"downlink/board/system/profile"
+	"downlink/board/system/update"
 )
 
 // WriteImage writes a card image that boots system.

@@ -16,8 +16,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/u-root/u-root/pkg/cpio"
 
-	"downlink/board/profile"
-	"downlink/board/update"
+	"downlink/board/system/profile"
+	"downlink/board/system/update"
 )
 
 // A Recipe is all that goes into an image.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"text/template"
 
-	"downlink/board/profile"
-	"downlink/board/update"
+	"downlink/board/system/profile"
+	"downlink/board/system/update"
 )
 
 // Where the boot script puts things, from the start of memory. They lie above

@@ -1,0 +1,82 @@
+package console
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"downlink/dds/core/health"
+)
+
+func (s *session) help(_ context.Context, args []string) error {
+	word, _ := cutWord(args[0])
+	if word != "" {
+		if _, _, err := find(word); err != nil {
+			return err
+		}
+	}
+	for _, t := range topics() {
+		if word == "" && s.offers(t.verbs[0]) {
+			fmt.Fprintf(s.out, "  %-9s %s\n", t.word(), t.summary)
+		} else if strings.EqualFold(word, t.word()) {
+			for _, v := range t.verbs {
+				fmt.Fprintf(s.out, "  %s\n      %s\n", v.usage(), v.help)
+			}
+		}
+	}
+	return nil
+}
+
+func (s *session) firstWords(context.Context) (words []string) {
+	for _, t := range topics() {
+		if s.offers(t.verbs[0]) {
+			words = append(words, t.word())
+		}
+	}
+	return words
+}
+
+// nextWords returns what may follow some whole words.
+func (s *session) nextWords(ctx context.Context, words []string) (next []string) {
+	if len(words) == 0 {
+		return s.firstWords(ctx)
+	}
+	typed := strings.ToLower(strings.Join(words, " "))
+	for _, t := range topics() {
+		for _, v := range t.verbs {
+			if second, ok := strings.CutPrefix(v.name, typed+" "); ok && s.offers(v) {
+				next = append(next, second)
+			} else if v.name == typed && v.choices != nil {
+				next = append(next, v.choices(s, ctx)...)
+			}
+		}
+	}
+	return next
+}
+
+// complete extends the last word as far as is certain, or else lists the choices.
+func (s *session) complete(ctx context.Context, typed string) (longer, choices string) {
+	start := strings.LastIndexByte(typed, ' ') + 1
+	head, partial := typed[:start], typed[start:]
+	matches := slices.DeleteFunc(s.nextWords(ctx, strings.Fields(head)), func(word string) bool {
+		return !strings.HasPrefix(word, partial) || word != health.Printable(word)
+	})
+	switch len(matches) {
+	case 0:
+		return typed, ""
+	case 1:
+		return head + matches[0] + " ", ""
+	}
+	common := []rune(matches[0])
+	for _, word := range matches {
+		for !strings.HasPrefix(word, string(common)) {
+			common = common[:len(common)-1]
+		}
+	}
+	if string(common) != partial {
+		return head + string(common), ""
+	}
+	const maxShown = 40
+	return typed, strings.Join(matches[:min(len(matches), maxShown)], "  ")
+}

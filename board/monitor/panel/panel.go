@@ -1,0 +1,81 @@
+// Package panel is the front panel: five lamps that say whether a box works,
+// on LEDs or as text. It is exported only for wiring; docs/hardware.md says
+// how to read it.
+package panel
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"downlink/dds/core/health"
+)
+
+// lampCount is the number of lamps. Arrays of that length run from left to right.
+const lampCount = 5
+
+var labels = [lampCount]string{"alive", "link", "messages", "clients", "fault"}
+
+func lampsOf(p health.Panel) [lampCount]health.Lamp {
+	return [...]health.Lamp{p.Alive, p.Link, p.Messages, p.Clients, p.Fault}
+}
+
+// Of returns what the lamps show for s. It does not read s.Panel.
+func Of(s *health.Snapshot) health.Panel {
+	p := health.Panel{Alive: health.Dark, Link: health.Dark, Messages: health.Dark, Clients: health.Dark, Fault: health.Dark}
+	if !s.Running {
+		return p
+	}
+	p.Alive = health.Heartbeat
+	p.Link, p.Messages = inputLamps(s.Inputs)
+	if len(s.Clients) > 0 {
+		p.Clients = health.Lit
+	}
+	switch faults := s.Faults(); {
+	case slices.ContainsFunc(faults, func(a health.Alarm) bool { return a.Part == health.PartArchive }):
+		p.Fault = health.FastBlink
+	case len(faults) > 0:
+		p.Fault = health.Lit
+	case len(s.Alarms) > 0:
+		p.Fault = health.SlowBlink
+	}
+	return p
+}
+
+func inputLamps(inputs []health.Input) (link, messages health.Lamp) {
+	count := map[health.InputState]int{}
+	for _, in := range inputs {
+		count[in.State]++
+	}
+	if count[health.Waiting]+count[health.Silent]+count[health.Receiving] == 0 {
+		return health.Dark, health.Dark
+	}
+	link, messages = health.Lit, health.SlowBlink
+	if count[health.Connecting]+count[health.Down] > 0 {
+		link = health.SlowBlink
+	}
+	if count[health.Receiving] > 0 {
+		messages = health.FastBlink
+	}
+	return link, messages
+}
+
+var symbols = map[health.Lamp]string{
+	health.Lit:       "####",
+	health.Heartbeat: "#...",
+	health.SlowBlink: "##..",
+	health.FastBlink: "#.#.",
+}
+
+// Text draws p on one line of ASCII, for any terminal. Each lamp's rhythm is
+// four beats, # for lit and . for dark:
+//
+//	alive [#...]  link [####]  messages [#.#.]  clients [....]  fault [....]
+func Text(p health.Panel) string {
+	var parts []string
+	for i, lamp := range lampsOf(p) {
+		parts = append(parts, fmt.Sprintf("%s [%s]", labels[i], cmp.Or(symbols[lamp], "....")))
+	}
+	return strings.Join(parts, "  ")
+}

@@ -1,0 +1,127 @@
+package watch
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"downlink/dds/core/health"
+	"downlink/dds/site/netlist"
+	"downlink/dds/site/schedule"
+)
+
+const (
+	remembered = 96 // arrivals of each platform: four days of an hourly one
+	// Strength is the median of the latest few reports, and the usual strength
+	// that of the earlier ones, once there are enough.
+	latestFew, enoughForUsual = 5, 10
+)
+
+type platform struct {
+	address, name string
+	lists         *netlist.Store
+	arrivals      []schedule.Arrival
+
+	fresh           bool // arrivals have changed since these were worked out
+	learned         schedule.Schedule
+	strength, usual float64
+}
+
+// An alarm holds what raised it, since the archive may forget that.
+type alarm struct {
+	State    health.PlatformState `json:"state"`
+	Last     time.Time            `json:"last,omitzero"`
+	Schedule schedule.Schedule    `json:"schedule"`
+	Usual    float64              `json:"usual"`
+}
+
+func isAlarm(state health.PlatformState) bool {
+	return state == health.Overdue || state == health.Fading
+}
+
+// judge returns the platform's state, and its alarm or the zero one.
+func (p *platform) judge(s Settings, before alarm, now, started time.Time, listening func(time.Time) bool) (health.Platform, alarm) {
+	if p.fresh {
+		p.learned, p.fresh = schedule.Of(netlist.Platform{}, p.arrivals), false
+		p.measure()
+	}
+	row, _ := p.lists.Platform(p.address)
+	plan := cmp.Or(schedule.Of(row, nil), p.learned, before.Schedule)
+	last := plan.Last(p.arrivals)
+	if before.Last.After(last) {
+		last = before.Last
+	}
+	// A platform never heard has been late only since it was first looked for.
+	late := plan.Since(cmp.Or(last, started), now.Add(-s.Grace))
+	view := health.Platform{
+		Address: p.address, Name: cmp.Or(p.name, row.Place), State: health.Reporting, Last: last, Due: late.First,
+		IntervalSeconds: int(plan.Interval.Seconds()), Missed: late.Missed,
+		// A long fade must not become the usual strength.
+		SignalStrength: p.strength, UsualStrength: cmp.Or(before.Usual, p.usual),
+	}
+	fade := s.Fade
+	if before.State == health.Fading {
+		fade /= 2 // so that a signal near the line does not flap
+	}
+	switch {
+	case before.State == health.Overdue && last.Equal(before.Last), !row.Inactive && anyHeard(late, plan, listening):
+		view.State = health.Overdue
+	case view.SignalStrength > 0 && view.UsualStrength-view.SignalStrength >= fade:
+		view.State = health.Fading
+	case plan.Interval == 0 || last.IsZero() && late.Missed == 0 || row.Inactive && late.Missed > 0:
+		view.State = health.Learning
+	case late.Missed > 0:
+		view.State = health.Unobserved
+	}
+	if !isAlarm(view.State) {
+		return view, alarm{}
+	}
+	return view, alarm{view.State, last, plan, view.UsualStrength}
+}
+
+// anyHeard reports whether the box was listening in any of the latest missed slots.
+func anyHeard(late schedule.Gap, plan schedule.Schedule, listening func(time.Time) bool) bool {
+	const enough = 100
+	for slot := max(late.Missed-enough, 0); slot < late.Missed; slot++ {
+		if listening(late.First.Add(time.Duration(slot) * plan.Interval)) {
+			return true
+		}
+	}
+	return false
+}
+
+func (p *platform) measure() {
+	var strengths []float64
+	for _, a := range p.arrivals {
+		if a.Strength > 0 {
+			strengths = append(strengths, a.Strength)
+		}
+	}
+	earlier := max(len(strengths)-latestFew, 0)
+	if p.strength, p.usual = median(strengths[earlier:]), 0; earlier >= enoughForUsual {
+		p.usual = median(strengths[:earlier])
+	}
+}
+
+func median(values []float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	slices.Sort(values)
+	return values[len(values)/2]
+}
+
+func describe(p health.Platform) string {
+	who := strings.TrimSpace(p.Address + " " + p.Name)
+	switch {
+	case p.State == health.Fading:
+		return fmt.Sprintf("%s is fading: %.1f dB, usually %.1f", who, p.SignalStrength, p.UsualStrength)
+	case p.State != health.Overdue:
+		return who + " is reporting again"
+	case p.Last.IsZero():
+		return who + " is overdue: it has never been heard"
+	}
+	return fmt.Sprintf("%s is overdue: last heard %s", who, p.Last.UTC().Format("2006-01-02 15:04 UTC"))
+}

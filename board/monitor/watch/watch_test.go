@@ -1,0 +1,188 @@
+package watch_test
+
+import (
+	"context"
+	"encoding/json"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/archive/disk/powercut"
+	"downlink/board/monitor/watch"
+	"downlink/dds/core/health"
+	"downlink/dds/core/secret"
+	"downlink/dds/site/netlist"
+	"downlink/drivers/driverstest"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// A basin is a watch of one list, under a clock that the test moves.
+type basin struct {
+	t      *testing.T
+	config watch.Config
+	watch  *watch.Watch
+	now    time.Time
+	deaf   bool
+}
+
+func newBasin(t *testing.T, list string, start time.Time) *basin {
+	b, dir := &basin{t: t, now: start}, powercut.New(1).Dir("data")
+	now := func() time.Time { return b.now }
+	a, err := archive.Open(dir.Sub("archive"), archive.Options{Size: 16 << 20, Now: now})
+	check(t, err)
+	t.Cleanup(func() { a.Close() })
+	b.config = watch.Config{
+		Settings: watch.Settings{Box: "dam", List: "basin", Grace: time.Minute, Fade: 4},
+		Archive:  a, Lists: netlist.Open(dir), State: dir, Log: slog.New(slog.DiscardHandler), Now: now,
+		Listening: func() func(time.Time) bool { return func(time.Time) bool { return !b.deaf } },
+	}
+	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte(list)))
+	b.restart()
+	return b
+}
+
+func (b *basin) restart() {
+	var err error
+	b.watch, err = watch.New(b.config)
+	check(b.t, err)
+}
+
+// report lets an hour pass, so many times, and has the gauge report after each.
+func (b *basin) report(times, strength int) {
+	for range times {
+		b.now = b.now.Add(time.Hour)
+		header := dcp.HeaderFields{Address: 0xCE344292, Time: b.now, Channel: 49, Strength: strength}.Header()
+		_, err := b.config.Archive.AppendMessages([]dcp.Message{{Header: header}})
+		check(b.t, err)
+	}
+}
+
+func (b *basin) look() (s health.Snapshot) {
+	b.watch.Update(b.t.Context())
+	b.watch.Report(&s)
+	return s
+}
+
+func (b *basin) want(state health.PlatformState, alarms int) {
+	b.t.Helper()
+	if s := b.look(); s.Watched[0].State != state || len(s.Alarms) != alarms {
+		b.t.Fatalf("%+v with alarms %v; want %s and %d", s.Watched[0], s.Alarms, state, alarms)
+	}
+}
+
+var noon = time.Date(2026, 3, 17, 12, 0, 0, 0, time.UTC)
+
+func TestOverdueIsToldFromASilentInput(t *testing.T) {
+	b := newBasin(t, "CE344292:WEIR\n", noon)
+	b.want(health.Learning, 0)
+	b.report(5, 44)
+	b.now = b.now.Add(time.Hour + 59*time.Second)
+	b.want(health.Reporting, 0)
+	b.now, b.deaf = b.now.Add(time.Second), true
+	b.want(health.Unobserved, 0)
+	b.deaf = false
+	b.want(health.Overdue, 1)
+	b.deaf = true
+	b.want(health.Overdue, 1)
+	b.report(1, 44)
+	b.want(health.Reporting, 0)
+}
+
+func TestFadeLastsUntilTheSignalReturns(t *testing.T) {
+	b := newBasin(t, "CE344292\n", noon)
+	b.report(20, 44)
+	b.report(2, 35)
+	b.want(health.Reporting, 0)
+	b.report(1, 39)
+	b.want(health.Fading, 1)
+	b.report(200, 41)
+	b.restart()
+	b.want(health.Fading, 1)
+	b.report(3, 43)
+	b.want(health.Reporting, 0)
+}
+
+func TestScheduleFromTheTableAndAListThatChanges(t *testing.T) {
+	b := newBasin(t, "CE344292\n", noon)
+	check(t, b.config.Lists.SetTable([]netlist.Platform{{Address: "CE344292", Channel: 49, Period: 15 * time.Minute, Place: "Upper weir"}}))
+	b.want(health.Learning, 0)
+	b.now = b.now.Add(16 * time.Minute)
+	if s := b.look(); len(s.Alarms) != 1 || s.Alarms[0].Text != "CE344292 Upper weir is overdue: it has never been heard" {
+		t.Errorf("alarms = %v", s.Alarms)
+	}
+	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
+	b.want(health.Learning, 0)
+	check(t, b.config.Lists.Delete(netlist.Shared, "basin.nl"))
+	b.want(health.Learning, 1)
+}
+
+func TestTideStationIsOverdueInEachOfItsGaps(t *testing.T) {
+	msgs := driverstest.Tide(t)
+	b := newBasin(t, "33A0747E\n", msgs[0].Time())
+	gaps := 0
+	for i, m := range msgs {
+		if b.now = m.Time().Add(-time.Second); i > 4 {
+			missed := int(m.Time().Sub(msgs[i-1].Time()).Round(6*time.Minute)/(6*time.Minute)) - 1
+			p := b.look().Watched[0]
+			if p.IntervalSeconds != 360 || p.Missed != missed || (p.State == health.Overdue) != (missed > 0) {
+				t.Fatalf("before the message of %v: %+v; want %d missed", m.Time(), p, missed)
+			}
+			gaps += min(missed, 1)
+		}
+		_, err := b.config.Archive.AppendMessages([]dcp.Message{m})
+		check(t, err)
+	}
+	if gaps == 0 {
+		t.Error("the recording has no gap")
+	}
+}
+
+func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
+	notices, failures := make(chan watch.Notice, 10), 1
+	hook := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var notice watch.Notice
+		if err := json.NewDecoder(r.Body).Decode(&notice); err != nil || failures > 0 {
+			failures--
+			w.WriteHeader(http.StatusBadGateway)
+			return
+		}
+		notices <- notice
+	}))
+	defer hook.Close()
+	b := newBasin(t, "CE344292:WEIR\n", noon)
+	b.config.Webhook = secret.New(hook.URL)
+	b.restart()
+	b.report(5, 44)
+	b.now = b.now.Add(2 * time.Hour)
+	b.want(health.Overdue, 1)
+	b.restart()
+	b.want(health.Overdue, 1)
+	b.report(1, 44)
+
+	ctx, stop := context.WithCancel(t.Context())
+	stopped := make(chan struct{})
+	go func() {
+		defer close(stopped)
+		b.watch.Run(ctx)
+	}()
+	for i, event := range []string{"alarm", "recovery"} {
+		if n := <-notices; n.ID != uint64(i+1) || n.Event != event || n.Box != "dam" || !strings.HasPrefix(n.Text, "CE344292 WEIR is") {
+			t.Errorf("notice %d = %+v", i+1, n)
+		}
+	}
+	stop()
+	if <-stopped; len(notices) > 0 {
+		t.Errorf("one more notice came: %+v", <-notices)
+	}
+}

@@ -1,0 +1,68 @@
+// Package profile describes the boards that an image can be built for, and what
+// the image builder and init agree on. It is exported only for wiring.
+package profile
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"downlink/board/monitor/panel"
+)
+
+// A Profile is one kind of board.
+type Profile struct {
+	Name string
+	// Console is the kernel's name for the serial console.
+	Console string
+	// RAM is the address at which memory begins.
+	RAM uint32
+	// Modules are loaded in this order, each after what it depends on. Nothing is
+	// loaded on demand, so a PHY's driver comes before that of its MAC.
+	Modules []string
+	LEDs    panel.Pins
+	// PiFirmware and DeviceTrees go on a Raspberry Pi's boot partition.
+	PiFirmware  []string
+	DeviceTrees []string
+}
+
+var (
+	fileSystems = []string{"crc32c_generic", "ext4", "nls_cp437", "nls_ascii", "vfat"}
+	usbSerial   = []string{"ftdi_sio", "pl2303", "cp210x", "ch341", "cdc_acm"}
+	anyPi       = []string{"bcm2835_wdt", "bcm2835_dma", "fixed", "sdhci_iproc", "spi_bcm2835", "leds_gpio"}
+
+	piLEDs = panel.Pins{Alive: "GPIO17", Link: "GPIO27", Messages: "GPIO22", Clients: "GPIO5", Fault: "GPIO6"}
+)
+
+var profiles = []Profile{
+	{
+		Name: "pi3", Console: "ttyS1", LEDs: piLEDs,
+		Modules: slices.Concat(anyPi, fileSystems, usbSerial,
+			[]string{"bcm2835", "bcm2835_rng", "smsc", "smsc95xx", "microchip", "lan78xx", "phy_generic", "dwc2"}),
+		PiFirmware:  []string{"bootcode.bin", "start.elf", "fixup.dat"},
+		DeviceTrees: []string{"bcm2837-rpi-3-b.dtb", "bcm2837-rpi-3-b-plus.dtb"},
+	},
+	{
+		Name: "pi4", Console: "ttyS1", LEDs: piLEDs,
+		Modules: slices.Concat(anyPi, fileSystems, usbSerial,
+			[]string{"gpio_regulator", "iproc_rng200", "broadcom", "mdio_bcm_unimac", "genet", "reset_raspberrypi", "xhci_pci"}),
+		PiFirmware:  []string{"start4.elf", "fixup4.dat"},
+		DeviceTrees: []string{"bcm2711-rpi-4-b.dtb"},
+	},
+	{
+		Name: "qemu", Console: "ttyAMA0", RAM: 0x4000_0000,
+		Modules: slices.Concat([]string{"i6300esb", "virtio_pci", "virtio_blk", "virtio_net"}, fileSystems),
+	},
+}
+
+// Named returns the profile of a board.
+func Named(name string) (Profile, error) {
+	var names []string
+	for _, p := range profiles {
+		if strings.EqualFold(p.Name, name) {
+			return p, nil
+		}
+		names = append(names, p.Name)
+	}
+	return Profile{}, fmt.Errorf("unknown board %q; the boards are %s", name, strings.Join(names, ", "))
+}

@@ -1,0 +1,86 @@
+package dds
+
+import (
+	"fmt"
+	"strings"
+
+	"downlink/dds/site/netlist"
+	"downlink/dds/wire"
+)
+
+// This file serves the requests that move a named file: network lists and configuration.
+
+func namedFile(name string, content []byte) []byte {
+	return append(wire.AppendName(nil, name, wire.FileNameSize), content...)
+}
+
+func (s *session) putNetlist(request []byte) ([]byte, error) {
+	name, list := wire.CutName(request, wire.FileNameSize)
+	// The description calls for an empty reply, which aborts the Java client.
+	return []byte(netlist.BaseName(name)), s.Lists.Put(s.user.Name, name, list)
+}
+
+func (s *session) getNetlist(request []byte) ([]byte, error) {
+	name, _ := wire.CutName(request, wire.FileNameSize)
+	list, err := s.Lists.Find(s.user.Name, name)
+	return namedFile(name, list), err
+}
+
+func (s *session) getConfig(request []byte) ([]byte, error) {
+	name, _ := wire.CutName(request, wire.FileNameSize)
+	content, err := s.configFile(name)
+	return namedFile(name, content), err
+}
+
+func (s *session) configFile(name string) ([]byte, error) {
+	if list, ok := strings.CutPrefix(name, "netlist:"); ok {
+		return s.Lists.Get(netlist.Shared, list)
+	}
+	// The status display's dialog asks for all of these before it shows the shared lists.
+	const notHere = "<!-- This receiver's inputs are in its own configuration file. -->"
+	switch name {
+	case "netlist-list":
+		names, err := s.Lists.Names(netlist.Shared)
+		return []byte(strings.Join(append(names, ""), "\n")), err
+	case "lrgs":
+		return s.lrgsProperties(), nil
+	case "ddsrecv":
+		return []byte("<ddsrecvconf>" + notHere + "</ddsrecvconf>\n"), nil
+	case "drgs", "networkDcp":
+		return []byte("<drgsconf>" + notHere + "</drgsconf>\n"), nil
+	}
+	return nil, unknownConfig(name)
+}
+
+// lrgsProperties gives the settings that an LRGS shares, then the box's own as comments.
+func (s *session) lrgsProperties() []byte {
+	text := fmt.Appendf(nil, "ddsMaxClients=%d\nreqStrongEncryption=%t\n", s.conn.MaxConns(), s.policy().RequireSHA256)
+	for line := range strings.Lines(s.Box.Configuration()) {
+		text = fmt.Appendf(text, "# %s\n", strings.TrimRight(line, "\r\n"))
+	}
+	return text
+}
+
+func (s *session) putConfig(request []byte) ([]byte, error) {
+	name, content := wire.CutName(request, wire.FileNameSize)
+	var err error
+	switch kind, list, _ := strings.Cut(name, ":"); kind {
+	case "netlist":
+		err = s.Lists.Put(netlist.Shared, list, content)
+	case "netlist-delete":
+		err = s.Lists.Delete(netlist.Shared, list)
+	case "lrgs", "ddsrecv", "drgs", "networkDcp":
+		err = wire.Errorf(wire.CodeBadKeyword, "the LRGS's %q settings have no meaning on this receiver: "+
+			"change its configuration file, or use its console", name)
+	default:
+		err = unknownConfig(name)
+	}
+	if err == nil {
+		s.log.Info("shared network list changed", "request", name)
+	}
+	return []byte(name), err
+}
+
+func unknownConfig(name string) error {
+	return wire.Errorf(wire.CodeBadKeyword, "no configuration is named %q", name)
+}

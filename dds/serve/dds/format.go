@@ -1,0 +1,120 @@
+package dds
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/klauspost/compress/gzip"
+
+	"downlink/archive"
+	"downlink/archive/turn"
+	"downlink/dds/wire"
+)
+
+// A format is one of the three ways to lay messages out in a reply.
+type format struct {
+	append func(dst []byte, r *archive.Record, version int) []byte
+	// size bounds a reply of several messages, before compression. It is 0 if a reply holds just one.
+	size     int
+	extended bool // compressed XML
+}
+
+var (
+	singleFormat = format{append: appendNamed}
+	// The description allows 10,000 bytes, and old clients may have no room for more.
+	blockFormat = format{append: appendPlain, size: 10000}
+	// Such a block fits a frame even if it does not compress at all.
+	extendedFormat = format{append: appendXML, size: wire.MaxBody - 1000, extended: true}
+)
+
+// The protocol versions that brought something new to extended blocks.
+const (
+	versionNotGOES  = 10
+	versionReceived = 11
+)
+
+// carries reports whether a client can make sense of r. Only XML frames a message that has no header.
+func (f *format) carries(r *archive.Record, version int) bool {
+	return r.Kind() == archive.GOES || f.extended && version >= versionNotGOES
+}
+
+func appendPlain(dst []byte, r *archive.Record, _ int) []byte { return r.AppendData(dst) }
+
+// appendNamed puts a file name, made of the address and the sequence number, ahead of the message.
+func appendNamed(dst []byte, r *archive.Record, _ int) []byte {
+	const addressSize = 8
+	end := len(dst) + wire.MessageNameSize
+	dst = strconv.AppendUint(append(append(dst, r.Header()[:addressSize]...), '-'), r.Seq, 10)
+	return r.AppendData(append(dst, make([]byte, end-len(dst))...))
+}
+
+func appendXML(dst []byte, r *archive.Record, version int) []byte {
+	m := r.Message()
+	if version < versionReceived {
+		m.Received = time.Time{}
+	}
+	return m.AppendXML(dst)
+}
+
+// appendBody appends the body of a reply that holds the messages laid out by f.append.
+func (f *format) appendBody(ctx context.Context, length turn.Length, dst, messages []byte, end *bookmark) ([]byte, error) {
+	if !f.extended {
+		return append(dst, messages...), nil
+	}
+	start := blockStart
+	if end != nil {
+		start = fmt.Appendf(nil, `<MsgBlock bookmark="%v">`, *end)
+	}
+	own, err := compressing.Take(ctx, length)
+	if err != nil {
+		return nil, err
+	}
+	defer own.End()
+	return appendGzip(dst, start, messages, blockEnd), nil
+}
+
+var blockStart, blockEnd = []byte("<MsgBlock>"), []byte("</MsgBlock>")
+
+// A scratch is the memory for making one reply.
+type scratch struct {
+	messages, frame []byte
+}
+
+// scratchMemory holds a full extended block, before and after compression.
+const scratchMemory = 160 << 10
+
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
+
+// gzipLevel is as fast as level 1 on these blocks, and 4% smaller. Level 6 saves a tenth more at half the speed.
+const gzipLevel = 2
+
+// A compressor has a megabyte of tables, so it is held only while it runs, never across a write.
+type compressor struct {
+	out bytes.Buffer
+	zip *gzip.Writer
+}
+
+// compressing bounds the compressors that are in use.
+var compressing = turn.NewQueue(turn.Processors())
+
+var compressors = sync.Pool{New: func() any {
+	zip, _ := gzip.NewWriterLevel(nil, gzipLevel) // the level is valid
+	return &compressor{zip: zip}
+}}
+
+// appendGzip appends the parts to dst as one gzip stream.
+func appendGzip(dst []byte, parts ...[]byte) []byte {
+	c, _ := compressors.Get().(*compressor)
+	defer compressors.Put(c)
+	c.out.Reset()
+	c.zip.Reset(&c.out)
+	for _, part := range parts {
+		_, _ = c.zip.Write(part) // a bytes.Buffer takes everything
+	}
+	_ = c.zip.Close()
+	return append(dst, c.out.Bytes()...)
+}

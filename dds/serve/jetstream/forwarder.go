@@ -1,0 +1,164 @@
+// Package jetstream forwards a selection of DCP messages to an existing NATS JetStream cluster.
+//
+// Three things keep a message from being lost or repeated. The stored position moves only past
+// what the cluster has acknowledged. Each message has an ID made from its content, by which the
+// cluster drops a repeat. And since the cluster remembers IDs only for minutes, each connection
+// begins by reading back those that it has taken since the position was stored.
+//
+// Copies that two boxes timed differently may get different IDs. So each message also says where
+// it expects its subject to end. If another box was faster the cluster refuses it, and the
+// forwarder reads what that box sent before it tries again.
+//
+// The package is exported only for wiring.
+package jetstream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"downlink/archive"
+	"downlink/archive/disk"
+	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
+	"downlink/dds/core/secret"
+)
+
+// replyTimeout is how long the cluster may take over any one thing.
+const replyTimeout = 5 * time.Second
+
+// Config describes a forwarder. The fields from User on are optional.
+type Config struct {
+	Archive *archive.Archive
+	State   disk.Dir
+	Log     *slog.Logger
+	Servers []string // URLs; no other server is dialled
+	Subject string   // the platform is added to it
+	// Select is asked at each connection, since the lists that it names may have changed.
+	Select func(context.Context) (archive.Selection, error)
+
+	User            string
+	Password, Token secret.Text
+	CredentialsFile string
+	CAFile          string
+	// Domain names the JetStream domain, for a cluster behind a leaf node.
+	Domain string
+	// SkipHistory makes a forwarder that has no stored position start with new messages.
+	SkipHistory bool
+}
+
+// A Forwarder publishes from a stored position.
+type Forwarder struct {
+	config   Config
+	position progress
+
+	fault              atomic.Pointer[error]
+	forwarded, repeats atomic.Uint64
+	lost, skipped      atomic.Uint64
+	lastSkip           atomic.Pointer[skip]
+}
+
+// A skip is a message that the cluster refused for good.
+type skip struct {
+	text string
+	at   time.Time
+}
+
+// skipAlarm is how long a skipped message is an alarm.
+const skipAlarm = 24 * time.Hour
+
+// New returns a forwarder that has yet to Run. No fault of its own keeps a box from receiving:
+// each is an alarm.
+func New(config Config) *Forwarder { return &Forwarder{config: config, position: newProgress(&config)} }
+
+// Run forwards until ctx ends, through any outage.
+func (f *Forwarder) Run(ctx context.Context) {
+	retry.Forever(ctx, func(ctx context.Context) error {
+		err := f.connect(ctx)
+		return errors.Join(err, f.position.save())
+	}, func(err error) {
+		f.config.Log.Warn("cannot forward to JetStream; messages wait in the archive", "error", err)
+	})
+}
+
+func (f *Forwarder) connect(ctx context.Context) (err error) {
+	defer func() { f.fault.Store(&err) }()
+	if err := f.position.load(f.config.Log); err != nil {
+		return err
+	}
+	sel, err := f.config.Select(ctx)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	conn, err := nats.Connect(strings.Join(f.config.Servers, ","), f.options(cancel)...)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	js, err := f.openJetStream(conn)
+	if err != nil {
+		return err
+	}
+	p := &publisher{Forwarder: f, js: js}
+	err = p.readBack(ctx)
+	if err == nil {
+		f.fault.Store(nil)
+		err = p.run(ctx, sel)
+	}
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+func (f *Forwarder) openJetStream(conn *nats.Conn) (jetstream.JetStream, error) {
+	timeout := jetstream.WithDefaultTimeout(replyTimeout)
+	if f.config.Domain != "" {
+		return jetstream.NewWithDomain(conn, f.config.Domain, timeout)
+	}
+	return jetstream.New(conn, timeout)
+}
+
+// options leave reconnecting to Run, so that the library never sends from a buffer of its own.
+func (f *Forwarder) options(lost context.CancelCauseFunc) []nats.Option {
+	c := &f.config
+	options := []nats.Option{
+		nats.Name("downlink"), nats.Timeout(replyTimeout), nats.NoReconnect(), nats.IgnoreDiscoveredServers(),
+		nats.UserInfo(c.User, c.Password.Reveal()), nats.Token(c.Token.Reveal()),
+		nats.ClosedHandler(func(*nats.Conn) { lost(errors.New("the connection to the cluster was lost")) }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { lost(err) }),
+	}
+	if c.CredentialsFile != "" {
+		options = append(options, nats.UserCredentials(c.CredentialsFile))
+	}
+	if c.CAFile != "" {
+		options = append(options, nats.RootCAs(c.CAFile))
+	}
+	return options
+}
+
+// Report adds the forwarder's alarm and counters to a snapshot.
+func (f *Forwarder) Report(s *health.Snapshot) {
+	if fault := f.fault.Load(); fault != nil {
+		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Text: fmt.Sprint("not forwarding to JetStream: ", *fault)})
+	}
+	if last := f.lastSkip.Load(); last != nil && time.Since(last.at) < skipAlarm {
+		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Subject: "skipped",
+			Text: fmt.Sprintf("JetStream refused %d messages for good, and they were skipped; the latest was %s", f.skipped.Load(), last.text)})
+	}
+	s.Counters = append(s.Counters,
+		health.Counter{Name: "jetstream_skipped", Help: "Messages that the cluster refused for good.", Value: f.skipped.Load()},
+		health.Counter{Name: "jetstream_forwarded", Help: "Messages that the cluster stored.", Value: f.forwarded.Load()},
+		health.Counter{Name: "jetstream_repeats", Help: "Messages that the cluster had already.", Value: f.repeats.Load()},
+		health.Counter{Name: "jetstream_lost", Help: "Sequence numbers evicted before the forwarder reached them.", Value: f.lost.Load()},
+	)
+}

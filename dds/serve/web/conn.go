@@ -1,0 +1,182 @@
+package web
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"sync"
+	"time"
+
+	"downlink/dds/core/budget"
+	"downlink/dds/core/listener"
+)
+
+const (
+	// maxRequestHead holds a query for some 3,000 addresses.
+	maxRequestHead = 64 << 10
+	// A long head may have maxLines past its first bytes, and then takes headMemory while it is parsed.
+	maxLines   = 500
+	headMemory = 4 * maxRequestHead
+
+	// No route has a use for a body, but some clients send one.
+	maxBody  = 64 << 10
+	bodyTime = 5 * time.Second
+)
+
+// Serve answers requests until ctx ends.
+func (s *Server) Serve(ctx context.Context, l *listener.Listener) {
+	var open sync.WaitGroup
+	server := &http.Server{
+		Handler: s.handler, MaxHeaderBytes: maxRequestHead, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute,
+		DisableGeneralOptionsHandler: true,
+		ErrorLog:                     slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
+		ConnContext: func(_ context.Context, accepted net.Conn) context.Context {
+			c, _ := accepted.(*conn)
+			return context.WithValue(c.Context(), connKey{}, c)
+		},
+		ConnState: func(accepted net.Conn, state http.ConnState) {
+			switch c, _ := accepted.(*conn); state {
+			case http.StateNew:
+				open.Add(1)
+			case http.StateIdle:
+				c.SetIdle(true)
+			case http.StateClosed:
+				open.Done()
+			}
+		},
+	}
+	defer context.AfterFunc(ctx, func() { server.Close() })()
+	_ = server.Serve(meteredListener{l}) // it fails only because the listener was closed
+	server.Close()
+	open.Wait()
+}
+
+type meteredListener struct{ *listener.Listener }
+
+func (l meteredListener) Accept() (net.Conn, error) {
+	accepted, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	admitted, _ := accepted.(*listener.Conn)
+	return &conn{Conn: admitted}, nil
+}
+
+// A conn makes a request's head wait for room in the budget, as soon as it proves to be long.
+type conn struct {
+	*listener.Conn
+
+	mu        sync.Mutex
+	unclaimed int // bytes read since the last request was received
+	room      *budget.Room
+	inBody    bool
+	lines     int // read into the room
+}
+
+type connKey struct{}
+
+func connOf(r *http.Request) *conn {
+	c, _ := r.Context().Value(connKey{}).(*conn)
+	return c
+}
+
+func (c *conn) Read(p []byte) (n int, err error) {
+	c.mu.Lock()
+	needsRoom := c.unclaimed >= budget.Small && c.room == nil && len(p) > 1 // one byte is a look for a hang-up
+	c.mu.Unlock()
+	var room *budget.Room
+	if needsRoom {
+		if room, err = c.AwaitRoom(headMemory); err != nil {
+			return 0, err
+		}
+	}
+	n, err = c.Conn.Read(p)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.unclaimed += n
+	if room != nil {
+		c.room = room
+	}
+	if c.room != nil && !c.inBody {
+		c.lines += bytes.Count(p[:n], []byte("\n"))
+	}
+	if c.lines > maxLines {
+		return 0, errTooManyLines // net/http answers 400
+	}
+	return n, err
+}
+
+var errTooManyLines = errors.New("the request has too many header lines")
+
+// Close does without TLS's farewell if that would have to wait for the client.
+func (c *conn) Close() error {
+	defer time.AfterFunc(10*time.Millisecond, c.Abort).Stop()
+	return c.Conn.Close()
+}
+
+// receive reads the rest of a request, and returns a claim for the memory of its head.
+func (c *conn) receive(w http.ResponseWriter, r *http.Request) (*budget.Claim, error) {
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.room.Free()
+		c.room, c.unclaimed, c.lines, c.inBody = nil, 0, 0, false
+	}()
+	c.mu.Lock()
+	c.inBody = true
+	c.mu.Unlock()
+	if err := discardBody(w, r); err != nil {
+		return nil, err
+	}
+	const lineSize = 96
+	size := 2 * len(r.RequestURI)
+	for name, values := range r.Header {
+		for _, value := range values {
+			size += lineSize + len(name) + len(value)
+		}
+	}
+	head := budget.NewClaim(r.Context())
+	return head, head.Set(max(size-budget.Small, 0))
+}
+
+func discardBody(w http.ResponseWriter, r *http.Request) error {
+	if r.ContentLength == 0 {
+		return nil
+	}
+	// Deadlines fail only on a closed socket, as the read will.
+	control := http.NewResponseController(w)
+	_ = control.SetReadDeadline(time.Now().Add(bodyTime))
+	_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, maxBody))
+	if err == nil {
+		return control.SetReadDeadline(time.Time{})
+	}
+	_ = control.SetReadDeadline(time.Now())
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return refusal{http.StatusRequestEntityTooLarge, fmt.Errorf("a request's body may have %d bytes", maxBody)}
+	}
+	return refusal{http.StatusRequestTimeout, fmt.Errorf("the request's body did not come within %v", bodyTime)}
+}
+
+// Refuse answers a client that is turned away. It is for listener.Config. A full port still tells
+// the allow list the truth about /health, since the box is receiving all the same.
+func (s *Server) Refuse(socket net.Conn, reason error) {
+	var page heldReply
+	request, err := http.ReadRequest(bufio.NewReader(io.LimitReader(socket, budget.Small)))
+	from, _ := netip.ParseAddrPort(socket.RemoteAddr().String())
+	if err != nil || request.Method != http.MethodGet || request.URL.Path != "/health" || !s.allowed.Load().Allows(from.Addr()) || s.health(&page, request) != nil {
+		page.Header().Set("Retry-After", "10")
+		http.Error(&page, reason.Error(), http.StatusServiceUnavailable)
+	}
+	answer := http.Response{
+		ProtoMajor: 1, ProtoMinor: 1, StatusCode: page.status, Header: page.header,
+		Body: io.NopCloser(&page.body), ContentLength: int64(page.body.Len()), Close: true,
+	}
+	_ = answer.Write(socket) // the client is dropped either way
+}

@@ -1,0 +1,132 @@
+package web
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/dds/core/health"
+	"downlink/dds/site/netlist"
+)
+
+// shownLines is how many events and outages /dds/status carries.
+const shownLines = 50
+
+type statusReply struct {
+	health.Snapshot
+	Events  []health.Event  `json:"events"`
+	Outages []health.Outage `json:"outages"`
+}
+
+func (s *Server) status(w http.ResponseWriter, r *http.Request) error {
+	events, outages := s.Events.After(max(s.Events.Last(), shownLines)-shownLines), s.Outages.Between(time.Time{}, time.Time{})
+	snapshot := s.Snapshot()
+	if user := userOf(r); user.Limited() {
+		snapshot.KeepClientsOf(user.Name)
+		events = []health.Event{health.Withheld(time.Now().UTC())}
+	}
+	return reply(w, http.StatusOK, statusReply{snapshot, orEmpty(events), orEmpty(outages[max(len(outages)-shownLines, 0):])})
+}
+
+type healthReply struct {
+	Status   string   `json:"status"` // in OpenDCS's words
+	Problems []string `json:"problems"`
+}
+
+func (s *Server) health(w http.ResponseWriter, _ *http.Request) error {
+	snapshot := s.Snapshot()
+	problems := []string{}
+	for _, alarm := range snapshot.Faults() {
+		problems = append(problems, alarm.Text)
+	}
+	// A lost link is known at once, well before the silence raises its alarm.
+	for _, in := range snapshot.Inputs {
+		if in.State == health.Down && !in.Alarm {
+			problems = append(problems, in.Name+" is down: "+in.Detail)
+		}
+	}
+	if len(problems) > 0 {
+		return reply(w, http.StatusServiceUnavailable, healthReply{"Inactive", problems})
+	}
+	return reply(w, http.StatusOK, healthReply{"Active", problems})
+}
+
+func (s *Server) sources(w http.ResponseWriter, _ *http.Request) error {
+	names := []string{}
+	for _, in := range s.Snapshot().Inputs {
+		names = append(names, in.Name)
+	}
+	return reply(w, http.StatusOK, names)
+}
+
+func (s *Server) lists(w http.ResponseWriter, r *http.Request) error {
+	var names []string
+	for _, owner := range []string{netlist.Shared, userOf(r).Name} {
+		owned, err := s.Lists.Names(owner)
+		if err != nil {
+			return err
+		}
+		names = append(names, owned...)
+	}
+	slices.Sort(names)
+	return reply(w, http.StatusOK, orEmpty(slices.Compact(names)))
+}
+
+type channelCount struct {
+	Channel int `json:"channel"`
+	Good    int `json:"good"`
+	Damaged int `json:"damaged"`
+}
+
+// channelCache spares the archive a scan for every open page.
+type channelCache struct {
+	mu     sync.Mutex
+	made   time.Time
+	counts []channelCount
+}
+
+func (s *Server) channelActivity(w http.ResponseWriter, r *http.Request) error {
+	counts, err := s.channels.get(r, s.Archive)
+	if err != nil {
+		return err
+	}
+	if userOf(r).GoodOnly {
+		counts = slices.DeleteFunc(orEmpty(counts), func(c channelCount) bool { return c.Good == 0 })
+		for i := range counts {
+			counts[i].Damaged = 0
+		}
+	}
+	return reply(w, http.StatusOK, counts)
+}
+
+func (c *channelCache) get(r *http.Request, a *archive.Archive) ([]channelCount, error) {
+	const freshFor = 5 * time.Second
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Since(c.made) < freshFor {
+		return c.counts, nil
+	}
+	byChannel := map[int]channelCount{}
+	lastHour := archive.Selection{Kinds: archive.GOES, Received: archive.Span{Since: time.Now().Add(-time.Hour)}}
+	err := a.Each(r.Context(), lastHour, func(r *archive.Record) archive.Step {
+		if h := r.Header(); !h.Code().IsStatus() {
+			count := byChannel[h.Channel()]
+			if count.Channel = h.Channel(); h.Code() == dcp.Good {
+				count.Good++
+			} else {
+				count.Damaged++
+			}
+			byChannel[count.Channel] = count
+		}
+		return archive.Take
+	})
+	if err == nil {
+		c.made = time.Now()
+		c.counts = orEmpty(slices.SortedFunc(maps.Values(byChannel), func(a, b channelCount) int { return a.Channel - b.Channel }))
+	}
+	return c.counts, err
+}

@@ -1,0 +1,145 @@
+// Package web serves the operator's page, the JSON interface that openapi.yaml
+// describes, /health and /metrics. It is exported only for wiring.
+package web
+
+import (
+	"embed"
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"log/slog"
+	"net/http"
+	"sync/atomic"
+
+	"downlink/archive"
+	"downlink/archive/turn"
+	"downlink/dds/core/budget"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
+	"downlink/dds/site/accounts"
+	"downlink/dds/site/netlist"
+)
+
+//go:embed page openapi.yaml
+var assets embed.FS
+
+// Config holds the parts of a Server.
+type Config struct {
+	Archive  *archive.Archive
+	Accounts *accounts.Store
+	Lists    *netlist.Store
+	Events   *health.Events
+	Outages  *health.Outages
+	Snapshot func() health.Snapshot
+	Log      *slog.Logger
+}
+
+// A Server answers the requests of any number of listeners.
+type Server struct {
+	Config
+	allowed  atomic.Pointer[listener.AllowList]
+	handler  http.Handler
+	sessions sessions
+	channels channelCache
+	encoders *turn.Queue
+}
+
+// New returns a Server that lets nobody in without a password until SetAllowed.
+func New(config Config) *Server {
+	s := &Server{Config: config, encoders: turn.NewQueue(turn.Processors())}
+	s.SetAllowed(listener.AllowList{})
+	mux := http.NewServeMux()
+	for path, handle := range s.routes() {
+		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
+			if err := handle(w, r); err != nil {
+				s.fail(w, r, err)
+			}
+		})
+	}
+	page, err := fs.Sub(assets, "page")
+	if err != nil {
+		panic(err) // the folder is embedded above
+	}
+	mux.Handle("GET /", http.FileServerFS(page))
+	s.handler = s.guard(mux)
+	return s
+}
+
+func (s *Server) routes() map[string]route {
+	metrics := s.metricsHandler()
+	return map[string]route{
+		"/dds/data/query":          s.query,
+		"/dds/data/next":           s.next,
+		"/dds/data/stream":         s.stream,
+		"/dds/sources":             inTurn(s.sources),
+		"/dds/lists":               inTurn(s.lists),
+		"/dds/channels":            s.channelActivity,
+		"/dds/platforms/{address}": s.platform,
+		"/dds/status":              inTurn(s.status),
+		"/health":                  inTurn(s.health),
+		"/metrics":                 inTurn(func(w http.ResponseWriter, r *http.Request) error { metrics.ServeHTTP(w, r); return nil }),
+		"/openapi.yaml": func(w http.ResponseWriter, r *http.Request) error {
+			w.Header().Set("Content-Type", "application/yaml")
+			http.ServeFileFS(w, r, assets, "openapi.yaml")
+			return nil
+		},
+	}
+}
+
+// SetAllowed says who needs no password. The listeners must admit anyone, who may have one.
+func (s *Server) SetAllowed(list listener.AllowList) { s.allowed.Store(&list) }
+
+// A refusal is an error that is the client's to mend.
+type refusal struct {
+	status int
+	error
+}
+
+func badRequest(err error) error {
+	if errors.Is(err, budget.ErrBusy) {
+		return err
+	}
+	return refusal{http.StatusBadRequest, err}
+}
+
+// errAbort means that a reply has begun and cannot be finished.
+var errAbort = errors.New("reply cut short")
+
+type problem struct {
+	Error string `json:"error"`
+}
+
+func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
+	refused, isRefusal := errors.AsType[refusal](err)
+	switch {
+	case isRefusal:
+	case errors.Is(err, budget.ErrBusy):
+		refused.status = http.StatusServiceUnavailable
+		w.Header().Set("Retry-After", "10")
+	default:
+		refused.status = http.StatusServiceUnavailable
+		if r.Context().Err() == nil {
+			s.Log.Warn("an HTTP request failed", "path", r.URL.Path, "error", err)
+		}
+	}
+	if errors.Is(err, errAbort) {
+		panic(http.ErrAbortHandler) // so that the client cannot take a part for the whole
+	}
+	w.Header().Del("Content-Disposition")
+	w.Header().Del(cursorHeader)
+	_ = reply(w, refused.status, problem{err.Error()}) // a problem always encodes
+}
+
+func reply[T any](w http.ResponseWriter, status int, value T) error {
+	body, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(body, '\n')) // a client that has gone needs no error
+	return nil
+}
+
+// orEmpty keeps a list from being encoded as null.
+func orEmpty[T any](list []T) []T { return append(make([]T, 0, len(list)), list...) }

@@ -1,0 +1,75 @@
+package accounts
+
+import (
+	"context"
+	"maps"
+	"net/netip"
+	"sync"
+	"time"
+
+	"downlink/dds/core/retry"
+)
+
+// An address may fail freeFailures times in a burst, and from then on once in each failureCost.
+// A job with an old password that retries now and then therefore never slows its neighbours.
+const (
+	freeFailures = 10
+	failureCost  = 2 * time.Second
+	maxWait      = 20 * time.Second // stock clients give up after 30 s
+	maxDebtors   = 4096
+)
+
+// A throttle slows down the addresses whose log-ins keep failing.
+type throttle struct {
+	mu     sync.Mutex
+	paidAt map[netip.Prefix]time.Time // when each address's failures will have been forgotten
+}
+
+// attempt runs check once it is the turn of addr. Right passwords wait too: otherwise
+// the want of a quick answer would tell a guesser all that it needs.
+func (t *throttle) attempt(ctx context.Context, addr netip.Addr, check func() error) error {
+	debtor := debtorOf(addr)
+	wait := t.charge(debtor, failureCost) - freeFailures*failureCost
+	if wait > maxWait {
+		t.charge(debtor, -failureCost)
+		return ErrTooManyFailures
+	}
+	if wait > 0 && !retry.Sleep(ctx, wait) {
+		return ctx.Err()
+	}
+	err := check()
+	if err == nil {
+		t.charge(debtor, -failureCost)
+	}
+	return err
+}
+
+// debtorOf counts a whole IPv6 subnet as one, since a host can take any address in it.
+func debtorOf(addr netip.Addr) netip.Prefix {
+	addr = addr.Unmap()
+	prefix, _ := addr.Prefix(min(addr.BitLen(), 64)) // the length is in range
+	return prefix
+}
+
+// charge adds cost to a debt and returns the total.
+func (t *throttle) charge(debtor netip.Prefix, cost time.Duration) time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	debt := max(t.paidAt[debtor].Sub(now), 0) + cost
+	delete(t.paidAt, debtor)
+	if debt > 0 {
+		makeRoom(t.paidAt, maxDebtors, func(paidAt time.Time) bool { return paidAt.Before(now) })
+		t.paidAt[debtor] = now.Add(debt)
+	}
+	return debt
+}
+
+// makeRoom keeps m below limit by dropping stale entries and, if that frees too little, arbitrary ones.
+func makeRoom[K comparable, V any](m map[K]V, limit int, stale func(V) bool) {
+	if len(m) < limit {
+		return
+	}
+	maps.DeleteFunc(m, func(_ K, v V) bool { return stale(v) })
+	maps.DeleteFunc(m, func(K, V) bool { return len(m) > limit-limit/8 })
+}

@@ -1,0 +1,136 @@
+package formats
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+
+	"downlink/archive/dcp"
+	"downlink/drivers"
+	"downlink/drivers/feed/hrit"
+)
+
+// detectWindow is how much of a stream is looked at. It holds the longest
+// message.
+const detectWindow = 128 << 10
+
+// Detect returns the format that head, the start of a stream, is in. ok is
+// false if it is in none.
+//
+// Each decoder is tried, and of those that find a message the one that skips
+// the least wins. That ranks an outer format above one that it carries or quotes.
+func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
+	var least uint64
+	var damagedHeader bool
+	// Header comes last, to lose a tie: the others carry headers too.
+	for _, f := range []Format{DAMSNT, DOMSAT, HRIT, NOAAPORT, Iridium, Header} {
+		found, counts := try(f, head, options)
+		if found && (!ok || counts.SkippedBytes < least) {
+			format, ok, least = f, true, counts.SkippedBytes
+		}
+		damagedHeader = f == Header && options.Saved && counts.Damaged > 0
+		if ok && least == 0 {
+			break
+		}
+	}
+	// With no whole message, the opening may still tell, and the decoder can
+	// then say what is wrong.
+	_, notHeader := dcp.ParseHeader(head)
+	switch {
+	case ok:
+		return format, true
+	case bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)), bytes.HasPrefix(head, []byte(dcp.DAMSNTStart)):
+		return DAMSNT, true
+	case notHeader == nil, damagedHeader, bytes.Contains(head, []byte("//START")):
+		return Header, true
+	}
+	return "", false
+}
+
+// try reports whether head holds format f, and what f cannot account for.
+func try(f Format, head []byte, options drivers.Options) (found bool, counts drivers.Counts) {
+	decoder := f.NewDecoder(bytes.NewReader(head), options)
+	for {
+		if _, err := decoder.Next(); err == nil {
+			found = true
+		} else if !drivers.Resumable(err) {
+			return found || f == HRIT && hrit.Detect(head), decoder.Counts()
+		}
+	}
+}
+
+// A detector holds the start of a stream back until it can tell the format,
+// then replays it to that format's decoder.
+type detector struct {
+	reader  io.Reader
+	options drivers.Options
+	head    []byte
+	holes   []int // offsets in head
+	played  int
+	end     error
+	decoder drivers.Decoder
+}
+
+func (d *detector) Counts() drivers.Counts {
+	if d.decoder == nil {
+		return drivers.Counts{}
+	}
+	return d.decoder.Counts()
+}
+
+func (d *detector) Next() (dcp.Message, error) {
+	if d.decoder == nil {
+		if err := d.detect(); err != nil {
+			return dcp.Message{}, err
+		}
+	}
+	return d.decoder.Next()
+}
+
+func (d *detector) detect() error {
+	for len(d.head) < detectWindow && d.end == nil {
+		d.head = slices.Grow(d.head, 4096)
+		n, err := d.reader.Read(d.head[len(d.head):cap(d.head)])
+		d.head = d.head[:len(d.head)+n]
+		switch {
+		case errors.Is(err, drivers.ErrPending):
+			return err
+		case errors.Is(err, drivers.ErrHole):
+			d.holes = append(d.holes, len(d.head))
+		default:
+			d.end = err
+		}
+	}
+	format, ok := Detect(d.head, d.options)
+	switch {
+	case ok:
+		d.decoder = format.NewDecoder(d, d.options)
+		return nil
+	case d.end != nil && (len(d.head) == 0 || !errors.Is(d.end, io.EOF)):
+		return d.end
+	}
+	d.head, d.end = nil, drivers.ErrUnrecognised
+	return d.end
+}
+
+// Read gives the decoder what was held back, then the rest of the stream.
+func (d *detector) Read(p []byte) (int, error) {
+	stop := len(d.head)
+	if len(d.holes) > 0 {
+		if stop = d.holes[0]; stop == d.played {
+			d.holes = d.holes[1:]
+			return 0, drivers.ErrHole
+		}
+	}
+	if d.played < stop {
+		n := copy(p, d.head[d.played:stop])
+		d.played += n
+		return n, nil
+	}
+	d.head = nil
+	if d.end != nil {
+		return 0, d.end
+	}
+	return d.reader.Read(p)
+}

@@ -1,0 +1,127 @@
+package formats_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"downlink/archive/dcp"
+	"downlink/archive/dcp/dcptest"
+	"downlink/drivers"
+	dt "downlink/drivers/driverstest"
+	"downlink/drivers/feed/formats"
+)
+
+func read(t *testing.T, content []byte) (got dt.Result, damage error) {
+	t.Helper()
+	file, err := formats.Open("upload", bytes.NewReader(content), drivers.Options{})
+	if err != nil {
+		return dt.Result{Err: err}, nil
+	}
+	return dt.ReadAll(file), file.Damage()
+}
+
+func zip(t *testing.T, content []byte) []byte {
+	var zipped bytes.Buffer
+	w := gzip.NewWriter(&zipped)
+	if _, err := w.Write(content); errors.Join(err, w.Close()) != nil {
+		t.Fatal("cannot compress")
+	}
+	return zipped.Bytes()
+}
+
+func TestRealFiles(t *testing.T) {
+	samples := append([]dt.Sample{
+		{Name: "samples/hrit-dcs/pH-19137211100-A.lrit", Messages: 31, Digest: "6f9d3c231cb165f1"},
+		{Name: "samples/vcdu/gk2a-lrit.vcdu", Digest: dcptest.Digest(nil)},
+	}, dt.Samples...)
+	for _, sample := range samples {
+		got, damage := read(t, dcptest.ReadShared(t, sample.Name))
+		if digest := dcptest.Digest(dt.Data(got.Messages...)); len(got.Messages) != sample.Messages || digest != sample.Digest || got.Err != nil || damage != nil {
+			t.Errorf("%d messages, digest %s, %v, %v; want %+v", len(got.Messages), digest, got.Err, damage, sample)
+		}
+	}
+	if got, _ := read(t, dcptest.ReadShared(t, "samples/noaaport/SRMN70_KWAL_050300___70996")); len(got.Messages) != 1 {
+		t.Errorf("a stored bulletin gives %d messages, %v", len(got.Messages), got.Err)
+	}
+}
+
+func TestEachFormatIsDetected(t *testing.T) {
+	for _, count := range []int{1, 600} { // less than detection looks at, and more
+		msgs := dt.Messages(1, count)
+		files := dt.LRITFiles(msgs)
+		for name, frames := range map[string][][]byte{
+			"damsnt": dt.DAMSNT(msgs), "header": dt.Header(msgs), "domsat": dt.DOMSAT(msgs), "noaaport": dt.NOAAPORT(msgs),
+			"iridium": dt.Iridium(msgs), "lrit": files, "vcdu": dt.VCDUs(32, files...), "cadu": dt.CADUs(dt.VCDUs(32, files...)),
+		} {
+			got, damage := read(t, slices.Concat(frames...))
+			if len(got.Messages) != count || got.Counts != (drivers.Counts{}) || got.Err != nil || damage != nil {
+				t.Errorf("%s: %d messages, %+v, %v, %v; want %d", name, len(got.Messages), got.Counts, got.Err, damage, count)
+			}
+		}
+	}
+}
+
+func TestQuotedFormatDoesNotMislead(t *testing.T) {
+	inner := dt.Messages(1, 3)
+	for _, frames := range [][][]byte{dt.DAMSNT(inner), dt.Header(inner), dt.DOMSAT(inner), dt.LRITFiles(inner)} {
+		outer := dt.Messages(2, 1)
+		outer[0].Body, outer[0].Flags = slices.Concat(frames...), dcp.Binary
+		outer[0].Header.SetLength(len(outer[0].Body))
+		for _, wire := range [][]byte{dt.DAMSNT(outer)[0], dt.Header(outer)[0]} {
+			if got, _ := read(t, wire); len(got.Messages) != 1 || !bytes.Equal(got.Messages[0].Body, outer[0].Body) {
+				t.Errorf("%.60q gives %d messages; want the outer one", wire, len(got.Messages))
+			}
+		}
+	}
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	clean := dt.Data(dt.Messages(1, 5)...)
+	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(clean)
+	for name, content := range map[string][]byte{
+		"gzip": zip(t, clean), "UTF-16": wide, "BOM and title": slices.Concat([]byte("\uFEFFMy gauges\r\n\r\n"), clean, []byte("\r\n\r\n")),
+	} {
+		if got, damage := read(t, content); !bytes.Equal(dt.Data(got.Messages...), clean) || got.Err != nil || damage != nil {
+			t.Errorf("%s: %d messages, %v, %v", name, len(got.Messages), got.Err, damage)
+		}
+	}
+}
+
+func TestBadFilesAreTold(t *testing.T) {
+	frames := dt.DAMSNT(dt.Messages(1, 3))
+	whole := slices.Concat(frames...)
+	zipped := zip(t, whole)
+	tests := []struct {
+		name     string
+		content  []byte
+		messages int
+		err      error
+		damaged  bool
+	}{
+		{"empty", nil, 0, nil, false},
+		{"prose", []byte("Dear Sir, the river has risen."), 0, drivers.ErrUnrecognised, false},
+		{"cut short", whole[:len(whole)-70], 2, io.ErrUnexpectedEOF, true},
+		{"cut in its only message", whole[:60], 0, io.ErrUnexpectedEOF, true},
+		{"line ends changed", []byte("//START\nCE34429210237170454G45+1NN049EXE00004a\nb\n//END\n"), 1, nil, false},
+		{"line ends changed past repair", []byte("//START\nCE34429210237170454G45+1NN049EXE00006a\nb\nc\n//END\n"), 0, nil, true},
+		{"its only message replaced", []byte("\x01CE34429210237170454G45+1NN049EXE00002a\uFFFD\x02"), 0, nil, true},
+		{"gzip cut short", zipped[:len(zipped)-4], 3, io.ErrUnexpectedEOF, false},
+		{"damaged in the middle", slices.Concat(frames[0], frames[1][:30], frames[2]), 2, nil, true},
+	}
+	for _, tt := range tests {
+		got, damage := read(t, tt.content)
+		if len(got.Messages) != tt.messages || !errors.Is(got.Err, tt.err) || errors.Is(damage, formats.ErrDamaged) != tt.damaged {
+			t.Errorf("%s: %d messages, %v, %v; want %d, %v, damage %t", tt.name, len(got.Messages), got.Err, damage, tt.messages, tt.err, tt.damaged)
+		}
+		if got.Err != nil && !strings.HasPrefix(got.Err.Error(), "upload") {
+			t.Errorf("%s: %q does not name the file", tt.name, got.Err)
+		}
+	}
+}
