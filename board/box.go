@@ -1,31 +1,40 @@
-// Package board puts the box together: it opens the data directory, runs the
-// inputs and the servers that the configuration names, and keeps their health.
-// It is exported only for wiring.
+// Package board puts the box together: it opens the data directory, and runs the services that
+// the configuration names. It is exported only for wiring.
 package board
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
-	"slices"
+	"os"
+	"os/signal"
+	"runtime/debug"
 	"sync"
-	"sync/atomic"
+	"syscall"
 	"time"
+
+	"downlink/board/internal/rpc"
 
 	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/board/admin"
 	"downlink/board/config"
 	"downlink/board/input"
+	"downlink/board/monitor"
 	"downlink/dds/core/budget"
 	"downlink/dds/core/health"
-	"downlink/dds/core/listener"
+	"downlink/dds/core/retry"
+	"downlink/dds/core/service"
+	"downlink/dds/core/setting"
 )
+
+// mendEvery is how often a box tries again what has failed, and looks for deleted files.
+const mendEvery = 5 * time.Second
 
 // Options say how to start a box.
 type Options struct {
+	// Config needs no Schema.
 	Config config.Source
 	// FallBack starts with the last good configuration when the file is broken,
 	// and raises an alarm. It is for a box that nobody is standing beside.
@@ -35,121 +44,114 @@ type Options struct {
 
 // A Box is the running service.
 type Box struct {
-	site    *admin.Site
-	source  config.Source
-	log     *slog.Logger
-	started time.Time
-
-	events  health.Events
-	outages *health.Outages
-	clients listener.Table
-	budget  *budget.Budget
-	inputs  *input.Manager
-	cert    certificate
-	monitor monitor
-	// lastHeard is how long after started a message is known to have come.
-	lastHeard atomic.Int64
-
-	// services are configured in this order, and stopped in the reverse.
-	services []service
-	stops    []func()
-
-	configuring sync.Mutex
-	settings    atomic.Pointer[settings]
-	configFault atomic.Pointer[error] // why the file is not what is in force
-
-	portsMu sync.Mutex
-	ports   []health.Server
+	host    host
+	control *rpc.Server
+	// memoryCeiling is the collector's limit as the environment or a flashed box has set it.
+	memoryCeiling int64
+	cancel        context.CancelFunc
+	background    sync.WaitGroup
 }
 
-// A service is a part of the box that follows the configuration.
-type service interface {
-	// configure starts, adjusts or stops the service. After an error it is called
-	// again with the settings that it had before.
-	configure(c *config.Config) error
-	stop()
-}
-
-// A reporter is a service with something to add to the box's health. It is asked
-// from any goroutine, also during configure.
-type reporter interface {
-	report(s *health.Snapshot)
-}
-
-// Start runs a box until Stop. ctx bounds only the wait for the data directory.
-func Start(ctx context.Context, opts Options) (*Box, error) {
-	b := &Box{source: opts.Config, started: time.Now(), budget: budget.New()}
-	b.log = slog.New(b.events.Handler(opts.Log))
-	first, err := b.firstSettings(opts.FallBack)
+// Serve runs a box until ctx ends. SIGHUP makes it read its configuration again.
+func Serve(ctx context.Context, opts Options) error {
+	hangup := make(chan os.Signal, 1)
+	signal.Notify(hangup, syscall.SIGHUP)
+	defer signal.Stop(hangup)
+	b, err := Start(ctx, opts)
 	if err != nil {
+		return err
+	}
+	for {
+		select {
+		case <-hangup:
+			b.host.holder.As("SIGHUP", &b.host).ReloadConfig()
+		case <-ctx.Done():
+			b.host.Log().Info("stopping")
+			return b.Stop()
+		}
+	}
+}
+
+// Start runs a box until Stop. It fails only if the configuration, the data directory or the
+// archive cannot be had: a service that cannot start is an alarm. ctx bounds the wait for the directory.
+func Start(ctx context.Context, opts Options) (*Box, error) {
+	b := &Box{memoryCeiling: debug.SetMemoryLimit(-1)}
+	h := &b.host
+	if err := b.open(ctx, opts); err != nil {
 		return nil, err
 	}
-	if b.site, err = admin.TakeSite(ctx, disk.At(first.Data), b.log); err != nil {
-		return nil, err
+	if b.apply(h.config.Current()) == nil && opts.FallBack {
+		h.config.KeepAsGood()
 	}
-	if err := b.start(first, opts.FallBack); err != nil {
-		return nil, errors.Join(err, b.Stop())
+	b.control = h.holder.Server(h)
+	if err := b.control.Listen(); err != nil {
+		h.Log().Warn("commands cannot reach this service", "error", err)
 	}
-	b.log.Info("ready", "version", admin.Version(), "data", first.Data)
+	ctx, b.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	b.background.Go(func() { h.monitor.Run(ctx, time.Duration(h.config.Current().Silence)) })
+	b.background.Go(func() { b.mend(ctx) })
+	h.Log().Info("ready", "version", admin.Version(), "data", h.Data().Path)
 	return b, nil
 }
 
-func (b *Box) start(first *settings, fallBack bool) (err error) {
-	b.settings.Store(first)
-	audit := startAudit(b) // first, so that every part logs through it
-	if err = b.site.OpenArchive(archive.Options{Size: int64(first.Size), Policy: first.ArchivePolicy()}); err != nil {
+func (b *Box) open(ctx context.Context, opts Options) (err error) {
+	h, started := &b.host, time.Now()
+	log := slog.New(h.events.Handler(opts.Log))
+	opts.Config.Schema = Schema()
+	if h.config, err = config.Open(opts.Config, opts.FallBack, b.apply, log); err != nil {
 		return err
 	}
-	if size := config.Size(b.site.Archive.Stats().Size); first.Size != 0 && size != first.Size {
-		b.log.Warn("the archive keeps the size it was made with; \"downlink resize\" changes it", "size", size)
+	if fault := h.config.Fault(); fault != nil {
+		log.Error("the configuration is not in force", "error", fault)
 	}
-	if b.outages, err = health.OpenOutages(b.site.Dir); errors.Is(err, disk.ErrFormat) {
+	first := h.config.Current()
+	if h.holder, err = admin.Hold(ctx, disk.At(first.Data), log); err != nil {
 		return err
-	} else if err != nil {
-		b.log.Warn("starting a new log of outages", "error", err)
 	}
-	b.monitor.init(b)
-	b.inputs = input.NewManager(b.site.Archive, b.log, b.monitor.poke)
-	b.cert.box = b
-
-	dds, err := newDDS(b)
+	h.archive, err = archive.Open(h.holder.ArchiveDir(), archive.Options{Size: int64(first.Size), Policy: first.ArchivePolicy(), Log: log})
 	if err != nil {
-		return err
+		return errors.Join(err, h.holder.Close())
 	}
-	b.services = slices.Concat([]service{audit, newBudgetService(b.budget), &b.cert, dds}, dataLinkServices(b), webServices(b), beyondServices(b), systemServices(b), []service{feeds{b}, &b.monitor})
-	if err = b.applyFirst(first, fallBack); err != nil {
-		return err
+	if size := setting.Size(h.archive.Stats().Size); first.Size != 0 && size != first.Size {
+		log.Warn(`the archive keeps the size it was made with; "downlink resize" changes it`, "size", size)
 	}
-
-	b.site.Box = b
-	if stop, err := b.site.Listen(); err != nil {
-		b.log.Warn("commands cannot reach this service", "error", err)
-	} else {
-		b.stops = append(b.stops, stop)
-	}
+	h.budget = budget.New()
+	h.inputs = input.NewManager(h.archive, log, h.bell.Ring)
+	h.monitor = &monitor.Monitor{Archive: h.archive, Inputs: h.inputs, Outages: h.Outages(), Bell: &h.bell, Log: log, Started: started}
+	h.runner = service.NewRunner(h, services, service.Shared{Budget: h.budget, Clients: &h.clients, TLS: h.TLS(), Log: log})
 	return nil
 }
+
+func (b *Box) apply(c *config.Config) error {
+	h := &b.host
+	defer h.bell.Ring()
+	h.archive.SetPolicy(c.ArchivePolicy())
+	h.budget.SetMemory(c.MemoryForClients())
+	debug.SetMemoryLimit(min(b.memoryCeiling, h.budget.ProcessMemory()))
+	return h.runner.Apply(&c.Services)
+}
+
+// mend leaves the telling to others: each of these faults is an alarm or has been logged.
+func (b *Box) mend(ctx context.Context) {
+	for retry.Sleep(ctx, mendEvery) {
+		b.host.runner.Retry()
+		_ = b.control.Listen()
+		_ = b.host.archive.CheckFiles()
+	}
+}
+
+// Snapshot returns the box's health.
+func (b *Box) Snapshot() health.Snapshot { return b.host.Snapshot() }
 
 // Stop ends the inputs, then the servers, and flushes the archive.
 func (b *Box) Stop() error {
-	for _, stop := range b.stops {
-		stop()
-	}
-	b.configuring.Lock()
-	defer b.configuring.Unlock()
-	for _, s := range slices.Backward(b.services) {
-		s.stop()
-	}
-	if err := b.site.Close(); err != nil {
+	b.cancel()
+	b.background.Wait()
+	b.control.Close()
+	b.host.runner.Stop()
+	debug.SetMemoryLimit(b.memoryCeiling)
+	if err := errors.Join(b.host.archive.Close(), b.host.holder.Close()); err != nil {
 		return fmt.Errorf("stop: %w", err)
 	}
 	return nil
-}
-
-// Events returns the log after an event's ID.
-func (b *Box) Events(after uint64) []health.Event { return b.events.After(after) }
-
-// Capture records the raw bytes of a running input.
-func (b *Box) Capture(ctx context.Context, name string, w io.Writer, limit int64) (input.Captured, error) {
-	return b.inputs.Capture(ctx, name, w, limit)
 }

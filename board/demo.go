@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/creack/pty"
@@ -41,17 +42,15 @@ func Demo(ctx context.Context, out io.Writer, log slog.Handler) (err error) {
 		return err
 	}
 
-	addresses := demoAddresses()
-	b, err := Start(ctx, Options{Log: log, Config: config.Source{Defaults: func(c *config.Config) {
-		c.Name, c.Data, c.Size, c.Keep = "demo", data, 256<<20, config.DurationOrOff(time.Hour)
-		c.Inputs = []config.Input{config.Input("damsnt+serial://" + port.Name() + "?baud=115200&name=simulated&source=" + simulated.Source)}
-		addresses(c)
-	}}})
+	defaults := append(demoAddresses(),
+		config.Set("name", "demo"), config.Set("data", data), config.Set("size", "256MiB"), config.Set("keep", "1h"),
+		config.Set("input", "damsnt+serial://"+port.Name()+"?baud=115200&name=simulated&source="+simulated.Source))
+	b, err := Start(ctx, Options{Log: log, Config: config.Source{Defaults: defaults}})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, b.Stop()) }()
-	if err := b.site.Accounts.Add(accounts.User{Name: demoUser, NoPassword: true}); err != nil {
+	if err := b.host.holder.As("the demo", &b.host).AddUser(accounts.User{Name: demoUser, NoPassword: true}); err != nil {
 		return err
 	}
 	b.introduceDemo(out, data)
@@ -74,26 +73,28 @@ func Demo(ctx context.Context, out io.Writer, log slog.Handler) (err error) {
 
 // demoAddresses puts every server on loopback: on its usual port or, where that is
 // taken, on any.
-func demoAddresses() func(*config.Config) {
-	free := func(port string) config.Address {
-		l, err := net.Listen("tcp", "127.0.0.1:"+port)
-		if err != nil {
-			return "127.0.0.1:0"
+func demoAddresses() (edits []config.Edit) {
+	for _, info := range Schema() {
+		for _, port := range info.Ports {
+			if port.Usual == "" {
+				continue
+			}
+			address := "127.0.0.1:" + port.Usual
+			if l, err := net.Listen("tcp", address); err == nil {
+				l.Close()
+			} else {
+				address = "127.0.0.1:0"
+			}
+			edits = append(edits, config.Set(port.Key, address))
 		}
-		defer l.Close()
-		return config.Address(l.Addr().String())
 	}
-	dds, dataLink, web, damsNT := free("16003"), free("16000"), free("8080"), free("17010")
-	dcap, dodwan, dodwanWS := free("22125"), free("8030"), free("8025")
-	return func(c *config.Config) {
-		c.DDS, c.DataLink, c.HTTP, c.DAMSNT = dds, dataLink, web, damsNT
-		c.DCAP, c.DoDWAN, c.DoDWANWS, c.DX = dcap, dodwan, dodwanWS, "127.0.0.1:0"
-	}
+	return edits
 }
 
 func (b *Box) introduceDemo(out io.Writer, data string) {
 	program := os.Args[0]
 	fmt.Fprintf(out, "Downlink demo: every message is SIMULATED, and all is discarded on Ctrl-C.\n\n")
+	var further []string
 	for _, server := range b.Snapshot().Servers {
 		switch server.Protocol {
 		case "dds":
@@ -101,8 +102,9 @@ func (b *Box) introduceDemo(out io.Writer, data string) {
 		case "http":
 			fmt.Fprintf(out, "  Web page         http://%s/\n", server.Address)
 		default:
-			fmt.Fprintf(out, "  %-16s %s\n", server.Protocol, server.Address)
+			further = append(further, server.Protocol+" "+server.Address)
 		}
 	}
-	fmt.Fprintf(out, "  Console          %s console --data %s\n\nThe front panel, and the messages held:\n", program, data)
+	fmt.Fprintf(out, "  Console          %s console --data %s\n\n", program, data)
+	fmt.Fprintf(out, "Also served: %s\n\nThe front panel, and the messages held:\n", strings.Join(further, ", "))
 }

@@ -1,5 +1,6 @@
-// Package config reads a box's settings from TOML. It is exported only for
-// wiring; the keys, which docs/configuration.md lists, stay compatible.
+// Package config reads a box's settings from TOML, and keeps those in force. It knows the keys
+// of the box as a whole; each service brings its own. It is exported only for wiring, but the
+// keys stay compatible.
 package config
 
 import (
@@ -9,8 +10,9 @@ import (
 	"time"
 
 	"downlink/archive"
-	"downlink/board/monitor/panel"
-	"downlink/dds/core/listener"
+	"downlink/dds/core/budget"
+	"downlink/dds/core/service"
+	"downlink/dds/core/setting"
 )
 
 // DefaultData is the data directory when none is named.
@@ -29,131 +31,79 @@ type Config struct {
 	Name   string `toml:"name"`
 	Data   string `toml:"data"`
 
-	Size  Size          `toml:"size"`
-	Flush Duration      `toml:"flush"`
-	Keep  DurationOrOff `toml:"keep"`
-
-	Inputs List[Input] `toml:"input"`
+	Size  setting.Size          `toml:"size"`
+	Flush setting.Duration      `toml:"flush"`
+	Keep  setting.DurationOrOff `toml:"keep"`
 	// Silence is how long all inputs may be silent before clients are told.
-	Silence DurationOrOff `toml:"silence"`
-
-	DDS         Address `toml:"dds"`
-	DDSTLS      Address `toml:"dds-tls"`
-	DataLink    Address `toml:"datalink"`
-	DataLinkTLS Address `toml:"datalink-tls"`
-	HTTP        Address `toml:"http"`
-	HTTPS       Address `toml:"https"`
-	DAMSNT      Address `toml:"damsnt"`
-	DCAP        Address `toml:"dcap"`
-	DoDWAN      Address `toml:"dodwan"`
-	DoDWANWS    Address `toml:"dodwan-ws"`
-	DX          Address `toml:"dx"`
+	Silence setting.DurationOrOff `toml:"silence"`
 
 	// ClientMemory is zero unless it is set; see MemoryForClients.
-	ClientMemory Size `toml:"client-memory"`
+	ClientMemory setting.Size  `toml:"client-memory"`
+	Allow        setting.Allow `toml:"allow"`
 
-	Logins []Login    `toml:"login"`
-	Allow  Allow      `toml:"allow"`
-	TLS    TLS        `toml:"tls"`
-	Server Servers    `toml:"server"`
-	LEDs   panel.Pins `toml:"leds"`
-
-	Watch   Watch   `toml:"watch"`
-	Fleet   Fleet   `toml:"fleet"`
-	Forward Forward `toml:"forward"`
-	System  System  `toml:"system"`
+	Services service.Values
 }
 
-// Allow says who may use the protocols that have no log-in.
-type Allow struct {
-	Read  AllowList `toml:"read"`
-	Write AllowList `toml:"write"`
-}
-
-// TLS names a certificate to use in place of the box's own.
-type TLS struct {
-	Certificate string `toml:"certificate"`
-	Key         string `toml:"key"`
-}
-
-// Servers holds what each protocol needs besides its address.
-type Servers struct {
-	DDS      DDS      `toml:"dds"`
-	DataLink DataLink `toml:"datalink"`
-	DAMSNT   Port     `toml:"damsnt"`
-	HTTP     Port     `toml:"http"`
-	DCAP     DCAP     `toml:"dcap"`
-	DoDWAN   DoDWAN   `toml:"dodwan"`
-}
-
-// A Port holds the settings that every protocol has. What is left out is
-// taken from Allow, or from the protocol's own defaults.
-type Port struct {
-	Read       AllowList `toml:"read"`
-	Write      AllowList `toml:"write"`
-	MaxClients Count     `toml:"max-clients"`
-}
-
-// Over returns a protocol's default policy with p's settings in force.
-func (p Port) Over(policy listener.Policy) listener.Policy {
-	policy.Read, policy.Write = p.Read.or(policy.Read), p.Write.or(policy.Write)
-	if p.MaxClients != 0 {
-		policy.MaxConns = int(p.MaxClients)
-	}
-	return policy
-}
-
-// Policy returns the policy of a protocol that has no log-in, given its defaults.
-func (c *Config) Policy(p Port, defaults listener.Policy) listener.Policy {
-	return p.Over(Port{Read: c.Allow.Read, Write: c.Allow.Write}.Over(defaults))
-}
-
-// DDS holds the settings of the DDS server.
-type DDS struct {
-	Port
-	RequireTLS    Switch   `toml:"require-tls"`
-	RequireSHA256 Switch   `toml:"require-sha256"`
-	Idle          Duration `toml:"idle"`
-}
-
-// Default returns the settings of a box with no configuration.
-func Default() Config {
+// DefaultName returns what a box calls itself unless it is told.
+func DefaultName() string {
 	name, _ := os.Hostname() // a box without one is just "downlink"
 	if name == "" || name == "(none)" {
-		name = "downlink"
+		return "downlink"
 	}
-	return Config{
-		Format: Format, Name: name, Data: DefaultData,
-		Flush: Duration(archive.DefaultFlush), Keep: DurationOrOff(archive.DefaultKeep), Silence: DurationOrOff(90 * time.Second),
-		DDS: ":16003", DataLink: ":16000", HTTP: ":8080",
-		Watch: Watch{Grace: Duration(5 * time.Minute), Fade: 4},
-	}
+	return name
 }
+
+// Of returns the settings of the service whose type they are.
+func Of[S any](c *Config) S { return service.SettingsOf[S](&c.Services) }
 
 // check finds the faults that lie between keys.
 func (c *Config) check() error {
-	const maxName = 64
+	const maxName, minClientMemory = 64, 8 << 20
 	switch {
 	case c.Name == "" || len(c.Name) > maxName:
 		return fmt.Errorf("name: must have 1 to %d bytes", maxName)
 	case c.Data == "":
 		return errors.New("data: names no directory")
-	case (c.TLS.Certificate == "") != (c.TLS.Key == ""):
-		return errors.New("tls: certificate and key go together")
 	case time.Duration(c.Flush) > time.Hour:
 		return errors.New("flush: is over the limit of 1h")
+	case c.ClientMemory != 0 && c.ClientMemory < minClientMemory:
+		return errors.New("client-memory: must be at least 8MiB")
 	}
-	return errors.Join(c.checkInputs(), c.checkClientMemory(), c.Server.DataLink.check(), c.Watch.check(), c.checkFleet(), c.Forward.check(), c.System.check())
+	return nil
 }
 
 // ArchivePolicy returns the archive's share of the settings.
 func (c *Config) ArchivePolicy() archive.Policy {
-	policy := archive.Policy{
-		Flush: time.Duration(c.Flush), FlushEach: c.Flush == 0, Keep: time.Duration(c.Keep),
-		ClientStreams: int(c.Server.DataLink.MaxStreams),
-	}
+	policy := archive.Policy{Flush: time.Duration(c.Flush), FlushEach: c.Flush == 0, Keep: time.Duration(c.Keep)}
 	if c.Keep == 0 {
 		policy.Keep = -1
 	}
+	for _, own := range c.Services.Settings {
+		if writer, ok := own.(interface{ ClientStreams() int }); ok {
+			policy.ClientStreams += writer.ClientStreams()
+		}
+	}
 	return policy
 }
+
+// MemoryForClients returns what the budget allows for connections and searches. Unless the
+// configuration says otherwise, it grows to hold every connection that max-clients asks for.
+func (c *Config) MemoryForClients() int64 {
+	if c.ClientMemory != 0 {
+		return int64(c.ClientMemory)
+	}
+	const leastDefault = 500 // connections on a port
+	memory := int64(budget.DefaultMemory)
+	for _, own := range c.Services.Settings {
+		if server, ok := own.(interface{ Clients() int }); ok {
+			memory += int64(max(server.Clients()-leastDefault, 0)) * (budget.ConnMemory + budget.TLSMemory)
+		}
+	}
+	return memory
+}
+
+// A Size is a number of bytes as the configuration writes it, for flags that read the same.
+type Size = setting.Size
+
+// ParseBytes reads a number with a unit, whether or not it suits an archive.
+func ParseBytes(text string) (int64, error) { return setting.ParseBytes(text) }

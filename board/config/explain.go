@@ -11,9 +11,9 @@ import (
 	"github.com/BurntSushi/toml"
 )
 
-// CheckSyntax returns nil if text is TOML. Its error quotes no value: the library's does, and
+// checkSyntax returns nil if text is TOML. Its error quotes no value: the library's does, and
 // on a line that cannot be read there is no telling whether the value is a secret.
-func CheckSyntax(text []byte) error {
+func (k keys) checkSyntax(text []byte) error {
 	_, err := toml.Decode(string(text), &struct{}{})
 	if err == nil {
 		return nil
@@ -27,7 +27,7 @@ func CheckSyntax(text []byte) error {
 		line = lines[bad.Position.Line-1]
 	}
 	cause := syntaxCause(bad.Message, line)
-	if _, known := allKeys[strings.ToLower(bad.LastKey)]; known {
+	if _, known := k[strings.ToLower(bad.LastKey)]; known {
 		cause = bad.LastKey + ": " + cause
 	}
 	return fmt.Errorf("line %d: %s", bad.Position.Line, cause)
@@ -61,23 +61,24 @@ func syntaxCause(message, line string) string {
 }
 
 // explainUnknown names the key that was likely meant.
-func explainUnknown(key toml.Key) string {
+func (k keys) explainUnknown(key toml.Key) string {
 	letters := strings.NewReplacer("-", "", "_", "")
 	plain := func(name string) string { return strings.TrimSuffix(letters.Replace(strings.ToLower(name)), "s") }
 	text := fmt.Sprintf("unknown key %q", key.String())
-	for _, known := range slices.Sorted(maps.Keys(allKeys)) {
+	for _, known := range slices.Sorted(maps.Keys(k)) {
 		if plain(known) == plain(key.String()) {
 			return fmt.Sprintf("%s; it is spelled %q", text, known)
 		}
 	}
-	if _, isAtTop := allKeys[strings.ToLower(key[len(key)-1])]; isAtTop && len(key) > 1 {
+	if _, isAtTop := k[strings.ToLower(key[len(key)-1])]; isAtTop && len(key) > 1 {
 		return text + "; move it above the first [table]"
 	}
 	return text
 }
 
-// lineOf finds where a key is first set, which the decoder does not tell: on the
-// last line with its name before which it is still unknown.
+// lineOf returns the line that sets a key, which the decoder does not tell. The key's name may
+// also stand in comments and other tables. So for each line that has the name, it decodes the
+// text above: once that has the key, the line found before is the one.
 func lineOf(text []byte, key toml.Key) (found int) {
 	offset := 0
 	for i, line := range bytes.SplitAfter(text, []byte("\n")) {

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"regexp"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"downlink/archive/disk"
+	"downlink/dds/core/setting"
 )
 
 // MaxFile is the most bytes in a configuration.
@@ -28,40 +30,38 @@ func Clean(text []byte) []byte {
 // oneLogin is the heading of a list of log-ins, written as that of a table.
 var oneLogin = regexp.MustCompile(`(?im)^[ \t]*\[[ \t]*login[ \t]*\]`)
 
-// parse reads a configuration over base. An error names the file, the line and the key,
-// and holds no secret.
-func parse(name string, text []byte, base Config) (Config, error) {
+// decode reads a file into target. An error names the file, the line and the key, and holds no secret.
+func (k keys) decode(name string, text []byte, target reflect.Value) error {
 	if len(text) > MaxFile {
-		return base, fmt.Errorf("%s: is over the limit of %v", name, Size(MaxFile))
+		return fmt.Errorf("%s: is over the limit of %v", name, setting.Size(MaxFile))
 	}
 	text = oneLogin.ReplaceAll(Clean(text), []byte("[[login]]"))
-	if err := CheckSyntax(text); err != nil {
-		return base, fmt.Errorf("%s %w", name, err)
+	if err := k.checkSyntax(text); err != nil {
+		return fmt.Errorf("%s %w", name, err)
 	}
 	var version struct {
 		Format int `toml:"format"`
 	}
 	if toml.Unmarshal(text, &version) == nil && version.Format > Format {
-		return base, disk.NewerFormat(name, version.Format, Format)
+		return disk.NewerFormat(name, version.Format, Format)
 	}
-	c := base
-	meta, err := toml.Decode(string(text), &c)
+	meta, err := toml.Decode(string(text), target.Interface())
 	if bad, ok := errors.AsType[toml.ParseError](err); ok {
-		return base, fmt.Errorf("%s line %d: %s", name, bad.Position.Line, hideInURLs(strings.TrimPrefix(bad.LastKey+": "+bad.Message, ": ")))
+		return fmt.Errorf("%s line %d: %s", name, bad.Position.Line, hideInURLs(strings.TrimPrefix(bad.LastKey+": "+bad.Message, ": ")))
 	} else if err != nil {
-		return base, fmt.Errorf("%s %s", name, strings.TrimPrefix(err.Error(), "toml: "))
+		return fmt.Errorf("%s %s", name, strings.TrimPrefix(err.Error(), "toml: "))
 	}
 	if unknown := meta.Undecoded(); len(unknown) > 0 {
-		return base, fmt.Errorf("%s line %d: %s", name, lineOf(text, unknown[0]), explainUnknown(unknown[0]))
+		return fmt.Errorf("%s line %d: %s", name, lineOf(text, unknown[0]), k.explainUnknown(unknown[0]))
 	}
 	// Keys are read in any case, and the library would pick one of two spellings by chance.
 	spellings := map[string]string{}
 	for _, key := range meta.Keys() {
 		spelled := key.String()
 		if other, ok := spellings[strings.ToLower(spelled)]; ok && other != spelled && meta.Type(key...) != "Hash" && !strings.EqualFold(key[0], "login") {
-			return base, fmt.Errorf("%s line %d: %s: is set twice", name, lineOf(text, key), spelled)
+			return fmt.Errorf("%s line %d: %s: is set twice", name, lineOf(text, key), spelled)
 		}
 		spellings[strings.ToLower(spelled)] = spelled
 	}
-	return c, nil
+	return nil
 }

@@ -12,45 +12,37 @@ import (
 
 // A Source says where a box's settings come from.
 type Source struct {
+	Schema Schema
 	// Path is the file. If it is empty, FileName in the data directory is read if it exists.
 	Path string
-	// Defaults, if set, adjusts Default before the file is read, as a board profile does.
-	Defaults func(*Config)
-	// Flags, if set, overrides the file.
-	Flags func(*Config)
-}
-
-func (s Source) base() Config {
-	c := Default()
-	if s.Defaults != nil {
-		s.Defaults(&c)
-	}
-	return c
+	// Defaults lie beneath the file, as a board's do. Flags override it.
+	Defaults, Flags []Edit
 }
 
 // Parse returns the checked settings that a file with this text would give.
-func (s Source) Parse(name string, text []byte) (Config, error) {
-	c, err := parse(name, text, s.base())
+func (s Source) Parse(name string, text []byte) (*Config, error) {
+	c, err := s.decode(name, text)
 	if err != nil {
-		return c, err
+		return nil, err
 	}
-	if s.Flags != nil {
-		s.Flags(&c)
+	err = s.Schema.check(c)
+	if err != nil && len(text) > 0 {
+		err = fmt.Errorf("%s: %w", name, err)
 	}
-	if err := c.check(); err != nil && len(text) > 0 {
-		return c, fmt.Errorf("%s: %w", name, err)
-	} else if err != nil {
-		return c, err
-	}
-	return c, nil
+	return c, err
+}
+
+func (s Source) decode(name string, text []byte) (*Config, error) {
+	c, top := s.Schema.defaults()
+	target := top.target()
+	err := errors.Join(decodeEdits(s.Defaults, target), s.Schema.keys().decode(name, text, target), decodeEdits(s.Flags, target))
+	c.Services.Name, c.Services.Allow = c.Name, c.Allow
+	return c, err
 }
 
 // Data returns the data directory as it is without the file.
 func (s Source) Data() string {
-	c := s.base()
-	if s.Flags != nil {
-		s.Flags(&c)
-	}
+	c, _ := s.decode("", nil) // Parse tells of any fault
 	return c.Data
 }
 

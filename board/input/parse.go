@@ -15,6 +15,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
+	"downlink/dds/core/setting"
 	"downlink/drivers"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
@@ -58,7 +59,7 @@ func parseURL(u *url.URL) (Input, error) {
 	case !ok || u.Opaque != "":
 		return Input{}, errors.New("write it as FORMAT+TRANSPORT://…, such as damsnt+tcp://host:17010")
 	case u.User != nil:
-		return Input{}, errors.New("only a dds:// input has a user")
+		return Input{}, errors.New("only an input that pulls from another server has a user")
 	case u.Fragment != "":
 		return Input{}, errors.New("write # as %23")
 	}
@@ -66,42 +67,38 @@ func parseURL(u *url.URL) (Input, error) {
 	if err != nil {
 		return Input{}, err
 	}
-	p := newParams(u.RawQuery)
-	in := Input{Name: p.text("name"), Format: string(format), Silence: p.duration("silence", DefaultSilence)}
-	if len(in.Name) > maxName || health.Printable(in.Name) != in.Name {
-		p.fail(fmt.Errorf("name is %q; use up to %d printable characters", in.Name, maxName))
-	}
-	in.Name = cmp.Or(in.Name, health.Printable(u.Host+u.Path))
+	p := setting.NewParams(u.RawQuery)
+	in := Input{Name: Name(p, health.Printable(u.Host+u.Path)), Format: string(format), Silence: p.Duration("silence", DefaultSilence)}
 
 	b := builder{url: u, params: p, decoding: decoding{format: format, options: parseOptions(format, p)}, silence: in.Silence}
 	if in.Source = b.source(transportName); in.Source == nil {
 		return Input{}, fmt.Errorf("unknown transport %q; use serial, spi, tcp, nanomsg, listen, file, dir or pcap", transportName)
 	}
-	return in, p.finish()
+	return in, p.Finish()
 }
 
-func parseOptions(format formats.Format, p *params) (options drivers.Options) {
+func parseOptions(format formats.Format, p *setting.Params) (options drivers.Options) {
 	if format == formats.DAMSNT || format == formats.NOAAPORT || format == formats.Header {
-		options.Source = p.text("source")
+		options.Source = p.Text("source")
 		if s := options.Source; s != "" && (len(s) != 2 || strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })) {
-			p.fail(fmt.Errorf("source is %q; use two letters", s))
+			p.Fail(fmt.Errorf("source is %q; use two letters", s))
 		}
 	}
 	if format == formats.DAMSNT {
-		if text := p.text("start"); text != "" {
+		if text := p.Text("start"); text != "" {
 			pattern, err := hex.DecodeString(text)
 			if err != nil || len(pattern) != len(dcp.DAMSNTStart) || string(pattern) == dcp.DAMSNTMissed {
-				p.fail(fmt.Errorf("start is %q; use 8 hex digits, such as 534D0D0A", text))
+				p.Fail(fmt.Errorf("start is %q; use 8 hex digits, such as 534D0D0A", text))
 			}
 			options.StartPattern = pattern
 		}
-		options.IgnoreNoEOT = p.choice("noeot", "damaged", "good") == "good"
+		options.IgnoreNoEOT = p.Choice("noeot", "damaged", "good") == "good"
 	}
 	if format == formats.Iridium {
-		options.BarePayload = p.choice("payload", "tagged", "bare") == "bare"
+		options.BarePayload = p.Choice("payload", "tagged", "bare") == "bare"
 	}
 	if format == formats.NOAAPORT {
-		options.PDI = p.choice("receiver", "marta", "unisys", "pdi") == "pdi"
+		options.PDI = p.Choice("receiver", "marta", "unisys", "pdi") == "pdi"
 	}
 	return options
 }
@@ -109,7 +106,7 @@ func parseOptions(format formats.Format, p *params) (options drivers.Options) {
 // A builder makes the Source of a URL. Its errors go to params.
 type builder struct {
 	url      *url.URL
-	params   *params
+	params   *setting.Params
 	decoding decoding
 	silence  time.Duration
 }
@@ -118,7 +115,7 @@ type builder struct {
 func (b *builder) source(transport string) Source {
 	p, format := b.params, b.decoding.format
 	if format == formats.Auto && transport != "file" && transport != "dir" && transport != "pcap" {
-		p.fail(errors.New("the format auto is for file, dir and pcap only; downlink probe finds that of a serial line"))
+		p.Fail(errors.New("the format auto is for file, dir and pcap only; downlink probe finds that of a serial line"))
 	}
 	switch transport {
 	case "serial":
@@ -132,10 +129,10 @@ func (b *builder) source(transport string) Source {
 	case "file":
 		return &fileSource{decoding: b.decoding, path: b.path()}
 	case "pcap":
-		b.decoding.captured, b.decoding.port = true, uint16(p.number("port", 0, math.MaxUint16))
+		b.decoding.captured, b.decoding.port = true, uint16(p.Number("port", 0, math.MaxUint16))
 		return &fileSource{decoding: b.decoding, path: b.path()}
 	case "dir":
-		return &dirSource{decoding: b.decoding, path: b.path(), maxAge: p.duration("maxage", usualMaxAge)}
+		return &dirSource{decoding: b.decoding, path: b.path(), maxAge: p.Duration("maxage", usualMaxAge)}
 	}
 	return nil
 }
@@ -144,7 +141,7 @@ func (b *builder) source(transport string) Source {
 func (b *builder) path() string {
 	path := b.url.Host + b.url.Path
 	if path == "" {
-		b.params.fail(errors.New("the path is missing"))
+		b.params.Fail(errors.New("the path is missing"))
 	}
 	return path
 }
@@ -152,42 +149,42 @@ func (b *builder) path() string {
 func (b *builder) mode() serial.Mode {
 	p := b.params
 	return serial.Mode{
-		Baud: p.number("baud", usualBaud, serial.MaxBaud), DataBits: p.number("bits", 8, 8), StopBits: p.number("stop", 1, 2),
-		Parity: serial.Parity(p.word("parity")), Flow: serial.Flow(p.word("flow")),
+		Baud: p.Number("baud", usualBaud, serial.MaxBaud), DataBits: p.Number("bits", 8, 8), StopBits: p.Number("stop", 1, 2),
+		Parity: serial.Parity(p.Word("parity")), Flow: serial.Flow(p.Word("flow")),
 	}
 }
 
 func (b *builder) serial() Source {
-	s := &serialSource{decoding: b.decoding, path: b.path(), mode: b.mode(), timeout: b.params.duration("timeout", b.silence)}
+	s := &serialSource{decoding: b.decoding, path: b.path(), mode: b.mode(), timeout: b.params.Duration("timeout", b.silence)}
 	if b.url.Host == "usb" {
 		s.usb = strings.TrimPrefix(b.url.Path, "/")
 	}
 	if b.url.Host != "" && s.usb == "" {
-		b.params.fail(errors.New("name the port as serial:///dev/ttyUSB0, with three slashes, or as serial://usb/NUMBER"))
+		b.params.Fail(errors.New("name the port as serial:///dev/ttyUSB0, with three slashes, or as serial://usb/NUMBER"))
 	}
-	b.params.fail(s.mode.Check())
+	b.params.Fail(s.mode.Check())
 	return s
 }
 
 func (b *builder) spi() Source {
 	p := b.params
-	s := &spiSource{decoding: b.decoding, device: b.path(), irq: p.text("irq")}
-	s.config = sc16is7xx.Config{Mode: b.mode(), Crystal: p.number("crystal", usualCrystal, 80_000_000)}
-	switch channel := p.word("channel"); channel {
+	s := &spiSource{decoding: b.decoding, device: b.path(), irq: p.Text("irq")}
+	s.config = sc16is7xx.Config{Mode: b.mode(), Crystal: p.Number("crystal", usualCrystal, 80_000_000)}
+	switch channel := p.Word("channel"); channel {
 	case "", "a":
 	case "b":
 		s.config.Channel = sc16is7xx.ChannelB
 	default:
-		p.fail(fmt.Errorf("channel is %q; use A or B", channel))
+		p.Fail(fmt.Errorf("channel is %q; use A or B", channel))
 	}
-	p.fail(s.config.Check())
+	p.Fail(s.config.Check())
 	return s
 }
 
 func (b *builder) address(usualPort string) string {
 	port := cmp.Or(b.url.Port(), usualPort)
 	if _, err := strconv.ParseUint(port, 10, 16); err != nil || strings.Trim(b.url.Path, "/") != "" {
-		b.params.fail(errors.New("give the address as HOST:PORT, with a port up to 65535 and no path"))
+		b.params.Fail(errors.New("give the address as HOST:PORT, with a port up to 65535 and no path"))
 	}
 	return net.JoinHostPort(b.url.Hostname(), port)
 }
@@ -197,18 +194,18 @@ func (b *builder) dial(nanomsg bool) Source {
 	usualPort, timeout := "", b.silence
 	switch {
 	case nanomsg && format != formats.HRIT:
-		p.fail(errors.New("nanomsg carries the format hrit only"))
+		p.Fail(errors.New("nanomsg carries the format hrit only"))
 	case nanomsg:
 		usualPort, timeout = "5004", chattyTimeout
 	case format == formats.DAMSNT:
 		usualPort, timeout = "17010", chattyTimeout
 	}
 	if b.url.Hostname() == "" {
-		p.fail(errors.New("the host is missing; for a sender that dials in, use the transport listen"))
+		p.Fail(errors.New("the host is missing; for a sender that dials in, use the transport listen"))
 	}
-	s := &dialSource{decoding: b.decoding, address: b.address(usualPort), nanomsg: nanomsg, timeout: p.duration("timeout", timeout)}
+	s := &dialSource{decoding: b.decoding, address: b.address(usualPort), nanomsg: nanomsg, timeout: p.Duration("timeout", timeout)}
 	if format == formats.DAMSNT {
-		if port := p.number("events", 0, math.MaxUint16); port != 0 {
+		if port := p.Number("events", 0, math.MaxUint16); port != 0 {
 			s.events = net.JoinHostPort(b.url.Hostname(), strconv.Itoa(port))
 		}
 	}
@@ -216,9 +213,9 @@ func (b *builder) dial(nanomsg bool) Source {
 }
 
 func (b *builder) listen() Source {
-	s := &listenSource{decoding: b.decoding, address: b.address(""), allow: listener.DefaultWrite(), timeout: b.params.duration("timeout", b.silence)}
-	if text := b.params.text("allow"); text != "" {
-		b.params.fail(s.allow.UnmarshalText([]byte(text)))
+	s := &listenSource{decoding: b.decoding, address: b.address(""), allow: listener.DefaultWrite(), timeout: b.params.Duration("timeout", b.silence)}
+	if text := b.params.Text("allow"); text != "" {
+		b.params.Fail(s.allow.UnmarshalText([]byte(text)))
 	}
 	return s
 }

@@ -36,7 +36,7 @@ their receive times. Those that are already held are not stored again.`,
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, paths []string) (failed error) {
 		for _, path := range paths {
 			err := withInput(path, func(r io.Reader) error {
-				result, err := s.Import(ctx, admin.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes, Year: *year}, r)
+				result, err := admin.ImportFile.Stream(ctx, s, admin.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes, Year: *year}, admin.Streams{In: r})
 				if err == nil || result.Read() {
 					fmt.Fprintf(admin.SafeWriter{W: os.Stderr}, "%s: %v\n", path, result)
 				}
@@ -46,7 +46,8 @@ their receive times. Those that are already held are not stored again.`,
 				}
 				return err
 			})
-			if failed = errors.Join(failed, err); ctx.Err() != nil {
+			failed = errors.Join(failed, err)
+			if ctx.Err() != nil {
 				break
 			}
 		}
@@ -71,7 +72,8 @@ func checkCommand() *cobra.Command {
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
 		bar := newProgress("check", false)
 		report, err := s.Check(ctx, bar.set)
-		if bar.finish(); err != nil {
+		bar.finish()
+		if err != nil {
 			return err
 		}
 		return admin.WriteReport(os.Stdout, report)
@@ -83,7 +85,7 @@ func resizeCommand() *cobra.Command {
 	size := sizeFlag(cmd, "the new size: KiB, MiB or GiB")
 	require(cmd, "size")
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
-		evicted, err := s.Resize(ctx, int64(*size))
+		evicted, err := admin.Resize.Run(ctx, s, int64(*size))
 		if err == nil {
 			fmt.Fprintf(os.Stderr, "The archive is now %v; %d older messages evicted.\n", *size, evicted)
 		}

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"downlink/board"
 	"downlink/board/admin/console"
 	"downlink/board/system/boot"
-	"downlink/board/system/machine"
 )
 
 // runIfInit does not return on a flashed box's process 1.
@@ -24,7 +24,13 @@ func runIfInit() {
 func boxCommands() []*cobra.Command {
 	service := &cobra.Command{
 		Use: boot.ServiceCommand, Short: "Run the service of a flashed box, for its init", Hidden: true, Args: cobra.NoArgs,
-		RunE: run(func(ctx context.Context, _ []string) error { return boot.Serve(ctx, logHandler(slog.LevelWarn)) }),
+		RunE: run(func(ctx context.Context, _ []string) error {
+			source, err := boot.ServiceSource()
+			if err != nil {
+				return err
+			}
+			return board.Serve(ctx, board.Options{Config: source, FallBack: true, Log: logHandler(slog.LevelWarn)})
+		}),
 	}
 	return []*cobra.Command{consoleCommand(), service}
 }
@@ -33,7 +39,7 @@ func consoleCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "console", Short: "Set up and look after a box from a terminal", Args: cobra.NoArgs}
 	data := dataFlag(cmd)
 	cmd.RunE = run(func(ctx context.Context, _ []string) error {
-		c := console.Console{Data: *data, Machine: machine.Find(), Log: slog.New(logHandler(slog.LevelWarn))}
+		c := console.Console{Site: board.Site(*data, slog.New(logHandler(slog.LevelWarn)))}
 		return c.Attach(ctx, os.Stdin, os.Stdout)
 	})
 	return cmd

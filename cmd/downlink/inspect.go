@@ -34,7 +34,9 @@ func statusCommand() *cobra.Command {
 
 func lampsCommand() *cobra.Command {
 	return withSession(&cobra.Command{Use: "lamps", Short: "Light each LED of the running box in turn", Args: cobra.NoArgs},
-		func(ctx context.Context, s *admin.Session, _ []string) error { return s.TestLamps(ctx) })
+		func(ctx context.Context, s *admin.Session, _ []string) error {
+			return admin.TestLamps.Do(ctx, s, admin.None{})
+		})
 }
 
 func probeCommand() *cobra.Command {

@@ -3,16 +3,19 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
+	"os/user"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"downlink/board"
 	"downlink/board/admin"
 )
 
@@ -78,10 +81,19 @@ func run(work func(ctx context.Context, args []string) error) func(*cobra.Comman
 func withSession(cmd *cobra.Command, work func(ctx context.Context, s *admin.Session, args []string) error) *cobra.Command {
 	data := dataFlag(cmd)
 	cmd.RunE = run(func(ctx context.Context, args []string) error {
-		session := admin.Open(*data, slog.New(logHandler(slog.LevelInfo)))
+		session := board.Site(*data, slog.New(logHandler(slog.LevelInfo))).Open(commandLineUser())
+		session.Tell = func(note string) { fmt.Fprintln(admin.SafeWriter{W: os.Stderr}, note) }
 		return errors.Join(work(ctx, session, args), session.Release())
 	})
 	return cmd
+}
+
+func commandLineUser() admin.Actor {
+	name := fmt.Sprint("user ", os.Getuid())
+	if known, err := user.Current(); err == nil {
+		name = known.Username
+	}
+	return admin.Actor{Name: cmp.Or(os.Getenv("SUDO_USER"), name) + " on the command line", OwnsHost: true}
 }
 
 func logHandler(level slog.Level) slog.Handler {

@@ -9,33 +9,30 @@ import (
 
 	"downlink/board"
 	"downlink/board/config"
+	"downlink/board/input/sources"
 )
 
-// addressFlags are named after their keys in the configuration.
-var addressFlags = []struct {
-	name, serves string
-	field        func(*config.Config) *config.Address
-}{
-	{"dds", "DDS", func(c *config.Config) *config.Address { return &c.DDS }},
-	{"dds-tls", "DDS over TLS", func(c *config.Config) *config.Address { return &c.DDSTLS }},
-	{"datalink", "DataLink", func(c *config.Config) *config.Address { return &c.DataLink }},
-	{"datalink-tls", "DataLink over TLS", func(c *config.Config) *config.Address { return &c.DataLinkTLS }},
-	{"http", "the web page, JSON and metrics", func(c *config.Config) *config.Address { return &c.HTTP }},
-	{"https", "the same over TLS", func(c *config.Config) *config.Address { return &c.HTTPS }},
-	{"damsnt", "the merged feed as DAMS-NT", func(c *config.Config) *config.Address { return &c.DAMSNT }},
-	{"dcap", "DCAP bulk files", func(c *config.Config) *config.Address { return &c.DCAP }},
-	{"dodwan", "DoDWAN over TCP", func(c *config.Config) *config.Address { return &c.DoDWAN }},
-	{"dodwan-ws", "DoDWAN over WebSocket", func(c *config.Config) *config.Address { return &c.DoDWANWS }},
-	{"dx", "DX beacons", func(c *config.Config) *config.Address { return &c.DX }},
+// A keyFlag overrides the key of its name in the configuration.
+type keyFlag struct {
+	key, kind, shown string
+	isList           bool
+	values           []string
 }
 
-// inputsFlag gathers every --input.
-type inputsFlag []config.Input
-
-func (f *inputsFlag) UnmarshalText(text []byte) error {
-	*f = append(*f, "")
-	return (*f)[len(*f)-1].UnmarshalText(text)
+func (f *keyFlag) edit() config.Edit {
+	if f.isList {
+		return config.SetList(f.key, f.values)
+	}
+	return config.Set(f.key, f.values[len(f.values)-1])
 }
+
+func (f *keyFlag) Set(text string) error {
+	f.values = append(f.values, text)
+	return board.Schema().CheckEdit(f.edit())
+}
+
+func (f *keyFlag) String() string { return f.shown }
+func (f *keyFlag) Type() string   { return f.kind }
 
 func serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -50,32 +47,29 @@ SIGHUP reads the file again. An ADDR is host:port, or off.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	path := flags.String("config", "", "the TOML `FILE` (default "+config.FileName+" in the data directory)")
-	data, size := dataFlag(cmd), sizeFlag(cmd, newSizeUsage)
-	var inputs inputsFlag
-	flags.Var(&textFlag{value: &inputs, kind: "URL"}, "input", "a feed, FORMAT+TRANSPORT://... or dds://USER@HOST; may be repeated")
-	given := config.Default()
-	for _, f := range addressFlags {
-		flags.Var(&textFlag{f.field(&given), "ADDR", f.field(&given).String()}, f.name, "where to serve "+f.serves)
+	var overrides []*keyFlag
+	add := func(f *keyFlag, usage string) {
+		flags.Var(f, f.key, usage)
+		overrides = append(overrides, f)
 	}
-
-	override := func(c *config.Config) {
-		if flags.Changed("data") {
-			c.Data = *data
-		}
-		if flags.Changed("size") {
-			c.Size = *size
-		}
-		if flags.Changed("input") {
-			c.Inputs = []config.Input(inputs)
-		}
-		for _, f := range addressFlags {
-			if flags.Changed(f.name) {
-				*f.field(c) = *f.field(&given)
+	add(&keyFlag{key: "data", kind: "DIR", shown: config.DefaultData}, "the data directory")
+	add(&keyFlag{key: "size", kind: "SIZE"}, newSizeUsage)
+	add(&keyFlag{key: "input", kind: "URL", isList: true}, "a feed, "+sources.Usage()+"; may be repeated")
+	for _, info := range board.Schema() {
+		for _, port := range info.Ports {
+			if !port.ForOperator {
+				add(&keyFlag{key: port.Key, kind: "ADDR", shown: port.Default.String()}, "where to serve "+port.Serves)
 			}
 		}
 	}
 	cmd.RunE = run(func(ctx context.Context, _ []string) error {
-		return board.Serve(ctx, board.Options{Config: config.Source{Path: *path, Flags: override}, Log: logHandler(slog.LevelInfo)})
+		source := config.Source{Path: *path}
+		for _, f := range overrides {
+			if len(f.values) > 0 {
+				source.Flags = append(source.Flags, f.edit())
+			}
+		}
+		return board.Serve(ctx, board.Options{Config: source, Log: logHandler(slog.LevelInfo)})
 	})
 	return cmd
 }

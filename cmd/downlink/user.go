@@ -1,13 +1,10 @@
 package main
 
 import (
-	"bufio"
+	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -25,7 +22,9 @@ func userCommand() *cobra.Command {
 			return err
 		})
 	remove := withSession(&cobra.Command{Use: "remove NAME", Short: "Remove a user and its network lists", Args: cobra.ExactArgs(1)},
-		func(ctx context.Context, s *admin.Session, args []string) error { return s.RemoveUser(ctx, args[0]) })
+		func(ctx context.Context, s *admin.Session, args []string) error {
+			return admin.RemoveUser.Do(ctx, s, args[0])
+		})
 	add := changeUserCommand("add NAME (--password-stdin | --no-password)", "Add a user", true)
 	add.MarkFlagsOneRequired("password-stdin", "no-password")
 	return group("user", "Add, change, list and remove users", add, changeUserCommand("set NAME", "Change a user", false), list, remove)
@@ -55,7 +54,7 @@ func changeUserCommand(use, short string, isNew bool) *cobra.Command {
 			}
 			change.Password = &password
 		}
-		return s.ChangeUser(ctx, change)
+		return admin.ChangeUser.Do(ctx, s, change)
 	})
 }
 
@@ -67,22 +66,15 @@ func ifGiven[T any](cmd *cobra.Command, flag string, value *T) *T {
 }
 
 // readPassword reads the first line of standard input, unseen if that is a terminal.
-func readPassword() (line string, err error) {
-	if isTerminal(os.Stdin) {
-		fmt.Fprint(os.Stderr, "Password: ")
-		defer fmt.Fprintln(os.Stderr)
-		var typed []byte
-		typed, err = term.ReadPassword(int(os.Stdin.Fd()))
-		line = string(typed)
-	} else {
-		const longerThanAny = 4096
-		line, err = bufio.NewReader(io.LimitReader(os.Stdin, longerThanAny)).ReadString('\n')
+func readPassword() (string, error) {
+	if !isTerminal(os.Stdin) {
+		return admin.ReadPassword(os.Stdin)
 	}
-	if err != nil && !errors.Is(err, io.EOF) {
+	fmt.Fprint(os.Stderr, "Password: ")
+	defer fmt.Fprintln(os.Stderr)
+	typed, err := term.ReadPassword(int(os.Stdin.Fd()))
+	if err != nil {
 		return "", err
 	}
-	if line = strings.TrimRight(strings.TrimPrefix(line, "\uFEFF"), "\r\n"); line == "" {
-		return "", errors.New("standard input holds no password")
-	}
-	return line, nil
+	return admin.ReadPassword(bytes.NewReader(typed))
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"downlink/dds/core/health"
+	"downlink/dds/serve/dx"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"
 )
@@ -26,7 +27,7 @@ func awaitFleet(t *testing.T, box *boxtest.Box, want string) {
 	t.Helper()
 	boxtest.Eventually(t, "the fleet to be "+want, func() bool {
 		var names []string
-		for _, peer := range box.Status().Fleet {
+		for _, peer := range health.RowsOf[dx.Peer](box.Status(), "fleet") {
 			if !peer.Silent {
 				names = append(names, peer.Name)
 			}

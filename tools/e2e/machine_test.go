@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"net"
-	"net/http"
 	"net/netip"
 	"path/filepath"
 	"reflect"
@@ -39,12 +37,9 @@ func (*modelInit) Install(context.Context, io.Reader) (string, error) {
 
 func startModelInit(t *testing.T) *modelInit {
 	path, model := filepath.Join(t.TempDir(), "s"), new(modelInit)
-	l, err := net.Listen("unix", path)
-	if err != nil {
+	if err := machine.Serve(path, model); err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { l.Close() })
-	go func() { _ = http.Serve(l, machine.Handler(model)) }() // it ends with the listener
 	t.Setenv(machine.SocketVariable, path)
 	return model
 }

@@ -60,21 +60,20 @@ func TestAnEntryIsOneLineEvenAfterATornOne(t *testing.T) {
 	}
 }
 
-func TestOnlyMarkedLinesReachSyslog(t *testing.T) {
+func TestEntriesReachSyslog(t *testing.T) {
 	server, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer server.Close()
-	syslog, quiet := NewSyslog(), slog.New(slog.DiscardHandler)
-	syslog.Enable(true)
-	log := slog.New(NewRecorder(disk.At(t.TempDir()), syslog, quiet))
-	log.Info("listening")
-	log.With(By("ann")).Info("logged in", "key", "k")
+	quiet := slog.New(slog.DiscardHandler)
+	trail := NewTrail(disk.At(t.TempDir()), quiet)
+	trail.syslog.wanted.Store(true)
+	trail.Record("ann", "logged in key=k")
 
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	go syslog.Forward(ctx, "tcp", server.Addr().String(), "north ridge", quiet)
+	go trail.syslog.forward(ctx, Server{"tcp", server.Addr().String()}, "north ridge", quiet)
 	conn, err := server.Accept()
 	if err != nil {
 		t.Fatal(err)

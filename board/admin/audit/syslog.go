@@ -16,19 +16,13 @@ const (
 	retryEvery  = 5 * time.Second
 )
 
-// A Syslog holds entries until its server can be reached.
-type Syslog struct {
+// A syslog holds entries until its server can be reached.
+type syslog struct {
 	waiting chan Entry
 	wanted  atomic.Bool
 }
 
-// NewSyslog returns a Syslog that drops all entries until it is enabled.
-func NewSyslog() *Syslog { return &Syslog{waiting: make(chan Entry, maxWaiting)} }
-
-// Enable says whether entries are to be held for Forward.
-func (s *Syslog) Enable(on bool) { s.wanted.Store(on) }
-
-func (s *Syslog) send(e Entry) {
+func (s *syslog) send(e Entry) {
 	if s.wanted.Load() {
 		select {
 		case s.waiting <- e:
@@ -37,8 +31,8 @@ func (s *Syslog) send(e Entry) {
 	}
 }
 
-// Forward sends entries to a server by "udp" or "tcp", as from host, until ctx ends.
-func (s *Syslog) Forward(ctx context.Context, network, address, host string, log *slog.Logger) {
+// forward sends entries to a server, as from host, until ctx ends.
+func (s *syslog) forward(ctx context.Context, to Server, host string, log *slog.Logger) {
 	for {
 		var e Entry
 		select {
@@ -47,7 +41,7 @@ func (s *Syslog) Forward(ctx context.Context, network, address, host string, log
 		case e = <-s.waiting:
 		}
 		for said := false; ; said = true {
-			err := deliver(ctx, network, address, e.syslogLine(host))
+			err := deliver(ctx, to.Network, to.Address, e.syslogLine(host))
 			if err == nil {
 				break
 			}

@@ -88,7 +88,7 @@ func (s *session) run(ctx context.Context, line string) {
 	defer func() {
 		// This is the service's process, and a fault here must not stop it receiving.
 		if cause := recover(); cause != nil {
-			s.log.Error("an SSH session failed", "panic", fmt.Sprint(cause))
+			s.console.Site.Log.Error("an SSH session failed", "panic", fmt.Sprint(cause))
 		}
 		_, _ = s.channel.SendRequest("exit-status", false, ssh.Marshal(exit)) // the client may have left
 		s.channel.Close()

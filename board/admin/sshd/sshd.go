@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"sync"
 	"time"
 
@@ -17,7 +16,7 @@ import (
 
 	"downlink/board/admin/audit"
 	"downlink/board/admin/console"
-	"downlink/board/config"
+	"downlink/board/admin/sshkey"
 	"downlink/dds/core/listener"
 )
 
@@ -41,7 +40,7 @@ func ListenerPolicy() listener.Policy {
 // A Server is safe for concurrent use.
 type Server struct {
 	console console.Console
-	log     *slog.Logger
+	trail   *audit.Trail
 	// refusals keeps strangers from wearing the card and flushing the audit log.
 	refusals *rate.Limiter
 
@@ -58,18 +57,18 @@ type grant struct {
 }
 
 // New returns a server that admits nobody until SetKeys.
-func New(c console.Console, log *slog.Logger) *Server {
-	return &Server{console: c, log: log, refusals: rate.NewLimiter(rate.Every(10*time.Minute), 10)}
+func New(c console.Console, trail *audit.Trail) *Server {
+	return &Server{console: c, trail: trail, refusals: rate.NewLimiter(rate.Every(10*time.Minute), 10)}
 }
 
 // SetKeys says who the box is and who may log in. It drops the connections of keys
 // that are no longer listed.
-func (s *Server) SetKeys(hostKey ssh.Signer, keys []config.SSHKey) {
+func (s *Server) SetKeys(hostKey ssh.Signer, keys []sshkey.Key) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	grants := map[string]grant{}
 	for _, key := range keys {
-		id := ssh.FingerprintSHA256(key.Key)
+		id := key.Fingerprint()
 		g, held := s.grants[id]
 		if !held {
 			g.life, g.revoke = context.WithCancel(context.Background())
@@ -115,7 +114,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	peer, channels, requests, err := ssh.NewServerConn(conn, s.handshakeConfig())
 	if err != nil {
 		if _, tried := errors.AsType[*ssh.ServerAuthError](err); tried && s.refusals.Allow() {
-			s.log.Warn("SSH log-in refused", audit.By(conn.RemoteIP().String()))
+			s.trail.Record(conn.RemoteIP().String(), "SSH log-in refused")
 		}
 		return
 	}
@@ -127,7 +126,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	defer context.AfterFunc(g.life, func() { conn.Close() })()
 	conn.Greeted(g.name)
 	user := fmt.Sprintf("%s by SSH from %v", g.name, conn.RemoteIP())
-	s.log.Info("logged in", audit.By(user), "key", id)
+	s.trail.Record(user, "logged in key="+id)
 
 	go ssh.DiscardRequests(requests)
 	// Sessions end with ctx, and are not waited for: one may be running the very

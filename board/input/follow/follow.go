@@ -30,7 +30,7 @@ var errFirstIsBack = errors.New("the first host answers again")
 
 // A follower implements input.Source.
 type follower struct {
-	Options
+	input.PullOptions
 	name, user   string
 	hosts        []string // in order of preference
 	since        string
@@ -128,9 +128,6 @@ func (l *link) run(ctx context.Context) error {
 
 func (l *link) search(ctx context.Context, conn *client.Client) error {
 	for _, name := range l.wanted.Lists() {
-		if l.Lists == nil {
-			break
-		}
 		list, err := l.Lists.Find(netlist.Shared, name)
 		if err == nil {
 			err = conn.PutNetlist(ctx, name, list)

@@ -44,10 +44,11 @@ type box struct {
 	stop   func()
 }
 
-func (b *box) Silent() bool            { return b.silent.Load() }
-func (*box) Configuration() string     { return "" }
-func (*box) Snapshot() health.Snapshot { return health.Snapshot{} }
-func (b *box) address() string         { return b.port.Addr().String() }
+func (b *box) Silent() bool                   { return b.silent.Load() }
+func (*box) Operations(string) dds.Operations { return nil }
+func (*box) Configuration() string            { return "" }
+func (*box) Snapshot() health.Snapshot        { return health.Snapshot{} }
+func (b *box) address() string                { return b.port.Addr().String() }
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -84,7 +85,7 @@ func (b *box) start(urls ...string) *box {
 	b.serving.Store(new(dds.Handle))
 	var inputs []input.Input
 	for _, url := range urls {
-		inputs = append(inputs, must(follow.Parse(url, follow.Options{Password: secret.New("hop-Along3"), State: b.dir, Lists: b.lists, Archive: b.ring})))
+		inputs = append(inputs, must(follow.Parse(url, input.PullOptions{Password: secret.New("hop-Along3"), State: b.dir, Lists: b.lists, Archive: b.ring})))
 	}
 	b.inputs = input.NewManager(b.ring, log, nil)
 	must(0, b.inputs.Set(inputs))
@@ -320,11 +321,11 @@ func TestParseErrors(t *testing.T) {
 		"dds://a@host?since=yesterday":  `since is "yesterday"`,
 		"dds://a@host?tls=maybe":        "on, starttls or off",
 		"dds://a@host?ca=x.pem":         "ca needs tls",
-		"dds://a@host?name=a&name=b":    "given once",
+		"dds://a@host?name=a&name=b":    "given 2 times",
 		"dds://a@host?password=hunter2": "put the password in the configuration",
 		"dds://a@host?colour=red":       "unknown parameter",
 	} {
-		if _, err := follow.Parse(url, follow.Options{}); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+		if _, err := follow.Parse(url, input.PullOptions{}); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("Parse(%s) = %v; want %q, and no password", url, err, want)
 		}
 	}
@@ -333,7 +334,7 @@ func TestParseErrors(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add("dds://a@[::1]:1?fallback=b,c:2&tls=on&since=now-1h&silence=off&name=x")
 	f.Fuzz(func(t *testing.T, url string) {
-		if in, err := follow.Parse(url, follow.Options{}); err == nil && (in.Name == "" || health.Printable(in.Name) != in.Name) {
+		if in, err := follow.Parse(url, input.PullOptions{}); err == nil && (in.Name == "" || health.Printable(in.Name) != in.Name) {
 			t.Errorf("Parse(%q) named the input %q", url, in.Name)
 		}
 	})

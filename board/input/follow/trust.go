@@ -10,12 +10,11 @@ import (
 	"downlink/dds/client"
 )
 
-type tlsMode int
+type tlsMode string
 
 const (
-	tlsOff tlsMode = iota
-	tlsOn
-	tlsStart
+	tlsOff   tlsMode = "off"
+	tlsStart tlsMode = "starttls"
 )
 
 func (f *follower) clientConfig(address string) (client.Config, error) {

@@ -54,14 +54,14 @@ func (p *platform) judge(s Settings, before alarm, now, started time.Time, liste
 		last = before.Last
 	}
 	// A platform never heard has been late only since it was first looked for.
-	late := plan.Since(cmp.Or(last, started), now.Add(-s.Grace))
+	late := plan.Since(cmp.Or(last, started), now.Add(-time.Duration(s.Grace)))
 	view := health.Platform{
 		Address: p.address, Name: cmp.Or(p.name, row.Place), State: health.Reporting, Last: last, Due: late.First,
 		IntervalSeconds: int(plan.Interval.Seconds()), Missed: late.Missed,
 		// A long fade must not become the usual strength.
 		SignalStrength: p.strength, UsualStrength: cmp.Or(before.Usual, p.usual),
 	}
-	fade := s.Fade
+	fade := float64(s.Fade)
 	if before.State == health.Fading {
 		fade /= 2 // so that a signal near the line does not flap
 	}

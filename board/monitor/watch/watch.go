@@ -15,7 +15,6 @@ import (
 	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/dds/core/health"
-	"downlink/dds/core/secret"
 	"downlink/dds/site/netlist"
 	"downlink/dds/site/schedule"
 )
@@ -23,20 +22,10 @@ import (
 // MaxPlatforms bounds the list.
 const MaxPlatforms = 2000
 
-// Settings are the operator's choices.
-type Settings struct {
-	Box     string // names the box in notices
-	List    string
-	Webhook secret.Text
-	// Grace is how late a report may be.
-	Grace time.Duration
-	// Fade is the drop in signal strength, in dB, that raises an alarm.
-	Fade float64
-}
-
 // Config holds the parts of a Watch.
 type Config struct {
 	Settings
+	Box     string // names the box in notices
 	Archive *archive.Archive
 	Lists   *netlist.Store
 	State   disk.Dir
@@ -94,7 +83,7 @@ func (w *Watch) Run(ctx context.Context) {
 	defer poster.Wait()
 	poster.Go(func() { w.postNotices(ctx) })
 	// Lateness is a matter of time passing, so no message can wake the watch for it.
-	for tick := time.Tick(min(max(w.config.Grace/4, 250*time.Millisecond), 30*time.Second)); ; {
+	for tick := time.Tick(min(max(time.Duration(w.config.Grace)/4, 250*time.Millisecond), 30*time.Second)); ; {
 		w.Update(ctx)
 		select {
 		case <-ctx.Done():

@@ -16,6 +16,7 @@ import (
 	"downlink/board/monitor/watch"
 	"downlink/dds/core/health"
 	"downlink/dds/core/secret"
+	"downlink/dds/core/setting"
 	"downlink/dds/site/netlist"
 	"downlink/drivers/driverstest"
 )
@@ -43,8 +44,8 @@ func newBasin(t *testing.T, list string, start time.Time) *basin {
 	check(t, err)
 	t.Cleanup(func() { a.Close() })
 	b.config = watch.Config{
-		Settings: watch.Settings{Box: "dam", List: "basin", Grace: time.Minute, Fade: 4},
-		Archive:  a, Lists: netlist.Open(dir), State: dir, Log: slog.New(slog.DiscardHandler), Now: now,
+		Settings: watch.Settings{List: "basin", Grace: setting.Duration(time.Minute), Fade: 4}, Box: "dam",
+		Archive: a, Lists: netlist.Open(dir), State: dir, Log: slog.New(slog.DiscardHandler), Now: now,
 		Listening: func() func(time.Time) bool { return func(time.Time) bool { return !b.deaf } },
 	}
 	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte(list)))

@@ -132,7 +132,7 @@ func (b *box) start() (err error) {
 	b.tolerate("read the boot partition", b.takeBootFiles())
 
 	b.service, b.console = newService(b.log), newConsole(b.log)
-	if err = b.listen(); err != nil {
+	if err = machine.Serve(socketPath, b); err != nil {
 		return err
 	}
 	go b.service.supervise()

@@ -4,8 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
-	"net/http"
+	"log/slog"
 	"path/filepath"
 	"time"
 
@@ -15,20 +14,10 @@ import (
 	"downlink/dds/core/health"
 )
 
-// listen offers the box to its children as a machine.Machine.
-func (b *box) listen() error {
-	l, err := net.Listen("unix", socketPath)
-	if err != nil {
-		return err
-	}
-	go func() { b.tolerate("answer the console", http.Serve(l, machine.Handler(b))) }()
-	return nil
-}
-
 // audit records one of init's own acts.
 func (b *box) audit(what string) {
 	b.log.Info(what)
-	b.tolerate("write the audit log", admin.Open(dataDir, b.log).Audit(context.Background(), "init", what))
+	session(b.log).Audit(context.Background(), what)
 }
 
 // State implements machine.Machine.
@@ -79,4 +68,9 @@ func (b *box) Do(_ context.Context, action machine.Action) error {
 		return fmt.Errorf("init does not know how to %q", action)
 	}
 	return nil
+}
+
+// session reaches the service. Init changes no configuration, so it needs no schema.
+func session(log *slog.Logger) *admin.Session {
+	return admin.Site{Data: dataDir, Log: log}.Open(admin.Actor{Name: "init"})
 }

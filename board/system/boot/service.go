@@ -1,46 +1,48 @@
 package boot
 
 import (
-	"context"
 	"fmt"
-	"log/slog"
 	"runtime/debug"
 
 	"downlink/archive"
-	"downlink/board"
 	"downlink/board/config"
 	"downlink/board/system/profile"
+	"downlink/dds/core/setting"
 )
 
-// ServiceCommand is the sub-command, for init's use, that must call Serve.
+// ServiceCommand is the sub-command, for init's use, that must serve with ServiceSource.
 const ServiceCommand = "box-service"
 
-// Serve runs the service of a flashed box, with defaults that suit its board and card.
-func Serve(ctx context.Context, log slog.Handler) error {
+// ServiceSource returns where the service of a flashed box gets its settings, with defaults that
+// suit its board and card.
+func ServiceSource() (source config.Source, err error) {
 	system, err := readSystem()
 	if err != nil {
-		return fmt.Errorf("this is not a flashed box: %w", err)
+		return source, fmt.Errorf("this is not a flashed box: %w", err)
 	}
 	p, err := profile.Named(system.Board)
 	if err != nil {
-		return err
+		return source, err
 	}
 	space, _, err := dataSpace()
 	if err != nil {
-		return err
+		return source, err
 	}
 	// There is no swap, so the collector must work harder before memory runs out.
 	if total, _ := memory(); total > 0 {
 		debug.SetMemoryLimit(total / 2)
 	}
-	return board.Serve(ctx, board.Options{FallBack: true, Log: log, Config: config.Source{
-		Defaults: func(c *config.Config) { c.Name, c.LEDs, c.Size = "downlink", p.LEDs, archiveSizeFor(space) },
-		Flags:    func(c *config.Config) { c.Data = dataDir },
-	}})
+	source.Flags = []config.Edit{config.Set("data", dataDir)}
+	source.Defaults = []config.Edit{
+		config.Set("name", "downlink"), config.Set("size", fmt.Sprintf("%dKiB", archiveSizeFor(space)>>10)),
+		config.Set("leds.alive", p.LEDs.Alive), config.Set("leds.link", p.LEDs.Link), config.Set("leds.messages", p.LEDs.Messages),
+		config.Set("leds.clients", p.LEDs.Clients), config.Set("leds.fault", p.LEDs.Fault),
+	}
+	return source, nil
 }
 
 // archiveSizeFor leaves a quarter of the data partition free, for the box's other
 // files and for the file system to place segments in one piece.
-func archiveSizeFor(space int64) config.Size {
-	return config.Size(min(space/4*3&^(1<<20-1), archive.MaxSize))
+func archiveSizeFor(space int64) setting.Size {
+	return setting.Size(min(space/4*3&^(1<<20-1), archive.MaxSize))
 }

@@ -92,6 +92,6 @@ func dropped(s *health.Snapshot) (n uint64) {
 func serviceHealth(log *slog.Logger) (_ health.Snapshot, answered bool) {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
-	s, err := admin.Open(dataDir, log).LiveStatus(ctx)
+	s, err := admin.LiveStatus.Run(ctx, session(log), admin.None{})
 	return s, err == nil
 }

@@ -21,15 +21,17 @@ type Snapshot struct {
 	Running bool      `json:"running"`
 	Started time.Time `json:"started,omitzero"`
 
-	Alarms   []Alarm    `json:"alarms"`
-	Panel    Panel      `json:"panel"`
-	Archive  Archive    `json:"archive"`
-	Inputs   []Input    `json:"inputs"`
-	Servers  []Server   `json:"servers"`
-	Clients  []Client   `json:"clients"`
-	Watched  []Platform `json:"watched,omitempty"`
-	Fleet    []Peer     `json:"fleet,omitempty"`
-	Counters []Counter  `json:"counters,omitempty"`
+	Alarms  []Alarm    `json:"alarms"`
+	Panel   Panel      `json:"panel"`
+	Archive Archive    `json:"archive"`
+	Inputs  []Input    `json:"inputs"`
+	Servers []Server   `json:"servers"`
+	Clients []Client   `json:"clients"`
+	Watched []Platform `json:"watched,omitempty"`
+	// Services add their own state to these.
+	Tables   []Table   `json:"tables,omitempty"`
+	Counters []Counter `json:"counters,omitempty"`
+	Gauges   []Gauge   `json:"-"`
 }
 
 // An Alarm is something that an operator should see to.
@@ -47,10 +49,14 @@ const (
 	PartArchive   Part = "archive"
 	PartInput     Part = "input"
 	PartConfig    Part = "config"
+	PartServer    Part = "server"
 	PartPlatform  Part = "platform"
 	PartFleet     Part = "fleet"
 	PartForwarder Part = "forwarder"
 )
+
+// Parts lists the parts.
+var Parts = []Part{PartArchive, PartInput, PartConfig, PartServer, PartPlatform, PartFleet, PartForwarder}
 
 // Faults returns the alarms that mean the box is not receiving and storing as
 // it should.
@@ -210,20 +216,6 @@ type Platform struct {
 	Missed          int           `json:"missed"` // slots since Last
 	SignalStrength  float64       `json:"signal_strength"`
 	UsualStrength   float64       `json:"usual_strength"`
-}
-
-// A Peer is another box, as its last beacon described it.
-type Peer struct {
-	Name              string    `json:"name"`
-	Heard             time.Time `json:"heard,omitzero"`
-	Silent            bool      `json:"silent"`
-	Version           string    `json:"version,omitempty"`
-	InputsUp          int       `json:"inputs_up"`
-	Inputs            int       `json:"inputs"`
-	Clients           int       `json:"clients"`
-	Alarms            int       `json:"alarms"`
-	MessagesPerSecond float64   `json:"messages_per_second"`
-	ReachDays         float64   `json:"reach_days"`
 }
 
 // A Counter is a rising count that one protocol keeps, such as forged beacons.

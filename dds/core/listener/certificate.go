@@ -38,10 +38,14 @@ type keyPair struct {
 // OwnCertificate returns the box's self-signed certificate. The first call makes it, for loopback
 // and the given host names and addresses, and leaves a copy for clients in dir as certificate.pem.
 func OwnCertificate(dir disk.Dir, hosts ...string) (tls.Certificate, error) {
-	file := disk.State[keyPair]{Dir: dir, Name: "tls.json", Format: 1}
+	file := disk.State[keyPair]{Dir: dir, Name: "tls.json", Format: 1, Check: func(pair keyPair) error {
+		_, err := pair.parse()
+		return err
+	}}
 	pair, err := file.Load()
 	if err == nil && pair == (keyPair{}) {
-		if pair, err = selfSign(hosts); err == nil {
+		pair, err = selfSign(hosts)
+		if err == nil {
 			err = dir.WriteFile("certificate.pem", []byte(pair.Certificate))
 		}
 		if err == nil {
@@ -51,11 +55,11 @@ func OwnCertificate(dir disk.Dir, hosts ...string) (tls.Certificate, error) {
 	if err != nil {
 		return tls.Certificate{}, fmt.Errorf("TLS certificate: %w", err)
 	}
-	cert, err := tls.X509KeyPair([]byte(pair.Certificate), []byte(pair.Key))
-	if err != nil {
-		return cert, fmt.Errorf("TLS certificate in %s (remove the file to have a new one made): %w", dir.Join(file.Name), err)
-	}
-	return cert, nil
+	return pair.parse()
+}
+
+func (p keyPair) parse() (tls.Certificate, error) {
+	return tls.X509KeyPair([]byte(p.Certificate), []byte(p.Key))
 }
 
 func selfSign(hosts []string) (keyPair, error) {

@@ -51,11 +51,14 @@ func Forever(ctx context.Context, attempt func(context.Context) error, report fu
 }
 
 // Sleep reports false if ctx ended first.
-func Sleep(ctx context.Context, d time.Duration) bool {
+func Sleep(ctx context.Context, d time.Duration) bool { return Await(ctx, nil, d) }
+
+// Await is Sleep that also ends when wake is ready.
+func Await(ctx context.Context, wake <-chan struct{}, d time.Duration) bool {
 	select {
+	case <-wake:
 	case <-time.After(d):
-		return true
 	case <-ctx.Done():
-		return false
 	}
+	return ctx.Err() == nil
 }

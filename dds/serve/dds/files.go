@@ -66,17 +66,14 @@ func (s *session) putConfig(request []byte) ([]byte, error) {
 	var err error
 	switch kind, list, _ := strings.Cut(name, ":"); kind {
 	case "netlist":
-		err = s.Lists.Put(netlist.Shared, list, content)
+		err = s.operations().PutList(list, content)
 	case "netlist-delete":
-		err = s.Lists.Delete(netlist.Shared, list)
+		err = s.operations().DeleteList(list)
 	case "lrgs", "ddsrecv", "drgs", "networkDcp":
 		err = wire.Errorf(wire.CodeBadKeyword, "the LRGS's %q settings have no meaning on this receiver: "+
 			"change its configuration file, or use its console", name)
 	default:
 		err = unknownConfig(name)
-	}
-	if err == nil {
-		s.log.Info("shared network list changed", "request", name)
 	}
 	return []byte(name), err
 }

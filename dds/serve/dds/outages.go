@@ -89,5 +89,5 @@ func (s *session) assertOutages(request []byte) ([]byte, error) {
 		}
 		outages[i] = outage
 	}
-	return fmt.Appendf(nil, "%d outages processed.", len(outages)), s.Outages.Add(outages...)
+	return fmt.Appendf(nil, "%d outages processed.", len(outages)), s.operations().AssertOutages(outages)
 }

@@ -42,6 +42,19 @@ type Box interface {
 	Silent() bool
 	// Configuration returns the settings in force as text, without secrets.
 	Configuration() string
+	// Operations returns the way for a client, described as by, to change the box.
+	Operations(by string) Operations
+}
+
+// Operations check the box's rules, make a change and record it.
+type Operations interface {
+	AddUser(user accounts.User) error
+	// UpdateUser keeps own logged in, which is nil unless the user is changing itself.
+	UpdateUser(name string, own *accounts.Connection, edit func(*accounts.User) error) error
+	RemoveUser(name string) error
+	PutList(name string, text []byte) error
+	DeleteList(name string) error
+	AssertOutages(outages []health.Outage) error
 }
 
 // Config holds the parts of a Server. Those from TLS on are optional.

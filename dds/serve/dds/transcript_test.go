@@ -66,7 +66,7 @@ func TestTranscripts(t *testing.T) {
 	if len(files) == 0 {
 		t.Fatal("no transcripts")
 	}
-	manual := strings.Join(strings.Fields(string(must(os.ReadFile("../../docs/dds.md")))), " ")
+	manual := strings.Join(strings.Fields(string(must(os.ReadFile(filepath.Join(dcptest.Root(t), "docs", "dds.md"))))), " ")
 	for _, file := range files {
 		name := strings.TrimSuffix(filepath.Base(file), ".txt")
 		t.Run(name, func(t *testing.T) {

@@ -31,9 +31,7 @@ func (s *session) administerUsers(request []byte) ([]byte, error) {
 		err = s.update(name, func(user *accounts.User) error { return s.setPassword(user, rest) })
 	case "rm":
 		reply = "Removed DDS user '%s'"
-		if err = s.Accounts.Remove(name); err == nil {
-			err = s.Lists.DeleteAll(name)
-		}
+		err = s.operations().RemoveUser(name)
 	default:
 		// The request is not quoted: it may hold a password.
 		err = wire.Errorf(wire.CodeBadKeyword, "a user request begins with list, set, pw or rm")
@@ -41,16 +39,19 @@ func (s *session) administerUsers(request []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.log.Info("account changed", "account", name, "request", verb)
 	return fmt.Appendf(nil, reply, name), nil
+}
+
+func (s *session) operations() Operations {
+	return s.Box.Operations(fmt.Sprintf("%s by DDS from %v", s.user.Name, s.conn.RemoteIP()))
 }
 
 // update keeps this connection logged in if it changes its own password.
 func (s *session) update(name string, edit func(*accounts.User) error) error {
 	if name == s.user.Name {
-		return s.login.UpdateOwn(edit)
+		return s.operations().UpdateUser(name, s.login, edit)
 	}
-	return s.Accounts.Update(name, edit)
+	return s.operations().UpdateUser(name, nil, edit)
 }
 
 func (s *session) listUsers() (lines []byte) {
@@ -99,7 +100,7 @@ func (s *session) setUser(name, fields string) error {
 	if err := edit(&user); err != nil {
 		return err
 	}
-	return s.Accounts.Add(user)
+	return s.operations().AddUser(user)
 }
 
 func (s *session) applyFields(user *accounts.User, fields string) error {

@@ -37,11 +37,11 @@ type Server struct {
 	searches, scans *semaphore.Weighted
 
 	mu    sync.Mutex
-	fleet *fleet
+	fleet *contacts
 }
 
-// A fleet is the boxes in contact at one time.
-type fleet struct {
+// A contacts is the boxes in contact at one time.
+type contacts struct {
 	self     string
 	peers    []string      // nil when beacons are off
 	outdated chan struct{} // closed when another takes its place
@@ -50,7 +50,7 @@ type fleet struct {
 // New returns a Server. Call SetFleet before it serves.
 func New(store *Store, log *slog.Logger) *Server {
 	return &Server{
-		store: store, log: log, clients: registry{log: log}, fleet: &fleet{outdated: make(chan struct{})},
+		store: store, log: log, clients: registry{log: log}, fleet: &contacts{outdated: make(chan struct{})},
 		searches: semaphore.NewWeighted(maxSearches), scans: semaphore.NewWeighted(maxScans),
 	}
 }
@@ -61,10 +61,10 @@ func (s *Server) SetFleet(self string, peers []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	close(s.fleet.outdated)
-	s.fleet = &fleet{self, peers, make(chan struct{})}
+	s.fleet = &contacts{self, peers, make(chan struct{})}
 }
 
-func (s *Server) currentFleet() *fleet {
+func (s *Server) currentFleet() *contacts {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.fleet

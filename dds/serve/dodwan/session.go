@@ -26,7 +26,7 @@ type session struct {
 	interest
 	memory  *budget.Claim   // for the subscriptions
 	cursor  *archive.Cursor // made when it is first needed, from the position
-	fleet   *fleet          // as the client knows it
+	fleet   *contacts       // as the client knows it
 	greeted bool
 }
 
@@ -118,7 +118,7 @@ func (c *session) answer(in arrival) error {
 	response.Token = cmd.Token
 	if err == nil && cmd.Name == "hello" && cmd.Continue {
 		// What the client remembers of the peers is from its last connection.
-		c.fleet = &fleet{}
+		c.fleet = &contacts{}
 		return c.send(append([]reply{response, {Name: "clear_peers"}}, c.peerChanges()...)...)
 	}
 	return c.send(response)

@@ -18,7 +18,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 
 	"downlink/archive"
-	"downlink/dds/serve/dx"
+	"downlink/dds/site/fleet"
 )
 
 // maxLive bounds the published messages that have not expired.
@@ -35,13 +35,13 @@ type Store struct {
 
 	mu      sync.Mutex
 	loaded  bool
-	entries []entry             // by sequence number
-	expiry  map[dx.ItemID]int64 // outlasts eviction, so that a peer cannot bring a message back
+	entries []entry                // by sequence number
+	expiry  map[fleet.ItemID]int64 // outlasts eviction, so that a peer cannot bring a message back
 }
 
 type entry struct {
 	seq uint64
-	id  dx.ItemID
+	id  fleet.ItemID
 }
 
 // NewStore returns a store that calls changed, which must not block, whenever Newest rises.
@@ -49,7 +49,7 @@ func NewStore(a *archive.Archive, log *slog.Logger, changed func()) *Store {
 	return &Store{archive: a, log: log, changed: changed}
 }
 
-func idOf(mid string) (id dx.ItemID) {
+func idOf(mid string) (id fleet.ItemID) {
 	sum := sha256.Sum256([]byte(mid))
 	copy(id[:], sum[:])
 	return id
@@ -66,7 +66,7 @@ func (s *Store) load(ctx context.Context) error {
 	if s.loaded {
 		return nil
 	}
-	s.entries, s.expiry = nil, map[dx.ItemID]int64{}
+	s.entries, s.expiry = nil, map[fleet.ItemID]int64{}
 	var newest uint64
 	err := s.archive.Each(ctx, archive.Selection{Kinds: archive.Publication}, func(r *archive.Record) archive.Step {
 		if _, expire := r.Span(); expire.After(time.Now()) {
@@ -82,18 +82,18 @@ func (s *Store) load(ctx context.Context) error {
 	return err
 }
 
-func (s *Store) note(seq uint64, id dx.ItemID, expire int64) {
+func (s *Store) note(seq uint64, id fleet.ItemID, expire int64) {
 	s.entries, s.expiry[id] = append(s.entries, entry{seq, id}), expire
 }
 
-func (s *Store) isLive(id dx.ItemID) bool {
+func (s *Store) isLive(id fleet.ItemID) bool {
 	expire, ok := s.expiry[id]
 	return ok && !isPast(expire)
 }
 
 func (s *Store) forgetExpired() {
 	s.entries = slices.DeleteFunc(s.entries, func(e entry) bool { return !s.isLive(e.id) })
-	maps.DeleteFunc(s.expiry, func(_ dx.ItemID, expire int64) bool { return isPast(expire) })
+	maps.DeleteFunc(s.expiry, func(_ fleet.ItemID, expire int64) bool { return isPast(expire) })
 }
 
 func (s *Store) publish(ctx context.Context, p *publication) error {
@@ -150,22 +150,22 @@ func (s *Store) mayHold(seq uint64) bool {
 	return seq > 0 && seq >= held.OldestSeq && seq <= held.NewestSeq
 }
 
-// Newest implements dx.Shelf. It is 0 until the store is loaded.
+// Newest implements fleet.Store. It is 0 until the store is loaded.
 func (s *Store) Newest() uint64 { return s.newest.Load() }
 
-// Flush implements dx.Shelf.
+// Flush implements fleet.Store.
 func (s *Store) Flush() error { return s.archive.Flush() }
 
-// Has implements dx.Shelf.
-func (s *Store) Has(ctx context.Context, id dx.ItemID) (bool, error) {
+// Has implements fleet.Store.
+func (s *Store) Has(ctx context.Context, id fleet.ItemID) (bool, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	err := s.load(ctx)
 	return s.isLive(id), err
 }
 
-// Next implements dx.Shelf.
-func (s *Store) Next(ctx context.Context, after uint64) (item dx.Item, err error) {
+// Next implements fleet.Store.
+func (s *Store) Next(ctx context.Context, after uint64) (item fleet.Item, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.load(ctx); err != nil {
@@ -179,17 +179,17 @@ func (s *Store) Next(ctx context.Context, after uint64) (item dx.Item, err error
 		}
 		sel := archive.Selection{Kinds: archive.Publication, After: e.seq - 1, Through: e.seq}
 		err := s.archive.Each(ctx, sel, func(r *archive.Record) archive.Step {
-			item = dx.Item{Number: e.seq, ID: e.id, Data: r.AppendData(nil)}
+			item = fleet.Item{Number: e.seq, ID: e.id, Data: r.AppendData(nil)}
 			return archive.TakeLast
 		})
 		if err != nil || item.Data != nil {
 			return item, err
 		}
 	}
-	return dx.Item{}, nil
+	return fleet.Item{}, nil
 }
 
-// Add implements dx.Shelf.
+// Add implements fleet.Store.
 func (s *Store) Add(ctx context.Context, data []byte) error {
 	p, err := parsePublication(data)
 	if err != nil {

@@ -15,12 +15,12 @@ import (
 type beacon struct {
 	instance string // tells two boxes of one name apart
 	interval time.Duration
-	news     uint64 // Shelf.Newest
-	health   health.Peer
+	news     uint64 // Store.Newest
+	health   Peer
 }
 
-func describe(s *health.Snapshot) health.Peer {
-	p := health.Peer{
+func describe(s *health.Snapshot) Peer {
+	p := Peer{
 		Version: s.Version, Inputs: len(s.Inputs), Clients: len(s.Clients), Alarms: len(s.Alarms), ReachDays: s.Archive.ReachDays,
 	}
 	for _, in := range s.Inputs {
@@ -51,7 +51,7 @@ func (b *beacon) fields() []string {
 func parseBeacon(f *fields) beacon {
 	return beacon{
 		instance: f.text(), interval: time.Duration(f.small()) * time.Millisecond, news: f.number(),
-		health: health.Peer{
+		health: Peer{
 			Version: f.text(), InputsUp: f.small(), Inputs: f.small(), Clients: f.small(), Alarms: f.small(),
 			MessagesPerSecond: float64(f.small()) / 10, ReachDays: float64(f.small()) / 10,
 		},
@@ -90,8 +90,8 @@ func (n *Node) sendBeacons() {
 func (n *Node) sendBeacon(only *link) {
 	snapshot := n.config.Health() // which asks the node, so it must not be locked
 	b := beacon{interval: n.config.Interval, health: describe(&snapshot)}
-	if n.config.Shelf != nil {
-		b.news = n.config.Shelf.Newest()
+	if n.config.Published != nil {
+		b.news = n.config.Published.Newest()
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()

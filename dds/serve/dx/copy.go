@@ -1,10 +1,11 @@
 package dx
 
 import (
-	"context"
 	"errors"
 	"strconv"
 	"time"
+
+	"downlink/dds/site/fleet"
 )
 
 // maxItem is the most bytes in an item.
@@ -15,32 +16,7 @@ const (
 	minWait   = 20 * time.Millisecond
 )
 
-// A Shelf holds items that every box of the fleet should come to have. A node's beacon tells how
-// far its shelf goes, and the others fetch what they lack, a piece at a time. They then offer it
-// in their turn, so an item reaches a box even if there is never a whole path to it at once.
-type Shelf interface {
-	// Newest returns the number of the last item. Numbers rise. It must not block.
-	Newest() uint64
-	// Next returns the first item after a number, or the zero Item.
-	Next(ctx context.Context, after uint64) (Item, error)
-	Has(ctx context.Context, id ItemID) (bool, error)
-	// Add passes over an item that it has or does not want. An error means "try again later".
-	Add(ctx context.Context, data []byte) error
-	// Flush makes what was added safe from a power cut.
-	Flush() error
-}
-
-// An ItemID is the same for an item on every box.
-type ItemID [16]byte
-
-// An Item is one thing on a shelf.
-type Item struct {
-	Number uint64
-	ID     ItemID
-	Data   []byte
-}
-
-// copied says how far a peer's shelf has been gone through.
+// copied says how far a peer's store has been gone through.
 type copied struct {
 	Instance string `json:"instance"`
 	Through  uint64 `json:"through"`
@@ -63,7 +39,7 @@ type piece struct {
 	want
 	number uint64
 	size   int
-	id     ItemID
+	id     fleet.ItemID
 	data   []byte
 }
 
@@ -80,12 +56,12 @@ func parsePiece(f *fields) (p piece) {
 }
 
 func (n *Node) answerWant(asker string, content *fields) {
-	w, shelf := parseWant(content), n.config.Shelf
-	if content.bad || w.length > pieceSize || shelf == nil {
+	w, store := parseWant(content), n.config.Published
+	if content.bad || w.length > pieceSize || store == nil {
 		return
 	}
-	newest := shelf.Newest()
-	item, err := shelf.Next(n.ctx, w.after)
+	newest := store.Newest()
+	item, err := store.Next(n.ctx, w.after)
 	if err != nil {
 		n.config.Log.Debug("cannot read a published message for another box", "error", err)
 		return
@@ -113,9 +89,9 @@ func (p *peer) offerPiece(content *fields) {
 func (n *Node) startCopying(p *peer) {
 	from, news := p.copied, p.beacon.news
 	if from.Instance != p.beacon.instance || news < from.Through {
-		from = copied{Instance: p.beacon.instance} // it is another shelf
+		from = copied{Instance: p.beacon.instance} // it is another store
 	}
-	if n.config.Shelf == nil || p.pieces != nil || news <= from.Through {
+	if n.config.Published == nil || p.pieces != nil || news <= from.Through {
 		return
 	}
 	c := &copier{node: n, peer: p, pieces: make(chan piece, maxQueued), copied: from, wait: n.config.Interval / 30}
@@ -145,7 +121,7 @@ func (c *copier) run(news uint64) {
 			n.config.Log.Warn("published messages wait for the next beacon", "box", c.peer.name, "reason", err)
 		})
 	}
-	advanced := c.copied != start && n.config.Shelf.Flush() == nil
+	advanced := c.copied != start && n.config.Published.Flush() == nil
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if c.peer.pieces = nil; advanced {
@@ -158,17 +134,17 @@ func (c *copier) run(news uint64) {
 }
 
 func (c *copier) copyNext() error {
-	ctx, shelf := c.node.ctx, c.node.config.Shelf
+	ctx, store := c.node.ctx, c.node.config.Published
 	offer, err := c.ask(want{after: c.copied.Through})
 	if err != nil {
 		return err
 	} else if offer.number <= c.copied.Through {
-		return errors.New("its shelf is shorter than its beacon said")
+		return errors.New("its store is shorter than its beacon said")
 	}
 	var data []byte
 	for len(data) < offer.size {
 		// Asked for each piece, since the item may come from another box meanwhile.
-		if has, err := shelf.Has(ctx, offer.id); err != nil {
+		if has, err := store.Has(ctx, offer.id); err != nil {
 			return err
 		} else if has {
 			data = nil
@@ -181,7 +157,7 @@ func (c *copier) copyNext() error {
 		data = append(data, p.data...)
 	}
 	if data != nil {
-		if err := shelf.Add(ctx, data); err != nil {
+		if err := store.Add(ctx, data); err != nil {
 			return err
 		}
 	}

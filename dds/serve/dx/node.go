@@ -25,6 +25,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/secret"
+	"downlink/dds/site/fleet"
 )
 
 // Protocol names the listener in the client table.
@@ -54,7 +55,7 @@ type Config struct {
 	// Retired are the callsigns of boxes that are neither shown nor missed.
 	Retired []string
 
-	Shelf Shelf
+	Published fleet.Store
 	// InContact is told the callsigns that are being heard, when they change. It must not call the node.
 	InContact func([]string)
 }

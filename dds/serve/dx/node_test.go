@@ -20,6 +20,7 @@ import (
 	"downlink/dds/core/listener"
 	"downlink/dds/core/secret"
 	st "downlink/dds/serve/internal/servertest"
+	"downlink/dds/site/fleet"
 )
 
 const (
@@ -58,7 +59,7 @@ func snapshot(n *Node) (s health.Snapshot) {
 
 // heard lists the boxes that a node has heard and not missed.
 func heard(n *Node) (names string) {
-	for _, p := range snapshot(n).Fleet {
+	for _, p := range health.RowsOf[Peer](snapshot(n), "fleet") {
 		if !p.Silent && !p.Heard.IsZero() {
 			names += p.Name
 		}
@@ -123,8 +124,8 @@ func TestLossyRingAgreesOnTheFleetWithoutAStorm(t *testing.T) {
 	for _, n := range nodes {
 		awaitHeard(t, n, strings.Replace("ABCDE", n.config.Callsign, "", 1))
 	}
-	row := snapshot(nodes[0]).Fleet[1]
-	st.Equal(t, "row", row, health.Peer{Name: "C", Heard: row.Heard, Version: "v-C", InputsUp: 1, Inputs: 2, MessagesPerSecond: 11.5})
+	row := health.RowsOf[Peer](snapshot(nodes[0]), "fleet")[1]
+	st.Equal(t, "row", row, Peer{Name: "C", Heard: row.Heard, Version: "v-C", InputsUp: 1, Inputs: 2, MessagesPerSecond: 11.5})
 
 	nodes[4].Close()
 	for _, n := range nodes[:4] {
@@ -144,57 +145,57 @@ func TestLossyRingAgreesOnTheFleetWithoutAStorm(t *testing.T) {
 	}
 }
 
-// A memoryShelf numbers its items from 1.
-type memoryShelf struct {
+// A memoryStore numbers its items from 1.
+type memoryStore struct {
 	mu    sync.Mutex
-	items []Item
+	items []fleet.Item
 	adds  int
 }
 
-func idOf(data []byte) ItemID {
+func idOf(data []byte) fleet.ItemID {
 	sum := sha256.Sum256(data)
-	return ItemID(sum[:16])
+	return fleet.ItemID(sum[:16])
 }
 
-func (s *memoryShelf) all() []Item {
+func (s *memoryStore) all() []fleet.Item {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.items
 }
 
-func (s *memoryShelf) Flush() error   { return nil }
-func (s *memoryShelf) Newest() uint64 { return uint64(len(s.all())) }
+func (s *memoryStore) Flush() error   { return nil }
+func (s *memoryStore) Newest() uint64 { return uint64(len(s.all())) }
 
-func (s *memoryShelf) Next(_ context.Context, after uint64) (Item, error) {
+func (s *memoryStore) Next(_ context.Context, after uint64) (fleet.Item, error) {
 	if items := s.all(); after < uint64(len(items)) {
 		return items[after], nil
 	}
-	return Item{}, nil
+	return fleet.Item{}, nil
 }
 
-func (s *memoryShelf) Has(_ context.Context, id ItemID) (bool, error) {
-	return slices.ContainsFunc(s.all(), func(item Item) bool { return item.ID == id }), nil
+func (s *memoryStore) Has(_ context.Context, id fleet.ItemID) (bool, error) {
+	return slices.ContainsFunc(s.all(), func(item fleet.Item) bool { return item.ID == id }), nil
 }
 
-func (s *memoryShelf) Add(_ context.Context, data []byte) error {
+func (s *memoryStore) Add(_ context.Context, data []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.adds++; !slices.ContainsFunc(s.items, func(item Item) bool { return item.ID == idOf(data) }) {
-		s.items = append(s.items, Item{uint64(len(s.items) + 1), idOf(data), data})
+	if s.adds++; !slices.ContainsFunc(s.items, func(item fleet.Item) bool { return item.ID == idOf(data) }) {
+		s.items = append(s.items, fleet.Item{Number: uint64(len(s.items) + 1), ID: idOf(data), Data: data})
 	}
 	return nil
 }
 
 func TestItemsCrossALossyRingWhole(t *testing.T) {
-	var shelves [5]memoryShelf
+	var stores [5]memoryStore
 	large := make([]byte, 5*pieceSize+1)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(large)
-	st.Check(t, shelves[0].Add(t.Context(), large))
-	st.Check(t, shelves[3].Add(t.Context(), []byte("small")))
-	lossyRing(t, func(i int) Config { return Config{Shelf: &shelves[i]} })
-	for i := range shelves {
-		st.Eventually(t, "both items have come", func() bool { return shelves[i].Newest() >= 2 })
-		for _, item := range shelves[i].all() {
+	st.Check(t, stores[0].Add(t.Context(), large))
+	st.Check(t, stores[3].Add(t.Context(), []byte("small")))
+	lossyRing(t, func(i int) Config { return Config{Published: &stores[i]} })
+	for i := range stores {
+		st.Eventually(t, "both items have come", func() bool { return stores[i].Newest() >= 2 })
+		for _, item := range stores[i].all() {
 			if !bytes.Equal(item.Data, large) && string(item.Data) != "small" {
 				t.Errorf("box %d has an item that nobody made, of %d bytes", i, len(item.Data))
 			}
@@ -207,10 +208,10 @@ func listen(t *testing.T, n *Node) string {
 }
 
 func TestItemIsCarriedByABoxThatMeetsEachEndInTurn(t *testing.T) {
-	var first, carried, last memoryShelf
+	var first, carried, last memoryStore
 	st.Check(t, first.Add(t.Context(), []byte("letter")))
-	a, c := start(t, Config{Callsign: "A", Shelf: &first}), start(t, Config{Callsign: "C", Shelf: &last})
-	carrier := Config{Callsign: "B", Shelf: &carried, State: disk.At(t.TempDir()), Links: []Link{TCP(listen(t, a))}}
+	a, c := start(t, Config{Callsign: "A", Published: &first}), start(t, Config{Callsign: "C", Published: &last})
+	carrier := Config{Callsign: "B", Published: &carried, State: disk.At(t.TempDir()), Links: []Link{TCP(listen(t, a))}}
 	b := start(t, carrier)
 	st.Eventually(t, "B has it", func() bool { return carried.Newest() == 1 })
 	b.Close()
@@ -218,7 +219,7 @@ func TestItemIsCarriedByABoxThatMeetsEachEndInTurn(t *testing.T) {
 	carrier.Links = []Link{TCP(listen(t, c))}
 	b = start(t, carrier)
 	st.Eventually(t, "C has it", func() bool { return last.Newest() == 1 })
-	st.Eventually(t, "B has been through C's shelf", func() bool {
+	st.Eventually(t, "B has been through C's store", func() bool {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		return b.peers["C"] != nil && b.peers["C"].copied.Through == 1
@@ -265,7 +266,7 @@ func sealed(shared string, k kind, origin, destination string, at stamp, fields 
 }
 
 func beaconOf(shared, origin string, at stamp, clients int) string {
-	b := beacon{instance: "TESTER", interval: time.Minute, health: health.Peer{Clients: clients}}
+	b := beacon{instance: "TESTER", interval: time.Minute, health: Peer{Clients: clients}}
 	return sealed(shared, kindBeacon, origin, "", at, b.fields())
 }
 
@@ -282,7 +283,7 @@ func TestForgedAndReplayedBeaconsAreIgnoredAndCounted(t *testing.T) {
 		strings.Repeat("\xff", 10*maxSentence)+genuine, older, genuine)
 	st.Eventually(t, "the repeat is counted", func() bool { return n.duplicates.Load() == 1 })
 	st.Equal(t, "heard", heard(n), "B")
-	st.Equal(t, "clients, by the later beacon", snapshot(n).Fleet[0].Clients, 2)
+	st.Equal(t, "clients, by the later beacon", health.RowsOf[Peer](snapshot(n), "fleet")[0].Clients, 2)
 	st.Equal(t, "forged", n.forged.Load(), 3)
 
 	n.Close()
@@ -328,7 +329,7 @@ func TestBoxThatNeverComesBackIsMissedUntilRetired(t *testing.T) {
 	st.Eventually(t, "B is missed", func() bool { return len(snapshot(n).Alarms) == 1 })
 	n.Close()
 	config.Retired = []string{"B"}
-	st.Equal(t, "boxes shown", len(snapshot(start(t, config)).Fleet), 0)
+	st.Equal(t, "boxes shown", len(health.RowsOf[Peer](snapshot(start(t, config)), "fleet")), 0)
 }
 
 func TestTwoBoxesOfOneNameRaiseAnAlarm(t *testing.T) {

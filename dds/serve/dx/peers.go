@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"time"
 
 	"downlink/dds/core/health"
@@ -115,6 +116,7 @@ func (n *Node) reportPeers(s *health.Snapshot) {
 	alarm := func(subject, text string) {
 		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartFleet, Subject: subject, Text: text})
 	}
+	var rows []Peer
 	for _, p := range n.shown() {
 		row := p.beacon.health
 		row.Name, row.Silent = p.name, p.silent
@@ -124,11 +126,40 @@ func (n *Node) reportPeers(s *health.Snapshot) {
 			age := time.Since(p.heard)
 			row.Heard, text = time.Now().Add(-age).UTC(), fmt.Sprintf("%s has been silent for %v", p.name, age.Round(time.Second))
 		}
-		if s.Fleet = append(s.Fleet, row); p.silent {
+		silent := health.Gauge{Name: "fleet_silent", Help: "Whether another box's beacons have stopped.", Label: "box", LabelValue: p.name}
+		if p.silent {
 			alarm(p.name, text)
+			silent.Value = 1
 		}
+		rows, s.Gauges = append(rows, row), append(s.Gauges, silent)
 	}
+	health.AddTable(s, "fleet", []string{"Box", "Heard", "Inputs", "Msg/s", "Clients", "Alarms"}, rows, Peer.cells)
 	if !n.twinHeard.IsZero() && time.Since(n.twinHeard) < n.patience(n.config.Interval) {
 		alarm(n.config.Callsign, "another box also calls itself "+n.config.Callsign+"; rename one of them")
+	}
+}
+
+// A Peer is another box, as its last beacon described it.
+type Peer struct {
+	Name              string    `json:"name"`
+	Heard             time.Time `json:"heard,omitzero"`
+	Silent            bool      `json:"silent"`
+	Version           string    `json:"version,omitempty"`
+	InputsUp          int       `json:"inputs_up"`
+	Inputs            int       `json:"inputs"`
+	Clients           int       `json:"clients"`
+	Alarms            int       `json:"alarms"`
+	MessagesPerSecond float64   `json:"messages_per_second"`
+	ReachDays         float64   `json:"reach_days"`
+}
+
+func (p Peer) cells() []string {
+	heard := health.Age(p.Heard, time.Now())
+	if p.Silent {
+		heard += " (silent)"
+	}
+	return []string{
+		p.Name, heard, fmt.Sprintf("%d of %d", p.InputsUp, p.Inputs), fmt.Sprintf("%.1f", p.MessagesPerSecond),
+		strconv.Itoa(p.Clients), strconv.Itoa(p.Alarms),
 	}
 }

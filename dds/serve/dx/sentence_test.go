@@ -9,7 +9,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"downlink/dds/core/health"
 	st "downlink/dds/serve/internal/servertest"
 )
 
@@ -60,7 +59,7 @@ func sealedLength(k kind, destination string, fields []string) int {
 }
 
 func TestLargestSentencesFit(t *testing.T) {
-	b := beacon{instance: "ABCDEF", interval: 24 * time.Hour, news: 1 << 53, health: health.Peer{
+	b := beacon{instance: "ABCDEF", interval: 24 * time.Hour, news: 1 << 53, health: Peer{
 		Version: strings.Repeat("é|", 50), InputsUp: 1e6, Inputs: 1e6, Clients: 1e6, Alarms: 1e6, MessagesPerSecond: 1e30, ReachDays: 1e30,
 	}}
 	if length := sealedLength(kindBeacon, "", b.fields()) + len("\r\n"); length > 200 {

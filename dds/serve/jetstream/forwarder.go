@@ -28,30 +28,19 @@ import (
 	"downlink/archive/disk"
 	"downlink/dds/core/health"
 	"downlink/dds/core/retry"
-	"downlink/dds/core/secret"
 )
 
 // replyTimeout is how long the cluster may take over any one thing.
 const replyTimeout = 5 * time.Second
 
-// Config describes a forwarder. The fields from User on are optional.
+// Config describes a forwarder.
 type Config struct {
+	Settings
 	Archive *archive.Archive
 	State   disk.Dir
 	Log     *slog.Logger
-	Servers []string // URLs; no other server is dialled
-	Subject string   // the platform is added to it
 	// Select is asked at each connection, since the lists that it names may have changed.
 	Select func(context.Context) (archive.Selection, error)
-
-	User            string
-	Password, Token secret.Text
-	CredentialsFile string
-	CAFile          string
-	// Domain names the JetStream domain, for a cluster behind a leaf node.
-	Domain string
-	// SkipHistory makes a forwarder that has no stored position start with new messages.
-	SkipHistory bool
 }
 
 // A Forwarder publishes from a stored position.
@@ -137,11 +126,11 @@ func (f *Forwarder) options(lost context.CancelCauseFunc) []nats.Option {
 		nats.ClosedHandler(func(*nats.Conn) { lost(errors.New("the connection to the cluster was lost")) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { lost(err) }),
 	}
-	if c.CredentialsFile != "" {
-		options = append(options, nats.UserCredentials(c.CredentialsFile))
+	if c.Credentials != "" {
+		options = append(options, nats.UserCredentials(c.Credentials))
 	}
-	if c.CAFile != "" {
-		options = append(options, nats.RootCAs(c.CAFile))
+	if c.CA != "" {
+		options = append(options, nats.RootCAs(c.CA))
 	}
 	return options
 }

@@ -30,7 +30,7 @@ func runUntilAlarm(t *testing.T, config Config, alarm string) *Forwarder {
 }
 
 func TestHistoryIsSkippedOnlyOnceForASubject(t *testing.T) {
-	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Subject: "goes", SkipHistory: true}
+	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Settings: Settings{Subject: "goes", SkipHistory: true}}
 	st.Feed(t, config.Archive, st.Report(2, "history"))
 	runUntilAlarm(t, config, "no such list")
 	st.Equal(t, "flushed before the position was saved", config.Archive.Flushed(), 1)
@@ -42,7 +42,7 @@ func TestHistoryIsSkippedOnlyOnceForASubject(t *testing.T) {
 }
 
 func TestPositionInAnotherArchiveIsDroppedDuringAnOutage(t *testing.T) {
-	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Subject: "goes", SkipHistory: true}
+	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Settings: Settings{Subject: "goes", SkipHistory: true}}
 	st.Feed(t, config.Archive, st.Report(2, "history"))
 	st.Equal(t, "position in the old archive", runUntilAlarm(t, config, "no such list").position.Through, 1)
 
@@ -53,7 +53,7 @@ func TestPositionInAnotherArchiveIsDroppedDuringAnOutage(t *testing.T) {
 }
 
 func TestPositionOfNewerFirmwareIsAnAlarmAndIsLeftAlone(t *testing.T) {
-	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Subject: "goes"}
+	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Settings: Settings{Subject: "goes"}}
 	st.Check(t, config.State.WriteFile("forward.json", []byte(`{"format":2}`)))
 	runUntilAlarm(t, config, "forward.json")
 	text, err := config.State.ReadFile("forward.json")

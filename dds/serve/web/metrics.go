@@ -28,7 +28,10 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	s, m := c(), emitter{out: out}
 	m.with("version", s.Version).value("build_info", "The version that is running.", 1)
-	alarms := map[health.Part]float64{health.PartArchive: 0, health.PartInput: 0, health.PartConfig: 0, health.PartPlatform: 0, health.PartFleet: 0, health.PartForwarder: 0}
+	alarms := map[health.Part]float64{}
+	for _, part := range health.Parts {
+		alarms[part] = 0
+	}
 	for _, alarm := range s.Alarms {
 		alarms[alarm.Part]++
 	}
@@ -57,8 +60,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.time("platform_last_report_timestamp_seconds", "When a watched platform last reported.", p.Last)
 		m.value("platform_signal_db", "A watched platform's recent signal strength.", p.SignalStrength)
 	}
-	for _, peer := range s.Fleet {
-		m.with("box", peer.Name).flag("fleet_silent", "Whether another box's beacons have stopped.", peer.Silent)
+	for _, gauge := range s.Gauges {
+		m.with(gauge.Label, gauge.LabelValue).value(gauge.Name, gauge.Help, gauge.Value)
 	}
 	for _, counter := range s.Counters {
 		m.count(strings.TrimSuffix(counter.Name, "_total"), counter.Help, counter.Value)

@@ -60,10 +60,38 @@ type storedUser struct {
 	Hash string `json:"hash"`
 }
 
+const fileName = "users.json"
+
+func parseSecrets(stored []storedUser) (err error) {
+	for i := range stored {
+		if stored[i].Secret, err = wire.ParseSecret(stored[i].Hash); err != nil {
+			return fmt.Errorf("user %q: %w", stored[i].Name, err)
+		}
+	}
+	return nil
+}
+
+// WereLost reports whether a file of users has been set aside as damaged. A box that then has no
+// administrator is not new, and must not let a stranger become one.
+func (s *Store) WereLost() bool {
+	names, err := s.file.Dir.List()
+	return err != nil || slices.Contains(names, fileName+disk.SetAsideSuffix)
+}
+
+// Administrators counts the users who can log in to administer the box.
+func (s *Store) Administrators() (count int) {
+	for _, user := range *s.users.Load() {
+		if user.CanAdminister() {
+			count++
+		}
+	}
+	return count
+}
+
 // Open reads the accounts in dir. It writes nothing until one changes.
 func Open(dir disk.Dir) (*Store, error) {
 	s := &Store{
-		file:        disk.State[[]storedUser]{Dir: dir, Name: "users.json", Format: 1},
+		file:        disk.State[[]storedUser]{Dir: dir, Name: fileName, Format: 1, Check: parseSecrets},
 		throttle:    throttle{paidAt: make(map[netip.Prefix]time.Time)},
 		proofs:      usedProofs{uses: make(map[[16]byte]proofUse)},
 		connections: make(map[uint64][]*Connection),
@@ -74,9 +102,6 @@ func Open(dir disk.Dir) (*Store, error) {
 	}
 	users := make(map[string]account, len(stored))
 	for _, user := range stored {
-		if user.Secret, err = wire.ParseSecret(user.Hash); err != nil {
-			return nil, fmt.Errorf("read users: %s: user %q: %w", dir.Join(s.file.Name), user.Name, err)
-		}
 		users[user.Name] = s.succeed(account{}, user.User)
 	}
 	s.users.Store(&users)

@@ -48,6 +48,9 @@ type Note struct {
 // HasPassword reports whether the user has a password.
 func (u *User) HasPassword() bool { return u.Secret != wire.Secret{} }
 
+// CanAdminister reports whether the user can log in to administer the box.
+func (u *User) CanAdminister() bool { return u.Admin && u.HasPassword() && !u.Suspended }
+
 // Limited reports whether the user may read only some messages. Such a user is not shown who else
 // uses the box.
 func (u *User) Limited() bool { return !u.Admin && (u.GoodOnly || u.MaxPlatforms > 0) }

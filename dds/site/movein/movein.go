@@ -91,17 +91,24 @@ func isList(lines []string, inListFolder bool) bool {
 	return listLine.MatchString(lines[0]) && 2*addresses > len(lines)
 }
 
+// A Site takes what is imported.
+type Site interface {
+	PutUsers(users []accounts.User) error
+	PutListOf(owner, name string, text []byte) error
+	SetTable(platforms []netlist.Platform) error
+}
+
 // Import stores the content of the file at path, and says what it did, with a further line for each
 // row of a table that it left out and each address in a list that it doubts.
 // A list at .../users/NAME/x.nl becomes that user's, and any other is shared.
-func Import(users *accounts.Store, lists *netlist.Store, path string, data []byte) (summary string, err error) {
+func Import(to Site, path string, data []byte) (summary string, err error) {
 	switch Detect(path, data) {
 	case PasswordFile:
-		summary, err = importUsers(users, data)
+		summary, err = importUsers(to, data)
 	case NetworkList:
-		summary, err = importList(lists, path, data)
+		summary, err = importList(to, path, data)
 	case PlatformTable:
-		summary, err = importTable(lists, data)
+		summary, err = importTable(to, data)
 	default:
 		return "", fmt.Errorf("%s is not a password file, a network list or a platform table", path)
 	}
@@ -111,7 +118,7 @@ func Import(users *accounts.Store, lists *netlist.Store, path string, data []byt
 	return summary, nil
 }
 
-func importUsers(store *accounts.Store, data []byte) (string, error) {
+func importUsers(to Site, data []byte) (string, error) {
 	users, err := accounts.ParsePasswordFile(data)
 	if err != nil {
 		return "", err
@@ -122,10 +129,10 @@ func importUsers(store *accounts.Store, data []byte) (string, error) {
 			open++
 		}
 	}
-	return fmt.Sprintf("users: %d, of which without a password: %d", len(users), open), store.Put(users...)
+	return fmt.Sprintf("users: %d, of which without a password: %d", len(users), open), to.PutUsers(users)
 }
 
-func importList(store *netlist.Store, path string, data []byte) (string, error) {
+func importList(to Site, path string, data []byte) (string, error) {
 	entries, err := netlist.Parse(data)
 	if err != nil {
 		return "", err
@@ -140,16 +147,16 @@ func importList(store *netlist.Store, path string, data []byte) (string, error) 
 		return "", errors.New("a network list takes its file's name, so it cannot come from standard input")
 	}
 	summary := fmt.Sprintf("platforms in %s network list %s: %d", whose, name, len(entries))
-	return summary + remarks("warning", netlist.Doubts(data)), store.Put(owner, name, data)
+	return summary + remarks("warning", netlist.Doubts(data)), to.PutListOf(owner, name, data)
 }
 
-func importTable(store *netlist.Store, data []byte) (string, error) {
+func importTable(to Site, data []byte) (string, error) {
 	platforms, leftOut, err := netlist.ParsePDT(data)
 	if err != nil {
 		return "", err
 	}
 	summary := fmt.Sprintf("platforms in the platform table: %d", len(platforms))
-	return summary + remarks("left out", leftOut), store.SetTable(platforms)
+	return summary + remarks("left out", leftOut), to.SetTable(platforms)
 }
 
 // remarks returns each line, behind a line end and the label.

@@ -32,7 +32,7 @@ func TestImport(t *testing.T) {
 		{"pdt.txt", "OWNER1CE3E86DES050R1190014300100000010 300AMN  GULL LAKE\n", "platforms in the platform table: 1"},
 		{"messages", "CE3E13BC26359001427G45+0NN049EDR00013\"1 stage 4.21", ""},
 	} {
-		if got, err := movein.Import(users, lists, tt.path, []byte(tt.data)); got != tt.want || (err == nil) != (tt.want != "") {
+		if got, err := movein.Import(site{users, lists}, tt.path, []byte(tt.data)); got != tt.want || (err == nil) != (tt.want != "") {
 			t.Errorf("Import(%s) = %q, %v; want %q", tt.path, got, err, tt.want)
 		}
 	}
@@ -42,3 +42,11 @@ func TestImport(t *testing.T) {
 		t.Errorf("afterwards: user %v, her list %v, names %q", hasUser, listErr, names)
 	}
 }
+
+type site struct {
+	users *accounts.Store
+	*netlist.Store
+}
+
+func (s site) PutUsers(users []accounts.User) error            { return s.users.Put(users...) }
+func (s site) PutListOf(owner, name string, text []byte) error { return s.Put(owner, name, text) }

@@ -1,0 +1,157 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/board/config"
+	"downlink/board/system/machine"
+	"downlink/dds/core/setting"
+)
+
+// Progress is told how much of some long work is done.
+type Progress func(done, total int64)
+
+// Dump writes the header and body of each GOES message, oldest first. On damage it
+// writes every sound message, and then returns an error.
+func (s *Session) Dump(ctx context.Context, w io.Writer, progress Progress) error {
+	a, err := readArchive(s.dir, s.site.Log)
+	if err != nil {
+		return err
+	}
+	defer a.Close()
+	const chunk = 256 << 10
+	total, cursor, buffer := a.Behind(0), a.Cursor(archive.Selection{Kinds: archive.GOES}), make([]byte, 0, chunk)
+	for err == nil {
+		buffer = buffer[:0]
+		err = cursor.Read(ctx, func(r *archive.Record) archive.Step {
+			if len(buffer)+r.Len() > chunk {
+				return archive.Leave
+			}
+			buffer = r.AppendData(buffer)
+			return archive.Take
+		})
+		if _, err := w.Write(buffer); err != nil {
+			return err
+		}
+		progress(int64(total-a.Behind(cursor.Position())), int64(total))
+	}
+	if !errors.Is(err, io.EOF) {
+		return err
+	}
+	if lost := cursor.Lost(); lost > 0 {
+		return fmt.Errorf("the service evicted %d records before they could be written", lost)
+	}
+	if report := (archive.Report{Findings: a.Stats().Findings}); !report.Sound() {
+		return errors.New("the archive is damaged; every sound message was written")
+	}
+	return nil
+}
+
+// Check verifies every record, and changes nothing.
+func (s *Session) Check(ctx context.Context, progress Progress) (archive.Report, error) {
+	a, err := readArchive(s.dir, nil)
+	if err != nil {
+		return archive.Report{}, err
+	}
+	defer a.Close()
+	return a.Check(ctx, func(done, total int) { progress(int64(done), int64(total)) })
+}
+
+// Resize changes the archive's size, and gives how many messages made way.
+var Resize = &Operation[int64, int]{name: "resize", change: func(ctx context.Context, r *Request, size int64) (int, error) {
+	state, err := machine.Find().State(ctx)
+	if most := state.Card.DataSize / 10 * 9; err == nil && size > most {
+		return 0, fmt.Errorf("this card has room for an archive of %v", setting.Size(most))
+	}
+	view, err := readArchive(r.Dir, nil) // so that none is made
+	if err != nil {
+		return 0, err
+	}
+	view.Close()
+	a, err := r.OpenArchive(0)
+	if err != nil {
+		return 0, err
+	}
+	evicted, err := a.Resize(size)
+	if err != nil {
+		return evicted, err
+	}
+	r.did("archive resize %v: %d messages evicted", setting.Size(size), evicted)
+	if err := r.keepSizeKey(size); err != nil {
+		r.tell("The key size in the configuration still has the old size: " + err.Error())
+	}
+	return evicted, nil
+}}
+
+// keepSizeKey makes the configuration agree with the archive, if it names a size at all.
+func (r *Request) keepSizeKey(size int64) error {
+	store, err := r.OpenConfig()
+	if err != nil || store.Current().Size == 0 || store.IsOverridden("size") {
+		return err
+	}
+	var spelled setting.Size
+	text := setting.Size(size).String()
+	if spelled.UnmarshalText([]byte(text)) != nil || int64(spelled) != size {
+		text = fmt.Sprintf("%vKiB", float64(size)/1024)
+	}
+	_, err = store.Edit(func(*config.Config) ([]config.Edit, error) { return []config.Edit{config.Set("size", text)}, nil })
+	return err
+}
+
+// MaxLatest bounds Latest.Count.
+const MaxLatest = 200
+
+// Latest asks for the newest messages.
+type Latest struct {
+	Count int
+	// After leaves out the messages up to a sequence number.
+	After uint64
+	// Addresses is empty for all platforms.
+	Addresses []dcp.Address
+}
+
+// A Held message is one from the archive, without parity bits.
+type Held struct {
+	Seq uint64
+	dcp.Message
+}
+
+var latest = &Operation[Latest, []Held]{name: "latest", live: func(ctx context.Context, _ *Request, box Box, req Latest) ([]Held, error) {
+	return req.from(ctx, box.Archive())
+}}
+
+// Latest returns the newest messages, oldest first.
+func (s *Session) Latest(ctx context.Context, req Latest) ([]Held, error) {
+	if req.Count < 1 || req.Count > MaxLatest {
+		return nil, fmt.Errorf("the count must be from 1 to %d", MaxLatest)
+	}
+	held, err := latest.Run(ctx, s, req)
+	if !errors.Is(err, ErrNotRunning) {
+		return held, err
+	}
+	a, err := readArchive(s.dir, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer a.Close()
+	return req.from(ctx, a)
+}
+
+func (req Latest) from(ctx context.Context, a *archive.Archive) (held []Held, err error) {
+	sel := archive.Selection{After: req.After}
+	if len(req.Addresses) > 0 {
+		sel.Senders = &archive.Senders{Addresses: req.Addresses}
+	}
+	err = a.EachOfLast(ctx, sel, req.Count, func(r *archive.Record) archive.Step {
+		m := r.Message()
+		m.Body, m.Flags = m.Flags.AppendBody(nil, m.Body), m.Flags&^dcp.ParityBits
+		held = append(held, Held{r.Seq, m})
+		return archive.Take
+	})
+	return held, err
+}

@@ -1,0 +1,156 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/dds/site/movein"
+	"downlink/drivers"
+	"downlink/drivers/feed/formats"
+)
+
+// An Import asks for one file to be taken in.
+type Import struct {
+	Path string
+	// Size is that of the archive, if one has to be made.
+	Size      int64
+	KeepTimes bool
+	// Year, if not 0, dates bulletins, which carry only the day of the year.
+	Year int
+}
+
+// Imported says what came of an Import.
+type Imported struct {
+	archive.Tally
+	// Passed counts what the file held besides sound messages.
+	Passed drivers.Counts
+	// Summary is set in place of the tally for a file of users, a network list or
+	// the platform table.
+	Summary string
+	// Size is the archive's.
+	Size int64
+}
+
+// Read reports whether there is something to tell, even though the import failed.
+func (r Imported) Read() bool { return r.Tally != (archive.Tally{}) || r.Passed != (drivers.Counts{}) }
+
+func (r Imported) String() string {
+	if r.Summary != "" {
+		return r.Summary
+	}
+	text := fmt.Sprintf("%d messages stored, %d already held, %d damaged copies replaced, %d older messages evicted",
+		r.Stored, r.Duplicates, r.Replaced, r.Evicted)
+	if r.LeftOut > 0 {
+		text += fmt.Sprintf("; %d left out, since the archive is full of later messages (resize it to make room)", r.LeftOut)
+	}
+	return text + describePassed(r.Passed)
+}
+
+// describePassed returns a clause for each count that is not zero.
+func describePassed(c drivers.Counts) string {
+	var text strings.Builder
+	for _, count := range []struct {
+		what string
+		n    uint64
+	}{
+		{"bodies restored that saving had changed", c.Restored},
+		{"damaged frames or messages left out", c.Damaged},
+		{"bad checksums", c.BadChecksums},
+		{"frames or messages missing from the sequence", c.Gaps},
+		{"bytes skipped", c.SkippedBytes},
+		{"bytes of vendor data passed over", c.VendorBytes},
+	} {
+		if count.n > 0 {
+			fmt.Fprintf(&text, "; %s: %d", count.what, count.n)
+		}
+	}
+	return text.String()
+}
+
+// ImportFile reads a file of any supported format from its stream. Its sound messages are stored
+// and flushed even when the rest of it gives an error.
+var ImportFile = &Operation[Import, Imported]{name: "import", change: runImport}
+
+func runImport(ctx context.Context, r *Request, req Import) (result Imported, err error) {
+	const enoughToDetect = 4096
+	content, err := formats.Unpack(r.In)
+	if err != nil {
+		return result, fmt.Errorf("%s: %w", req.Path, err)
+	}
+	head, _ := content.Peek(enoughToDetect) // an error comes again when reading
+	if movein.Detect(req.Path, head) != movein.Unknown {
+		text, err := io.ReadAll(io.LimitReader(content, movein.MaxSize+1))
+		if err != nil {
+			return result, fmt.Errorf("%s: %w", req.Path, err)
+		} else if len(text) > movein.MaxSize {
+			return result, fmt.Errorf("%s: is over the limit of %d bytes", req.Path, movein.MaxSize)
+		}
+		result.Summary, err = movein.Import(r, req.Path, text)
+		return result, err
+	}
+
+	var options drivers.Options
+	if req.Year != 0 {
+		options.Now = func() time.Time { return time.Date(req.Year, time.December, 31, 12, 0, 0, 0, time.UTC) }
+	}
+	file, err := openMessages(req.Path, content, options)
+	if err != nil {
+		return result, err
+	}
+	a, err := r.OpenArchive(req.Size)
+	if err != nil {
+		return result, err
+	}
+	store := a.Backfill
+	if req.KeepTimes || file.HasArrivals {
+		store = a.AppendHistory
+	}
+	result.Tally, err = file.copyTo(ctx, store)
+	result.Passed = file.Counts()
+	result.Size = a.Stats().Size
+	r.did("import %s: %d messages stored, %d evicted", req.Path, result.Stored, result.Evicted)
+	return result, errors.Join(err, a.Flush(), a.SaveStreams(ctx))
+}
+
+// A messageFile is a file of messages in any supported format.
+type messageFile struct {
+	*formats.File
+	name string
+}
+
+// openMessages detects the format of a file. name is for errors.
+func openMessages(name string, content io.Reader, options drivers.Options) (*messageFile, error) {
+	file, err := formats.Open(name, content, options)
+	return &messageFile{file, name}, err
+}
+
+// copyTo passes every sound message to store, in batches. It then reports a file
+// that was damaged or cut short.
+func (f *messageFile) copyTo(ctx context.Context, store func([]dcp.Message) (archive.Tally, error)) (total archive.Tally, err error) {
+	batch := make([]dcp.Message, 0, 256)
+	for err == nil {
+		var m dcp.Message
+		m, err = f.Next()
+		if err == nil {
+			batch = append(batch, m)
+		}
+		if len(batch) == cap(batch) || err != nil {
+			tally, storeErr := store(batch)
+			total.Add(tally)
+			if storeErr != nil || ctx.Err() != nil {
+				return total, fmt.Errorf("%s: %w", f.name, errors.Join(storeErr, ctx.Err()))
+			}
+			batch = batch[:0]
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return total, errors.Join(err, f.Damage())
+}

@@ -1,0 +1,39 @@
+package admin
+
+import (
+	"errors"
+	"log/slog"
+	"testing"
+	"time"
+
+	"downlink/archive/disk"
+)
+
+func TestWaitEndsUnlessACommandHoldsTheDirectory(t *testing.T) {
+	usual := servicePatience
+	servicePatience = 100 * time.Millisecond
+	t.Cleanup(func() { servicePatience = usual })
+	site := Site{Data: t.TempDir(), Log: slog.New(slog.DiscardHandler)}
+	addUser := func(name string) (*Session, error) {
+		s := site.Open(Actor{Name: "tester"})
+		t.Cleanup(func() { _ = s.Release() })
+		return s, ChangeUser.Do(t.Context(), s, UserChange{Name: name, New: true, Password: new("")})
+	}
+
+	mute, err := Hold(t.Context(), disk.At(site.Data), site.Log)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := addUser("ann"); !errors.Is(err, disk.ErrLocked) {
+		t.Errorf("beside a service with no socket: %v", err)
+	}
+	mute.Close()
+
+	slow, err := addUser("ann")
+	released := make(chan error)
+	time.AfterFunc(5*servicePatience, func() { released <- slow.Release() })
+	_, waited := addUser("bob")
+	if err := errors.Join(err, waited, <-released); err != nil {
+		t.Errorf("beside a slow command: %v", err)
+	}
+}

@@ -1,0 +1,136 @@
+package admin
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"downlink/archive"
+	"downlink/board/monitor/panel"
+	"downlink/dds/core/health"
+	"downlink/dds/core/setting"
+	"downlink/dds/site/accounts"
+)
+
+// WriteStatus renders a snapshot for a terminal of 80 columns.
+func WriteStatus(w io.Writer, s *health.Snapshot) {
+	state := "not running"
+	if s.Running {
+		state = "up " + health.Age(s.Started, s.Time)
+	}
+	fmt.Fprintf(w, "%s: downlink %s, %s, %s\n", health.Printable(s.Name), s.Version, state, s.Time.UTC().Format("2006-01-02 15:04:05 UTC"))
+	if s.Running {
+		fmt.Fprintln(w, panel.Text(s.Panel))
+	}
+	for _, alarm := range s.Alarms {
+		fmt.Fprintf(w, "ALARM %s: %s\n", alarm.Part, health.Printable(alarm.Text))
+	}
+	if a := s.Archive; a.Size == 0 {
+		fmt.Fprintln(w, "\nNo archive yet.")
+	} else {
+		fmt.Fprintf(w, "\nArchive: %d messages, %d packets, %v of %v, reaching back %.1f days\n",
+			a.Messages, a.Packets, setting.Size(a.Used), setting.Size(a.Size), a.ReachDays)
+	}
+	WriteInputs(w, s)
+	table(w, "SERVER\tADDRESS", s.Servers, func(v health.Server) string { return v.Protocol + "\t" + v.Address })
+	table(w, "CLIENT\tFROM\tUSER\tSENT\tBEHIND\tFOR", s.Clients, func(c health.Client) string {
+		return fmt.Sprintf("%s\t%s\t%s\t%d\t%d\t%s", c.Protocol, c.Address, cell(c.User, 16), c.Sent, c.Lag, health.Age(c.Connected, s.Time))
+	})
+	table(w, "PLATFORM\tNAME\tSTATE\tLAST\tMISSED", s.Watched, func(p health.Platform) string {
+		return fmt.Sprintf("%s\t%s\t%s\t%s\t%d", cell(p.Address, 16), cell(p.Name, 24), p.State, health.Age(p.Last, s.Time), p.Missed)
+	})
+	for _, t := range s.Tables {
+		table(w, strings.ToUpper(strings.Join(t.Columns, "\t")), t.Rows, func(row []string) string {
+			cells := make([]string, len(row))
+			for i, text := range row {
+				cells[i] = cell(text, 24)
+			}
+			return strings.Join(cells, "\t")
+		})
+	}
+}
+
+// WriteInputs renders the inputs of a snapshot.
+func WriteInputs(w io.Writer, s *health.Snapshot) {
+	table(w, "INPUT\tSTATE\tLAST\tMSG/S\tGOOD\tDAMAGED\tDUPLICATE", s.Inputs, func(in health.Input) string {
+		return fmt.Sprintf("%s\t%s\t%s\t%.1f\t%d\t%d\t%d", cell(in.Name, 20), in.State, health.Age(in.LastMessage, s.Time),
+			in.MessagesPerSecond, in.Good, in.Damaged, in.Duplicates)
+	})
+	for _, in := range s.Inputs {
+		if in.State == health.Down {
+			fmt.Fprintf(w, "%s: %s\n", health.Printable(in.Name), health.Printable(in.Detail))
+		}
+	}
+}
+
+// WriteUsers renders a list of accounts.
+func WriteUsers(w io.Writer, users []accounts.User) {
+	t := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, u := range users {
+		login := "password"
+		if !u.HasPassword() {
+			login = "no password"
+		}
+		fmt.Fprintf(t, "%s\t%s\t%s\t%s\n", health.Printable(u.Name), u.Roles(), login, health.Printable(u.Properties()))
+	}
+	_ = t.Flush() // as unchecked as every other line of output
+}
+
+// WriteReport renders the result of a check, and returns an error unless all is sound.
+func WriteReport(w io.Writer, report archive.Report) error {
+	fmt.Fprintf(w, "%d messages and %d packets are sound.\n", report.Messages, report.Packets)
+	for _, finding := range report.Findings {
+		fmt.Fprintln(w, finding)
+	}
+	if !report.Sound() {
+		return errors.New("the archive is damaged")
+	}
+	return nil
+}
+
+// Printable returns an error's text, safe for a terminal, a line for each cause.
+func Printable(err error) string { return printableLines(err.Error()) }
+
+func printableLines(text string) string {
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = health.Printable(line)
+	}
+	return strings.Join(lines, "\n")
+}
+
+// A SafeWriter keeps what is written through it from steering a terminal.
+type SafeWriter struct{ W io.Writer }
+
+func (s SafeWriter) Write(p []byte) (int, error) {
+	_, err := io.WriteString(s.W, printableLines(string(p)))
+	return len(p), err
+}
+
+// table writes nothing if there are no rows, and leaves out those past a screenful.
+func table[T any](w io.Writer, heading string, rows []T, format func(T) string) {
+	const maxRows = 50
+	if len(rows) == 0 {
+		return
+	}
+	t := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(t, "\n%s\n", heading)
+	for _, row := range rows[:min(len(rows), maxRows)] {
+		fmt.Fprintln(t, format(row))
+	}
+	if len(rows) > maxRows {
+		fmt.Fprintf(t, "and %d more\n", len(rows)-maxRows)
+	}
+	_ = t.Flush() // as unchecked as every other line of output
+}
+
+func cell(text string, width int) string {
+	if runes := []rune(health.Printable(text)); len(runes) > width {
+		return string(runes[:width-1]) + "~"
+	} else if len(runes) > 0 {
+		return string(runes)
+	}
+	return "-"
+}

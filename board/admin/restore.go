@@ -1,0 +1,146 @@
+package admin
+
+import (
+	"archive/tar"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/disk"
+)
+
+// A restore passes through three folders in the data directory. The second and
+// third mean that it is decided, and whoever next takes the lock finishes it.
+const (
+	restoreUnpacking = "restore.unpacking"
+	restoreClearing  = "restore.clearing"
+	restoreMoving    = "restore.moving"
+)
+
+// Restore makes the data directory what a backup holds, with sequence numbers that
+// carry on past any that the original can have issued. Nothing changes unless the
+// backup is whole. A directory that is not empty needs replace.
+func (s *Session) Restore(ctx context.Context, r io.Reader, replace bool) (archive.Report, error) {
+	lock, err := lockData(s.dir)
+	if errors.Is(err, disk.ErrLocked) {
+		return archive.Report{}, fmt.Errorf("stop the service first: %w", err)
+	} else if err != nil {
+		return archive.Report{}, err
+	}
+	defer lock.Close()
+	staging := s.dir.Sub(restoreUnpacking)
+	if err := os.RemoveAll(staging.Path); err != nil {
+		return archive.Report{}, err
+	}
+	defer os.RemoveAll(staging.Path) //nolint:errcheck // the next restore removes it too
+	names, err := ownNames(s.dir)
+	switch {
+	case err != nil:
+		return archive.Report{}, err
+	case len(names) > 0 && !replace:
+		return archive.Report{}, fmt.Errorf("%s is not empty; --replace discards all that it holds", s.dir.Path)
+	case len(names) > 0 && !slices.Contains(names, archiveName):
+		return archive.Report{}, fmt.Errorf("%s holds no archive, so it may be no data directory; empty it yourself", s.dir.Path)
+	}
+
+	taken, err := unpack(ctx, r, staging)
+	if err != nil {
+		return archive.Report{}, fmt.Errorf("read the backup: %w", err)
+	}
+	report, err := (&Session{dir: staging}).Check(ctx, func(int64, int64) {})
+	if err == nil {
+		err = archive.Renumber(staging.Sub(archiveName), time.Since(taken), s.dir.Sub(archiveName))
+	}
+	if err != nil && !errors.Is(err, archive.ErrNoArchive) {
+		return report, err
+	}
+	if err := rename(s.dir, restoreUnpacking, restoreClearing); err != nil {
+		return report, err
+	}
+	return report, s.audited(ctx, "restore", finishRestore(s.dir))
+}
+
+// unpack returns when the backup was taken.
+func unpack(ctx context.Context, r io.Reader, into disk.Dir) (time.Time, error) {
+	for in := tar.NewReader(r); ctx.Err() == nil; {
+		member, err := in.Next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return time.Time{}, errors.New("it is cut short, or was not made by \"downlink backup\"")
+		case err != nil:
+			return time.Time{}, err
+		case member.Name == backupEnd:
+			if format, _ := io.ReadAll(io.LimitReader(in, 100)); string(format) != backupFormat {
+				return time.Time{}, fmt.Errorf("%w %q; install newer firmware", disk.ErrFormat, format)
+			}
+			return member.ModTime, into.Make()
+		case member.Typeflag != tar.TypeReg || !filepath.IsLocal(member.Name) || strings.HasPrefix(path.Clean(member.Name), "restore."):
+			return time.Time{}, fmt.Errorf("%q is no file of a data directory", member.Name)
+		}
+		err = into.Sub(path.Dir(member.Name)).Build(path.Base(member.Name), func(f disk.File) error {
+			_, err := io.Copy(io.NewOffsetWriter(f, 0), in)
+			return err
+		})
+		if err != nil {
+			return time.Time{}, err
+		}
+	}
+	return time.Time{}, ctx.Err()
+}
+
+// ownNames lists what a restore replaces.
+func ownNames(dir disk.Dir) ([]string, error) {
+	names, err := dir.List()
+	return slices.DeleteFunc(names, func(name string) bool {
+		return name == socketName || name == "lost+found" || strings.HasPrefix(name, "restore.")
+	}), err
+}
+
+func rename(dir disk.Dir, from, to string) error {
+	if err := dir.System.Rename(dir.Join(from), dir.Join(to)); err != nil {
+		return err
+	}
+	return dir.Sync()
+}
+
+// finishRestore completes a restore that was decided, however often it is interrupted.
+func finishRestore(dir disk.Dir) (err error) {
+	all, err := dir.List()
+	clearing := slices.Contains(all, restoreClearing)
+	if err != nil || !clearing && !slices.Contains(all, restoreMoving) {
+		return err
+	}
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("finish restoring %s: %w", dir.Path, err)
+		}
+	}()
+	if clearing {
+		old, err := ownNames(dir)
+		for _, name := range old {
+			err = errors.Join(err, os.RemoveAll(dir.Join(name)))
+		}
+		if err = errors.Join(err, dir.Sync()); err != nil {
+			return err
+		}
+		if err = rename(dir, restoreClearing, restoreMoving); err != nil {
+			return err
+		}
+	}
+	restored, err := dir.Sub(restoreMoving).List()
+	for _, name := range restored {
+		err = errors.Join(err, rename(dir, filepath.Join(restoreMoving, name), name))
+	}
+	if err != nil {
+		return err
+	}
+	return dir.Remove(restoreMoving)
+}

@@ -1,0 +1,181 @@
+package admin
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"downlink/dds/site/accounts"
+)
+
+// A UserChange makes or alters an account. What is nil stays as it is.
+type UserChange struct {
+	Name string
+	// New demands that the user does not exist yet; otherwise it must.
+	New bool
+	// Password is empty for a user who gets in by name alone.
+	Password       *string
+	Admin          *bool
+	Suspended      *bool
+	MaxConnections *int
+	MaxPlatforms   *int
+}
+
+func assign[T any](to, from *T) {
+	if from != nil {
+		*to = *from
+	}
+}
+
+func (c UserChange) applyTo(u *accounts.User) error {
+	assign(&u.Admin, c.Admin)
+	assign(&u.Suspended, c.Suspended)
+	assign(&u.MaxConnections, c.MaxConnections)
+	assign(&u.MaxPlatforms, c.MaxPlatforms)
+	switch {
+	case u.MaxConnections < 0 || u.MaxPlatforms < 0:
+		return errors.New("a limit cannot be negative")
+	case c.Password == nil:
+		return nil
+	case *c.Password == "":
+		u.Secret, u.NoPassword = accounts.User{}.Secret, true
+		return nil
+	}
+	return u.SetPassword(*c.Password)
+}
+
+// ErrLastAdministrator refuses a change after which nobody could administer the box, and its
+// set-up would open to strangers again.
+var ErrLastAdministrator = errors.New("is the last administrator; add another first")
+
+// ChangeUser makes or alters an account.
+var ChangeUser = &Operation[UserChange, None]{name: "user change", change: func(_ context.Context, r *Request, c UserChange) (None, error) {
+	if !c.New {
+		return None{}, r.UpdateUser(c.Name, nil, c.applyTo)
+	}
+	user := accounts.User{Name: c.Name}
+	if err := c.applyTo(&user); err != nil {
+		return None{}, err
+	}
+	return None{}, r.AddUser(user)
+}}
+
+// RemoveUser deletes an account and its network lists.
+var RemoveUser = &Operation[string, None]{name: "user remove", change: func(_ context.Context, r *Request, name string) (None, error) {
+	return None{}, r.RemoveUser(name)
+}}
+
+// AddUser makes an account.
+func (r *Request) AddUser(user accounts.User) error {
+	err := r.Accounts.Add(user)
+	if err == nil {
+		r.did("user add %s: %s", user.Name, describeRights(user))
+	}
+	return err
+}
+
+// UpdateUser alters an account. own, if not nil, is its connection that is to stay logged in.
+func (r *Request) UpdateUser(name string, own *accounts.Connection, edit func(*accounts.User) error) (err error) {
+	r.changingUsers.Lock()
+	defer r.changingUsers.Unlock()
+	var before, after accounts.User
+	checked := func(user *accounts.User) error {
+		before = *user
+		if err := edit(user); err != nil {
+			return err
+		}
+		after = *user
+		return r.spareLastAdministrator(after)
+	}
+	if own != nil {
+		err = own.UpdateOwn(checked)
+	} else {
+		err = r.Accounts.Update(name, checked)
+	}
+	if err == nil && after.Secret != before.Secret {
+		r.did("user password %s", name)
+	}
+	if err == nil && describeRights(after) != describeRights(before) {
+		r.did("user set %s: %s", name, describeRights(after))
+	}
+	return err
+}
+
+// PutUsers stores accounts, replacing those of the same names.
+func (r *Request) PutUsers(users []accounts.User) error {
+	r.changingUsers.Lock()
+	defer r.changingUsers.Unlock()
+	if err := r.spareLastAdministrator(users...); err != nil {
+		return err
+	}
+	err := r.Accounts.Put(users...)
+	if err == nil {
+		r.did("stored %d users", len(users))
+	}
+	return err
+}
+
+// RemoveUser deletes an account and its network lists.
+func (r *Request) RemoveUser(name string) error {
+	r.changingUsers.Lock()
+	defer r.changingUsers.Unlock()
+	if err := r.spareLastAdministrator(accounts.User{Name: name}); err != nil {
+		return err
+	}
+	if err := r.Accounts.Remove(name); err != nil {
+		return err
+	}
+	r.did("user remove %s", name)
+	return r.Lists.DeleteAll(name)
+}
+
+// spareLastAdministrator judges a change by the users as it leaves them. It needs r.changingUsers.
+func (r *Request) spareLastAdministrator(changed ...accounts.User) error {
+	left, lost := r.Accounts.Administrators(), ""
+	for _, after := range changed {
+		before, _ := r.Accounts.Get(after.Name)
+		switch {
+		case before.CanAdminister() && !after.CanAdminister():
+			left, lost = left-1, after.Name
+		case after.CanAdminister() && !before.CanAdminister():
+			left++
+		}
+	}
+	switch {
+	case left > 0 || lost == "":
+		return nil
+	case !r.actor.OwnsHost:
+		return fmt.Errorf("%s %w", lost, ErrLastAdministrator)
+	}
+	r.tell(lost + " was the last administrator. Until there is another, the console offers its set-up to whoever reaches it.")
+	return nil
+}
+
+func describeRights(u accounts.User) string {
+	login := "password"
+	if !u.HasPassword() {
+		login = "no password"
+	}
+	return strings.TrimSuffix(u.Roles()+", "+login+", "+u.Properties(), ", ")
+}
+
+// Users returns the accounts, from the file that every change is written to. It
+// takes no lock, so it works beside any other process.
+func (s *Session) Users() (*accounts.Store, error) { return accounts.Open(s.dir) }
+
+// ReadPassword returns the first line of standard input.
+func ReadPassword(in io.Reader) (string, error) {
+	const longerThanAny = 4096
+	line, err := bufio.NewReader(io.LimitReader(in, longerThanAny)).ReadString('\n')
+	if err != nil && !errors.Is(err, io.EOF) {
+		return "", err
+	}
+	line = strings.TrimRight(strings.TrimPrefix(line, "\uFEFF"), "\r\n")
+	if line == "" {
+		return "", errors.New("standard input holds no password")
+	}
+	return line, nil
+}

@@ -1,0 +1,260 @@
+package config
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/BurntSushi/toml"
+
+	"downlink/archive/disk"
+	"downlink/dds/core/service"
+)
+
+// Copies in the data directory: of the configuration last in force, and of a file that was
+// replaced before its edits were loaded.
+const (
+	lastGoodName = "last-good.toml"
+	replacedName = "replaced.toml"
+)
+
+// A version is a configuration with the text that it was read from.
+type version struct {
+	*Config
+	text []byte
+}
+
+// A Store holds the configuration in force, and makes each change of it one step.
+// It is safe for concurrent use.
+type Store struct {
+	source Source
+	log    *slog.Logger
+	// apply puts settings in force. After an error it is called again with those of before.
+	apply func(*Config) error
+
+	changing sync.Mutex
+	current  atomic.Pointer[version]
+	fault    atomic.Pointer[error] // why the file is not what is in force
+}
+
+// Open reads a configuration. If it is broken and fallBack is set, the store has the last good
+// one, and a fault. apply is called only for later changes.
+func Open(source Source, fallBack bool, apply func(*Config) error, log *slog.Logger) (*Store, error) {
+	s := &Store{source: source, apply: apply, log: log}
+	first, err := s.readFile()
+	if err != nil && fallBack {
+		s.fault.Store(new(err))
+		first, err = s.lastGood()
+	}
+	s.current.Store(first)
+	return s, err
+}
+
+func (s *Store) parse(name string, text []byte) (*version, error) {
+	c, err := s.source.Parse(name, text)
+	return &version{c, text}, err
+}
+
+func (s *Store) readFile() (*version, error) {
+	text, err := s.source.Read()
+	if err != nil {
+		return nil, err
+	}
+	return s.parse(s.source.File(), text)
+}
+
+// lastGood gives the defaults if there has never been a good configuration. If its copy is damaged
+// nobody knows whom it let in, so only this machine may read.
+func (s *Store) lastGood() (*version, error) {
+	text, err := disk.At(s.source.Data()).ReadFile(lastGoodName)
+	kept, parseErr := s.parse(lastGoodName, text)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && parseErr == nil {
+		return kept, parseErr
+	}
+	s.log.Error("the last good configuration cannot be used either; only loopback may read", "error", cmp.Or(err, parseErr))
+	return s.parse(lastGoodName, []byte(`allow.read = ["loopback"]`+"\n"+`server.dds.read = ["loopback"]`))
+}
+
+// Current returns the settings in force, which must not be changed.
+func (s *Store) Current() *Config { return s.current.Load().Config }
+
+// Redacted returns the text in force, without its secrets.
+func (s *Store) Redacted() string { return s.source.Schema.Redact(s.current.Load().text) }
+
+// Schema returns the keys that the store knows.
+func (s *Store) Schema() Schema { return s.source.Schema }
+
+// Path returns the file, which need not exist.
+func (s *Store) Path() string { return s.source.File() }
+
+// Fault says why an earlier configuration is in force than the file's, or is nil.
+func (s *Store) Fault() error {
+	if fault := s.fault.Load(); fault != nil {
+		return *fault
+	}
+	return nil
+}
+
+// KeepAsGood keeps a copy of the settings in force to fall back on, unless they are that copy.
+func (s *Store) KeepAsGood() {
+	current := s.current.Load()
+	dir := disk.At(current.Data)
+	kept, _ := dir.ReadFile(lastGoodName) // one that cannot be read is written anew
+	if s.Fault() != nil || bytes.Equal(kept, current.text) {
+		return
+	}
+	if err := dir.WriteFile(lastGoodName, current.text); err != nil {
+		s.log.Warn("cannot keep a copy of the configuration", "error", err)
+	}
+}
+
+// Reload reads the file again, and returns what is not in force and why. If the file is broken,
+// the old settings stay, and that is the store's fault.
+func (s *Store) Reload() (notes []string, err error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	next, err := s.readFile()
+	if err == nil {
+		notes, err = s.adopt(next, func() error { return nil })
+	}
+	if err != nil {
+		s.fault.Store(new(err))
+	}
+	return notes, err
+}
+
+// Edit changes the file as it is now, with whatever was edited in it by hand. choose is given
+// what the file says, without the flags. The notes are those of Reload.
+func (s *Store) Edit(choose func(file *Config) ([]Edit, error)) (notes []string, err error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	before, err := s.source.Read()
+	if err != nil {
+		return nil, err
+	}
+	file, fault := s.withoutFlags().decode(s.source.File(), before)
+	edits, err := choose(file)
+	if err != nil {
+		return nil, cmp.Or(fault, err)
+	}
+	text, err := s.source.Schema.Apply(before, edits...)
+	if err != nil {
+		return nil, err
+	}
+	unloaded := !bytes.Equal(before, s.current.Load().text)
+	notes, err = s.save(text)
+	switch {
+	case err != nil && fault != nil:
+		err = fmt.Errorf("nothing was changed, since the file has a fault of its own: %w", fault)
+	case err == nil && unloaded:
+		notes = append(notes, s.source.File()+" had edits that were not loaded yet. They are kept, and are loaded now.")
+	}
+	return notes, err
+}
+
+// Replace puts a whole file in force, and saves it. The notes are those of Reload.
+func (s *Store) Replace(text []byte) (notes []string, err error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	before, err := s.source.Read()
+	unloaded := err == nil && !bytes.Equal(before, s.current.Load().text) && !bytes.Equal(before, text)
+	dir := disk.At(s.Current().Data)
+	if unloaded {
+		if err := dir.WriteFile(replacedName, before); err != nil {
+			return nil, err
+		}
+	}
+	notes, err = s.save(text)
+	if err == nil && unloaded {
+		notes = append(notes, fmt.Sprintf("%s had edits that were not loaded yet. That version is now %s.", s.source.File(), dir.Join(replacedName)))
+	}
+	return notes, err
+}
+
+func (s *Store) save(text []byte) ([]string, error) {
+	path := s.source.File()
+	next, err := s.parse(filepath.Base(path), text)
+	if err != nil {
+		return nil, err
+	}
+	return s.adopt(next, func() error {
+		if err := disk.At(filepath.Dir(path)).WriteFile(filepath.Base(path), text); err != nil {
+			return fmt.Errorf("save the configuration: %w", err)
+		}
+		return nil
+	})
+}
+
+// adopt puts next in force, and then runs save. If either fails, the old settings are put back.
+func (s *Store) adopt(next *version, save func() error) ([]string, error) {
+	old := s.current.Load()
+	if next.Data != old.Data {
+		return nil, errors.New("data: cannot change while the service is running")
+	}
+	s.current.Store(next)
+	err := s.apply(next.Config)
+	if err == nil {
+		err = save()
+	}
+	if err != nil {
+		s.current.Store(old)
+		return nil, errors.Join(err, s.apply(old.Config))
+	}
+	s.fault.Store(nil)
+	s.KeepAsGood()
+	return append(s.overridden(old.text, next.text), withoutEffect(old.Config, next.Config)...), nil
+}
+
+// withoutEffect returns a note for each change that the box takes and cannot act on.
+func withoutEffect(old, next *Config) (notes []string) {
+	if next.Size != old.Size && next.Size != 0 {
+		notes = append(notes, `size is saved, but counts only when an archive is made. "resize" changes the one that there is.`)
+	}
+	for i, own := range next.Services.Settings {
+		idle, ok := own.(service.Idler)
+		if ok && idle.WhyIdle() != "" && !reflect.DeepEqual(own, old.Services.Settings[i]) {
+			notes = append(notes, idle.WhyIdle())
+		}
+	}
+	return notes
+}
+
+// IsOverridden reports whether a flag sets a key, whatever the file says.
+func (s *Store) IsOverridden(key string) bool {
+	return slices.ContainsFunc(s.source.Flags, func(flag Edit) bool { return flag.Key == key })
+}
+
+func (s *Store) withoutFlags() Source {
+	source := s.source
+	source.Flags = nil
+	return source
+}
+
+// overridden returns a note for each key that has changed in the file, and that a flag overrides.
+func (s *Store) overridden(before, after []byte) (notes []string) {
+	valueIn := func(text []byte, key string) any {
+		var top map[string]any
+		_ = toml.Unmarshal(Clean(text), &top) // it has been read before
+		for name, value := range top {
+			if strings.EqualFold(name, key) {
+				return value
+			}
+		}
+		return nil
+	}
+	for _, flag := range s.source.Flags {
+		if !reflect.DeepEqual(valueIn(before, flag.Key), valueIn(after, flag.Key)) {
+			notes = append(notes, fmt.Sprintf("%s is saved but not in force: the service was started with --%s, which overrides it.", flag.Key, flag.Key))
+		}
+	}
+	return notes
+}

@@ -1,0 +1,135 @@
+package board_test
+
+import (
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"downlink/archive/disk"
+	"downlink/board"
+	"downlink/board/admin/console"
+	"downlink/board/config"
+)
+
+// A station is a data directory, and the box that a test runs on it in this process.
+type station struct {
+	t     *testing.T
+	data  string
+	flags []config.Edit
+	box   *board.Box
+}
+
+var quiet = slog.New(slog.DiscardHandler)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func wantText(t *testing.T, what, got string, wants ...string) {
+	t.Helper()
+	for _, want := range wants {
+		if !strings.Contains(got, want) {
+			t.Errorf("%s is %q; want %q in it", what, got, want)
+		}
+	}
+}
+
+func eventually(t *testing.T, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+func newStation(t *testing.T) *station {
+	s := &station{t: t, data: t.TempDir()}
+	t.Cleanup(s.stop)
+	return s
+}
+
+func (s *station) write(name, text string) {
+	check(s.t, disk.At(filepath.Join(s.data, filepath.Dir(name))).WriteFile(filepath.Base(name), []byte(text)))
+}
+
+func (s *station) read(name string) string { return string(must(disk.At(s.data).ReadFile(name))) }
+
+// start serves nothing that the file does not name.
+func (s *station) start() *station {
+	s.t.Helper()
+	source := config.Source{
+		Defaults: []config.Edit{config.Set("size", "16MiB"), config.Set("dds", "off"), config.Set("datalink", "off"), config.Set("http", "off")},
+		Flags:    append(s.flags, config.Set("data", s.data)),
+	}
+	var err error
+	s.box, err = board.Start(s.t.Context(), board.Options{Config: source, Log: slog.DiscardHandler, FallBack: true})
+	check(s.t, err)
+	return s
+}
+
+func (s *station) stop() {
+	if s.box != nil {
+		check(s.t, s.box.Stop())
+		s.box = nil
+	}
+}
+
+// try runs a line of the console, and returns all that it says.
+func (s *station) try(line, input string) (string, error) {
+	var out strings.Builder
+	pipes := console.Pipes{In: strings.NewReader(input), Out: &out, Err: &out}
+	err := console.Console{Site: board.Site(s.data, quiet)}.Run(s.t.Context(), "tester by SSH", line, pipes)
+	return out.String(), err
+}
+
+func (s *station) run(line string) string {
+	s.t.Helper()
+	return s.feed(line, "river-Stage1\n")
+}
+
+func (s *station) feed(line, input string) string {
+	s.t.Helper()
+	out, err := s.try(line, input)
+	check(s.t, err)
+	return out
+}
+
+func (s *station) refuse(line, want string) {
+	s.t.Helper()
+	out, err := s.try(line, "")
+	if err == nil {
+		s.t.Errorf("%s was taken", line)
+	}
+	wantText(s.t, "the answer to "+line, out, want)
+}
+
+func (s *station) alarms() string { return fmt.Sprint(s.box.Snapshot().Alarms) }
+
+func (s *station) address(protocol string) string {
+	for _, server := range s.box.Snapshot().Servers {
+		if server.Protocol == protocol {
+			return server.Address
+		}
+	}
+	return ""
+}
+
+// bothWays runs a test on a stopped box and on a running one.
+func bothWays(t *testing.T, test func(*testing.T, *station)) {
+	t.Run("stopped", func(t *testing.T) { test(t, newStation(t)) })
+	t.Run("running", func(t *testing.T) { test(t, newStation(t).start()) })
+}

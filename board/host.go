@@ -1,0 +1,90 @@
+package board
+
+import (
+	"crypto/tls"
+	"log/slog"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/disk"
+	"downlink/board/admin"
+	"downlink/board/admin/audit"
+	"downlink/board/config"
+	"downlink/board/input"
+	"downlink/board/internal/certificate"
+	"downlink/board/monitor"
+	"downlink/board/monitor/panel"
+	"downlink/board/system/machine"
+	"downlink/dds/core/budget"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
+	"downlink/dds/core/service"
+	"downlink/dds/serve/dcap"
+	"downlink/dds/serve/dds"
+	"downlink/dds/site/accounts"
+	"downlink/dds/site/fleet"
+	"downlink/dds/site/netlist"
+)
+
+// A host is the box as its services and operations see it. Each of those declares an interface
+// of the few methods that it needs, and gets no further.
+type host struct {
+	holder  *admin.Holder
+	config  *config.Store
+	archive *archive.Archive
+	inputs  *input.Manager
+	monitor *monitor.Monitor
+	runner  *service.Runner[*host]
+	budget  *budget.Budget
+
+	events      health.Events
+	bell        health.Bell
+	clients     listener.Table
+	certificate certificate.Holder
+	fleet       fleet.Exchange
+	lamps       panel.Lamps
+}
+
+func (h *host) Accounts() *accounts.Store        { return h.holder.Accounts }
+func (h *host) Archive() *archive.Archive        { return h.archive }
+func (h *host) Bell() *health.Bell               { return &h.bell }
+func (h *host) Certificate() *certificate.Holder { return &h.certificate }
+func (h *host) Configuration() string            { return h.config.Redacted() }
+func (h *host) Data() disk.Dir                   { return h.holder.Dir }
+func (h *host) Events() *health.Events           { return &h.events }
+func (h *host) Fleet() *fleet.Exchange           { return &h.fleet }
+func (h *host) Inputs() *input.Manager           { return h.inputs }
+func (h *host) Lamps() *panel.Lamps              { return &h.lamps }
+func (h *host) Listening() func(time.Time) bool  { return h.monitor.Listening() }
+func (h *host) Lists() *netlist.Store            { return h.holder.Lists }
+func (h *host) Log() *slog.Logger                { return h.holder.Log }
+func (h *host) Machine() machine.Machine         { return machine.Find() }
+func (h *host) Outages() *health.Outages         { return h.holder.Outages }
+func (h *host) Positions() disk.Dir              { return h.holder.Positions() }
+func (h *host) Silent() bool                     { return h.monitor.Silent(time.Duration(h.config.Current().Silence)) }
+func (h *host) Site() admin.Site {
+	return admin.Site{Data: h.Data().Path, Schema: h.config.Schema(), Log: h.Log()}
+}
+func (h *host) TLS() *tls.Config       { return h.certificate.Config() }
+func (h *host) Trail() *audit.Trail    { return h.holder.Trail }
+func (h *host) Uploads() dcap.Importer { return admin.Uploads{Archive: h.archive} }
+func (h *host) Version() string        { return admin.Version() }
+
+func (h *host) OpenArchive(int64) (*archive.Archive, error) { return h.archive, nil }
+func (h *host) OpenConfig() (*config.Store, error)          { return h.config, nil }
+func (h *host) Operations(by string) dds.Operations         { return h.holder.As(by, h) }
+
+// Snapshot returns the box's health.
+func (h *host) Snapshot() health.Snapshot {
+	s := monitor.NewSnapshot(h.config.Current().Name, admin.Version())
+	// By the time that has passed, in case the clock was set after the start.
+	s.Running, s.Started = true, s.Time.Add(-time.Since(h.monitor.Started))
+	monitor.DescribeArchive(&s, h.archive.Stats())
+	monitor.DescribeInputs(&s, h.inputs.Health())
+	monitor.DescribeFiles(&s, h.config.Fault(), h.Data().Quarantine.Paths())
+	monitor.DescribeClients(&s, h.clients.Clients(), h.archive)
+	s.Counters = h.budget.Counters()
+	h.runner.Report(&s)
+	s.Panel = panel.Of(&s)
+	return s
+}

@@ -1,0 +1,131 @@
+package board_test
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"downlink/board"
+	"downlink/board/admin"
+	"downlink/board/config"
+	"downlink/dds/site/accounts"
+	"downlink/dds/wire"
+)
+
+func TestLastAdministratorIsGuardedFromAfar(t *testing.T) {
+	bothWays(t, func(t *testing.T, s *station) {
+		s.run("user add ann admin")
+		for _, line := range []string{"user remove ann", "user set ann ordinary", "user set ann suspended"} {
+			s.refuse(line, "ann is the last administrator")
+		}
+		_, err := s.try("archive import .lrgs.passwd", "ann:dds:"+strings.Repeat("AB", 20)+":\n")
+		if !errors.Is(err, admin.ErrLastAdministrator) {
+			t.Errorf("importing ann as an ordinary user gave %v", err)
+		}
+		s.run("user add bob admin")
+		s.run("user remove ann")
+
+		var notes []string
+		owner := board.Site(s.data, quiet).Open(admin.Actor{Name: "root", OwnsHost: true})
+		owner.Tell = func(note string) { notes = append(notes, note) }
+		check(t, errors.Join(admin.RemoveUser.Do(t.Context(), owner, "bob"), owner.Release()))
+		wantText(t, "the warning", fmt.Sprint(notes), "bob was the last administrator")
+	})
+}
+
+func TestLastAdministratorIsGuardedOverDDS(t *testing.T) {
+	s := newStation(t)
+	s.write(config.FileName, `dds = "127.0.0.1:0"`)
+	s.start().run("user add ann admin")
+	conn := must(net.Dial("tcp", s.address("dds")))
+	defer conn.Close()
+	ask := func(kind wire.Type, body string) string {
+		check(t, wire.Write(conn, kind, []byte(body)))
+		_, reply, err := new(wire.Reader).Read(conn, nil)
+		check(t, err)
+		return string(reply)
+	}
+	now := time.Now().UTC()
+	proof := wire.NewSecret("ann", "river-Stage1").Authenticator(wire.SHA256, "ann", now)
+	ask(wire.AuthHello, fmt.Sprintf("ann %s %s %d", now.Format(wire.TimeLayout), proof, wire.Version))
+	for _, request := range []string{"rm ann", "set ann - dds -"} {
+		wantText(t, request, ask(wire.User, request), "last administrator")
+	}
+	ask(wire.User, "set bob - dds -")
+	wantText(t, "the audit log", s.run("log audit"), "ann by DDS from 127.0.0.1: user add bob")
+}
+
+func TestEveryChangeIsAudited(t *testing.T) {
+	bothWays(t, func(t *testing.T, s *station) {
+		s.run("user add ann")
+		s.feed("user password ann", "another-One2\n")
+		s.run("user set ann suspended")
+		s.run("user remove ann")
+		s.run(`config set forward.password "hush"`)
+		s.feed("archive import mine.nl", "CE123456\n")
+		s.refuse("user remove nobody", "no such user")
+		log := s.run("log audit")
+		wantText(t, "the audit log", log, "tester by SSH: user add ann", "user password ann", "suspended=true", "user remove ann",
+			"config set forward.password", "list put mine.nl", "user remove failed")
+		if strings.Contains(log, "hush") || strings.Contains(log, "another-One2") {
+			t.Errorf("the audit log shows a secret:\n%s", log)
+		}
+	})
+}
+
+func TestErrorsKeepTheirIdentityAcrossTheSocket(t *testing.T) {
+	bothWays(t, func(t *testing.T, s *station) {
+		if _, err := s.try("user remove nobody", ""); !errors.Is(err, accounts.ErrNoSuchUser) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestEditsFromManyConsolesAreAllKept(t *testing.T) {
+	bothWays(t, func(t *testing.T, s *station) {
+		var consoles sync.WaitGroup
+		for i := range 8 {
+			consoles.Go(func() {
+				if out, err := s.try(fmt.Sprintf("input add header+file:///absent/%d", i), ""); err != nil {
+					t.Error(out)
+				}
+			})
+		}
+		consoles.Wait()
+		if file := s.read(config.FileName); strings.Count(file, "/absent/") != 8 {
+			t.Errorf("the file is\n%s", file)
+		}
+	})
+}
+
+func TestEditsByHandAreNeverDestroyed(t *testing.T) {
+	s := newStation(t).start()
+	s.write(config.FileName, "name = \"by-hand\" # mine\n")
+	wantText(t, "the answer", s.run("config set keep 2d"), "had edits that were not loaded yet")
+	wantText(t, "the file", s.read(config.FileName), `name = "by-hand" # mine`, `keep = "2d"`)
+	wantText(t, "the name in force", s.box.Snapshot().Name, "by-hand")
+
+	s.write(config.FileName, "name = 'open\n")
+	s.refuse("config set keep 3d", "line 1")
+	s.write(config.FileName, "nmae = \"typo\"\n")
+	s.refuse("config set keep 3d", `unknown key "nmae"`)
+	wantText(t, "the answer", s.feed("config apply", "keep = \"4d\"\n"), "replaced.toml")
+	wantText(t, "the copy", s.read("replaced.toml"), "typo")
+}
+
+func TestWhatIsNotInForceIsSaid(t *testing.T) {
+	s := newStation(t)
+	wantText(t, "while stopped", s.run("config set keep 2d"), "takes effect when the service starts")
+	s.flags = []config.Edit{config.Set("input", "header+file:///absent/flag")}
+	s.start()
+	wantText(t, "under a flag", s.run("input add header+file:///absent/file"), "not in force", "--input")
+	wantText(t, "the size", s.run("config set size 32MiB"), "only when an archive is made")
+	wantText(t, "the network", s.run("config set system.time.servers ntp.example"), "for a flashed box")
+	if out := s.run("config set keep 3d"); out != "" {
+		t.Errorf("a change that is in force said %q", out)
+	}
+}

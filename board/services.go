@@ -1,0 +1,62 @@
+package board
+
+import (
+	"io"
+	"log/slog"
+
+	"downlink/board/admin"
+	"downlink/board/admin/audit"
+	"downlink/board/admin/sshd"
+	"downlink/board/config"
+	"downlink/board/input/sources"
+	"downlink/board/internal/certificate"
+	"downlink/board/monitor/panel"
+	"downlink/board/monitor/watch"
+	"downlink/board/system/machine"
+	"downlink/dds/core/service"
+	"downlink/dds/serve/damsnt"
+	"downlink/dds/serve/datalink"
+	"downlink/dds/serve/dcap"
+	"downlink/dds/serve/dds"
+	"downlink/dds/serve/dodwan"
+	"downlink/dds/serve/dx"
+	"downlink/dds/serve/jetstream"
+	"downlink/dds/serve/web"
+	"downlink/hw/serial"
+)
+
+// services has a line for each feature. They are configured in this order, those with ports
+// last, and stopped in the reverse.
+var services = []service.Descriptor[*host]{
+	audit.Descriptor[*host](),
+	certificate.Descriptor[*host](),
+	dds.Descriptor[*host](),
+	datalink.Descriptor[*host](),
+	web.Descriptor[*host](),
+	damsnt.Descriptor[*host](),
+	dcap.Descriptor[*host](),
+	dodwan.Descriptor[*host](),
+	dx.Descriptor[*host](serialPorts{}),
+	sshd.Descriptor[*host](),
+	sources.Descriptor[*host](),
+	machine.Descriptor[*host](),
+	jetstream.Descriptor[*host](),
+	watch.Descriptor[*host](),
+	panel.Descriptor[*host](),
+}
+
+// Schema returns the services, for the flags and the configuration.
+func Schema() config.Schema { return service.Infos(services) }
+
+// Site returns a data directory as the commands and the console work on it.
+func Site(data string, log *slog.Logger) admin.Site {
+	return admin.Site{Data: data, Schema: Schema(), Log: log}
+}
+
+// serialPorts gives the servers, which may not import hw, a way to serial lines.
+type serialPorts struct{}
+
+func (serialPorts) Line(device string, baud int, flow string) (func() (io.ReadWriteCloser, error), error) {
+	mode := serial.Mode{Baud: baud, Flow: serial.Flow(flow)}
+	return func() (io.ReadWriteCloser, error) { return serial.Open(device, mode) }, mode.Check()
+}

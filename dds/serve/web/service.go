@@ -1,0 +1,49 @@
+package web
+
+import (
+	"log/slog"
+
+	"downlink/archive"
+	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
+	"downlink/dds/core/service"
+	"downlink/dds/core/setting"
+	"downlink/dds/site/accounts"
+	"downlink/dds/site/netlist"
+)
+
+// Settings are the keys of [server.http].
+type Settings struct{ setting.Access }
+
+// A Host is what the server needs of the box.
+type Host interface {
+	Archive() *archive.Archive
+	Accounts() *accounts.Store
+	Lists() *netlist.Store
+	Events() *health.Events
+	Outages() *health.Outages
+	Snapshot() health.Snapshot
+	Log() *slog.Logger
+}
+
+// Descriptor describes the server.
+func Descriptor[H Host]() service.Descriptor[H] {
+	info := service.Info{Name: "http", Table: "server.http", Ports: []service.PortInfo{
+		{Key: "http", Serves: "the web page, JSON and metrics", Default: ":8080", Usual: "8080"},
+		{Key: "https", Serves: "the same over TLS", TLS: true},
+	}}
+	return service.Describe(info, Settings{}, func(host H) (service.Service[Settings], error) {
+		server := New(Config{
+			Archive: host.Archive(), Accounts: host.Accounts(), Lists: host.Lists(),
+			Events: host.Events(), Outages: host.Outages(), Snapshot: host.Snapshot, Log: host.Log(),
+		})
+		return service.Func[Settings](func(box service.Setup, own Settings) error {
+			// Whoever is not on the allow list may still log in.
+			policy := box.Policy(own.Access, listener.DefaultPolicy())
+			server.SetAllowed(policy.Read)
+			policy.Read = listener.Anyone()
+			box.Serve(service.Handler{Policy: policy, Refuse: server.Refuse, Listener: server.Serve})
+			return nil
+		}), nil
+	})
+}
