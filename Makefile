@@ -14,10 +14,11 @@ run: build
 # Tests that need a recording or a program that is absent skip, and say so.
 test:
 	go test -timeout 20m $(TESTFLAGS) ./...
+	go -C tools test -timeout 30m $(TESTFLAGS) ./...
 
 lint:
-	go vet ./...
-	golangci-lint run
+	go vet ./... && go -C tools vet ./...
+	golangci-lint run && cd tools && golangci-lint run
 
 install: build
 	install -D -m 755 bin/downlink $(DESTDIR)$(PREFIX)/bin/downlink
@@ -42,8 +43,8 @@ test-arm:
 # The proofs that are too slow for every change.
 test-long:
 	go test -timeout 1h ./archive -run TestPowerCutsBreakNoPromise -cuts 100000
-	go test -timeout 1h ./tools/e2e -run TestKills -kills 200
-	go test -timeout 1h ./tools/e2e -v -run TestSoak -soak 2m
+	go -C tools test -timeout 1h ./e2e -run TestKills -kills 200
+	go -C tools test -timeout 1h ./e2e -v -run TestSoak -soak 2m
 
 FUZZTIME ?= 3m
 fuzz:
@@ -51,8 +52,12 @@ fuzz:
 		go test $$package -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit 1; done; done
 
 # docs/performance.md explains BENCHFLAGS, and how to name the peers.
-bench: build
-	go run ./tools/bench -downlink bin/downlink $(BENCHFLAGS)
+bench: build tool-bench
+	build/tools/bench -downlink bin/downlink $(BENCHFLAGS)
+
+# The tools are a module of their own, and run from this folder.
+tool-%:
+	go -C tools build -o ../build/tools/$* ./$*
 
 clean:
 	rm -rf bin build dist

@@ -1,9 +1,9 @@
 # The flashed box and the Debian packages. docs/install.md explains the variables.
 
 SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date +%s)
-IMAGE = go run ./tools/image -board '$(BOARD)' -binary build/downlink-arm64 -version '$(VERSION)' \
+IMAGE = build/tools/image -board '$(BOARD)' -binary build/downlink-arm64 -version '$(VERSION)' \
 	-epoch $(SOURCE_DATE_EPOCH) -key '$(KEY)' -mirror '$(MIRROR)' $(if $(REFRESH),-refresh)
-IN_QEMU = go test -count 1 -timeout 40m -v ./tools/qemutest -boot
+IN_QEMU = go -C tools test -count 1 -timeout 40m -v ./qemutest -boot
 
 .PHONY: image update deb test-box test-box-long card-wear binary-arm64 binary-armhf binary-amd64
 
@@ -14,15 +14,15 @@ binary-arm64 binary-amd64: binary-%:
 binary-armhf:
 	GOOS=linux GOARCH=arm GOARM=6 $(BUILD) -o build/downlink-armhf ./cmd/downlink
 
-image: binary-arm64
+image: binary-arm64 tool-image
 	$(IMAGE)
 
-update: binary-arm64
+update: binary-arm64 tool-image
 	$(IMAGE) -update-only
 
 ARCHES ?= arm64 armhf amd64
-deb: $(addprefix binary-,$(ARCHES))
-	for arch in $(ARCHES); do go run ./tools/deb -arch $$arch -binary build/downlink-$$arch \
+deb: tool-deb $(addprefix binary-,$(ARCHES))
+	for arch in $(ARCHES); do build/tools/deb -arch $$arch -binary build/downlink-$$arch \
 		-version '$(VERSION)' -epoch $(SOURCE_DATE_EPOCH) || exit 1; done
 
 test-box:

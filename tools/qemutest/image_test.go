@@ -9,7 +9,6 @@ import (
 	"flag"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -19,6 +18,7 @@ import (
 	"github.com/diskfs/go-diskfs/filesystem/fat32"
 
 	"downlink/board/system/profile"
+	"downlink/tools/e2e/boxtest"
 	"downlink/tools/image/builder"
 )
 
@@ -67,7 +67,7 @@ func recipe(t *testing.T, board, version string) builder.Recipe {
 	}
 	if binaries[version] == nil {
 		path := filepath.Join(t.TempDir(), "downlink")
-		build := exec.Command("go", "build", "-trimpath", "-ldflags", "-s -w -X downlink/board/admin.version="+version, "-o", path, "downlink/cmd/downlink")
+		build := boxtest.Build("-trimpath", "-ldflags", "-s -w -X downlink/board/admin.version="+version, "-o", path)
 		build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH=arm64"), os.Stderr
 		check(t, build.Run())
 		binaries[version] = must(os.ReadFile(path))(t)

@@ -31,8 +31,8 @@ func Main(m *testing.M) {
 	dir, err := os.MkdirTemp("", "downlink-test-")
 	if err == nil {
 		binary = filepath.Join(dir, "downlink")
-		build := exec.Command("go", "build", "-o", binary, "downlink/cmd/downlink")
-		build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
+		build := Build("-o", binary)
+		build.Stderr = os.Stderr
 		err = build.Run()
 	}
 	status := 1
@@ -43,6 +43,13 @@ func Main(m *testing.M) {
 		fmt.Fprintln(os.Stderr, "build the binary:", err)
 	}
 	os.Exit(status)
+}
+
+// Build prepares a build of the binary, in its own module, from a folder of tools.
+func Build(flags ...string) *exec.Cmd {
+	build := exec.Command("go", slices.Concat([]string{"-C", "../..", "build"}, flags, []string{"./cmd/downlink"})...)
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	return build
 }
 
 // Command prepares a run of the binary that cannot outlive the test.

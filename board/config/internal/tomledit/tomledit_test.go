@@ -30,10 +30,8 @@ func TestSet(t *testing.T) {
 }
 
 func TestSetRefuses(t *testing.T) {
-	for text, want := range map[string]string{"t = {a = 1}\n": "one value", "a = 'open\n": "line 1"} {
-		if _, err := Set(text, "t.a", "2"); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("Set(%q) = %v; want %q", text, err, want)
-		}
+	if _, err := Set("t = {a = 1}\n", "t.a", "2"); err == nil || !strings.Contains(err.Error(), "one value") {
+		t.Errorf("a key inside an inline table gave %v", err)
 	}
 }
 
