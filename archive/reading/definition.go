@@ -1,0 +1,76 @@
+package reading
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"downlink/archive/dcp"
+)
+
+// A Definition is one version of an agency's description of a platform. Those
+// who keep it need only its summary; Text is for the decoder.
+type Definition struct {
+	// Names are the site's, the one to show first.
+	Names       []string
+	Description string
+	// Expires is when a later version takes over, and zero for the current one.
+	Expires time.Time
+	Media   []Medium
+	// Text is the definition itself, without any log-in.
+	Text []byte
+}
+
+// Addresses returns the address of each medium, once.
+func (d *Definition) Addresses() (addresses []dcp.Address) {
+	for _, m := range d.Media {
+		if !slices.Contains(addresses, m.Address) {
+			addresses = append(addresses, m.Address)
+		}
+	}
+	return addresses
+}
+
+// A Medium is an address and channel on which a platform sends.
+type Medium struct {
+	Address dcp.Address
+	Channel int
+	// Interval is 0 unless the platform is self-timed. It then sends within Window
+	// of First after midnight UTC, and of each Interval after that.
+	First, Interval, Window time.Duration
+}
+
+// Definitions is a set that a decoder can look up. It is safe for concurrent use.
+type Definitions interface {
+	// Texts returns the Text of each version for an address. It is quick when there are none.
+	Texts(dcp.Address) ([][]byte, error)
+	// Revision changes whenever the set does.
+	Revision() uint64
+}
+
+// A Problem is something to tell whoever imports definitions.
+type Problem struct {
+	// Platform is empty when the problem is the file's.
+	Platform string
+	// Script, Label and Column place it in a statement, where they are not zero.
+	Script, Label string
+	Column        int
+	// Failed says that messages will not decode because of it. Otherwise it is a warning.
+	Failed bool
+	Text   string
+}
+
+func (p Problem) String() string {
+	if p.Platform == "" {
+		return p.Text
+	}
+	place := []string{"platform " + p.Platform}
+	if p.Script != "" {
+		place = append(place, fmt.Sprintf("script %.40q", p.Script))
+	}
+	if p.Column > 0 {
+		place = append(place, fmt.Sprintf("label %.40q, column %d", p.Label, p.Column))
+	}
+	return strings.Join(place, ", ") + ": " + p.Text
+}

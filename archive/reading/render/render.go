@@ -1,0 +1,76 @@
+// Package render writes readings as a table, CSV, JSON lines or SHEF, as they
+// come. It is exported only for wiring.
+package render
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"downlink/archive/reading"
+)
+
+// A Writer writes readings in one format.
+type Writer interface {
+	Write(*reading.Reading) error
+	// Flush writes all that is held back. Writing may go on after it.
+	Flush() error
+}
+
+// A Format is one way to write readings.
+type Format struct {
+	Name, ContentType string
+	start             func(*bufio.Writer) Writer
+}
+
+const plainText = "text/plain; charset=utf-8"
+
+var formats = []Format{
+	{"table", plainText, newTable},
+	{"csv", "text/csv; charset=utf-8", newCSV},
+	{"jsonl", "application/jsonl", newJSONLines},
+	{"shef", plainText, newSHEF},
+}
+
+// Names lists the formats, for help.
+const Names = "table, csv, jsonl or shef"
+
+// Find returns the format of a name.
+func Find(name string) (Format, error) {
+	for _, f := range formats {
+		if strings.EqualFold(f.Name, name) {
+			return f, nil
+		}
+	}
+	return Format{}, fmt.Errorf("there is no format %.40q; use %s", name, Names)
+}
+
+// NewWriter starts the format on w, with its heading if it has one.
+func (f Format) NewWriter(w io.Writer) Writer { return f.start(bufio.NewWriter(w)) }
+
+// Printable spells out control characters and bytes that are not UTF-8, so that
+// a platform's text cannot steer a terminal or break a line.
+func Printable(s string) string {
+	if utf8.ValidString(s) && strings.IndexFunc(s, func(r rune) bool { return !unicode.IsPrint(r) }) < 0 {
+		return s
+	}
+	quoted := strconv.Quote(s)
+	return strings.ReplaceAll(quoted[1:len(quoted)-1], `\"`, `"`)
+}
+
+// Remarks says why a reading deserves less trust, or is empty.
+func Remarks(r *reading.Reading) string {
+	switch {
+	case r.Inferred && r.Damaged:
+		return "inferred, from a damaged message"
+	case r.Inferred:
+		return "inferred"
+	case r.Damaged:
+		return "from a damaged message"
+	}
+	return ""
+}

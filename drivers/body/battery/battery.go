@@ -1,0 +1,95 @@
+// Package battery finds the battery voltage in bodies whose other values need a
+// definition. It is exported only for wiring.
+package battery
+
+import (
+	"bytes"
+	"regexp"
+	"time"
+
+	"downlink/archive/dcp"
+	"downlink/archive/reading"
+	"downlink/drivers/body/internal/number"
+)
+
+// Way names this way of making readings.
+const Way = "battery only"
+
+// A byte is taken for a battery only if it gives a voltage on which a
+// transmitter could have sent it.
+const leastVolts, mostVolts = 10.0, 16.0
+
+// A Decoder finds a battery voltage with no definition.
+type Decoder struct{}
+
+var errNone = &reading.Reason{Cause: reading.NoDefinition, Text: "the body shows no battery voltage"}
+
+// A find is a voltage and the bytes that gave it.
+type find struct {
+	label    string // empty for a bare byte
+	volts    float64
+	from, to int
+}
+
+// Decode implements reading.Decoder.
+func (Decoder) Decode(m *dcp.Message, out *reading.Result) error {
+	body := out.Begin(Way, m)
+	damaged := m.Code() == dcp.Damaged
+	found, ok := labelledVoltage(body)
+	if !ok && !damaged { // a message cut short ends in some other byte
+		found, ok = lastByte(body)
+	}
+	if !ok {
+		return errNone
+	}
+	sensor := &reading.Sensor{Platform: m.PlatformID(), ID: found.label, Name: found.label, Code: "VB", Unit: "V", Battery: true}
+	if found.label == "" {
+		sensor.ID, sensor.Name, sensor.Inferred = "battery", "battery (inferred)", true
+	}
+	out.Readings = append(out.Readings, reading.Reading{Sensor: sensor, Time: m.Time().UTC().Truncate(time.Minute), Value: found.volts, Damaged: damaged})
+	out.Note("only the battery is read; the other values need a definition")
+	out.Record(reading.Step{Operation: sensor.Name, From: found.from, To: found.to})
+	return nil
+}
+
+var labelled = regexp.MustCompile(`(?:^.?\s*(BV):|\s:(BL|YB|BATTLOAD) +(?:0 +)?)(\d\d?\.\d+)(?:[\x00-\x20:]|$)`)
+
+// labelledVoltage reads ":BL 13.05" after rows of numbers, or "BV:11.9" before them.
+func labelledVoltage(body []byte) (find, bool) {
+	if bytes.IndexByte(body, ':') < 0 {
+		return find{}, false
+	}
+	at := labelled.FindSubmatchIndex(body)
+	if at == nil {
+		return find{}, false
+	}
+	from, to := max(at[2], at[4]), max(at[3], at[5])
+	volts, ok := number.Decimal(body[at[6]:at[7]])
+	return find{string(body[from:to]), volts, from, at[7]}, ok
+}
+
+// lastByte reads the byte that is left over after the three-byte values of a
+// Sutron B message or a BST message.
+func lastByte(body []byte) (find, bool) {
+	const headSize = 3
+	body = bytes.TrimRight(body, " \r\n\x00\x04")
+	start := (len(body) - 1) % 3 // 1 if there is a flag word
+	if start > 1 || len(body) < start+headSize+4 {
+		return find{}, false
+	}
+	head, last := body[start:start+headSize], body[len(body)-1:]
+	for _, c := range body[start+headSize:] {
+		if c < '?' && c != '/' {
+			return find{}, false
+		}
+	}
+	found := find{from: len(body) - 1, to: len(body)}
+	switch signed, ok := number.Signed(last); {
+	case !ok:
+	case string(head) == "BST" || string(head) == "BCT":
+		found.volts = 0.3125*float64(last[0]&63) + 0.311
+	case head[0] == 'B' && head[1] >= '1' && head[1] <= '4' && signed != 0: // 0 is sent before the first measurement
+		found.volts = 0.234*float64(signed) + 10.6
+	}
+	return found, found.volts >= leastVolts && found.volts <= mostVolts
+}

@@ -1,0 +1,268 @@
+package decodes
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"downlink/archive/reading"
+	"downlink/drivers/body/internal/number"
+)
+
+// A sensor is all that a script and a configuration say of one sensor number.
+type sensor struct {
+	shown *reading.Sensor
+	// label and nosCode are its data types of the standards Label and NOS.
+	label, nosCode string
+
+	fixed, ascending, omitted bool
+	// These are in seconds.
+	interval, firstSample, timeOffset int64
+
+	converter                   converter
+	preoffset, scale, offset    float64
+	least, most                 float64
+	belowLeast, aboveMost       float64 // NaN makes the value missing
+	ignoreSeason, processSeason *season
+}
+
+type algorithm uint8
+
+const (
+	unchanged algorithm = iota
+	linear
+	usgsStandard
+	polynomial
+)
+
+type converter struct {
+	algorithm        algorithm
+	a, b, c, d, e, f float64
+}
+
+// convert returns the value in the sensor's unit, or NaN if it is missing. The
+// conversions to float64 keep a processor from fusing two roundings into one,
+// so that a value on a limit falls the same way everywhere.
+func (s *sensor) convert(x float64) float64 {
+	switch c := &s.converter; c.algorithm {
+	case linear:
+		x = float64(c.a*x) + c.b
+	case usgsStandard:
+		x += c.b
+		if c.c != 1 {
+			x = math.Pow(x, c.c)
+		}
+		x = float64(c.a*x) + c.d
+	case polynomial:
+		x = ((((c.a*x+c.b)*x+c.c)*x+c.d)*x+c.e)*x + c.f
+	}
+	x = float64((x+s.preoffset)*s.scale) + s.offset
+	switch {
+	case math.IsInf(x, 0):
+		return math.NaN()
+	case x < s.least:
+		return s.belowLeast
+	case x > s.most:
+		return s.aboveMost
+	}
+	return x
+}
+
+func (s *sensor) inSeason(t time.Time) bool {
+	return (s.ignoreSeason == nil || !s.ignoreSeason.holds(t)) && (s.processSeason == nil || s.processSeason.holds(t))
+}
+
+// sensorSource gathers the elements that describe one sensor.
+type sensorSource struct{ config, platform, script *element }
+
+func (s sensorSource) property(names ...string) string {
+	return cmp.Or(s.platform.property("PlatformSensorProperty", names...), s.config.property("ConfigSensorProperty", names...))
+}
+
+func bySensorNumber(parent *element, name string) map[int]*element {
+	found := map[int]*element{}
+	for e := range parent.all(name) {
+		if n, ok := number.Whole([]byte(e.attribute("SensorNumber"))); ok {
+			found[n] = e
+		}
+	}
+	return found
+}
+
+// sensors returns a medium's sensors in the order of their numbers.
+func (c *compiler) sensors(m *medium, mediumSource, script *element) ([]sensor, error) {
+	configured := bySensorNumber(c.config, "ConfigSensor")
+	if len(configured) > maxSensors {
+		return nil, fmt.Errorf("it has more than %d sensors", maxSensors)
+	}
+	ofPlatform, ofScript := bySensorNumber(c.source, "PlatformSensor"), bySensorNumber(script, "ScriptSensor")
+	ascending := isAscending(false,
+		c.config.child("EquipmentModel").property("EquipmentProperty", "DataOrder", "TimeOrder"),
+		mediumSource.child("EquipmentModel").property("EquipmentProperty", "DataOrder", "TimeOrder"),
+		script.value("DataOrder"))
+	m.ascending = ascending
+	address, site := m.address.String(), siteNames(c.source.child("Site"))
+	sensors := make([]sensor, 0, len(configured))
+	for n, config := range configured {
+		source := sensorSource{config, ofPlatform[n], ofScript[n]}
+		s := sensor{shown: &reading.Sensor{Platform: address, ID: strconv.Itoa(n), Number: n, Name: clip(config.value("SensorName"), maxName)}}
+		if names := append(siteNames(source.platform.child("Site")), site...); len(names) > 0 {
+			s.shown.Site = names[0]
+		}
+		s.ascending = isAscending(ascending,
+			config.property("ConfigSensorProperty", "DataOrder", "TimeOrder"),
+			source.platform.property("PlatformSensorProperty", "DataOrder", "TimeOrder"))
+		s.describe(source)
+		if err := cmp.Or(s.readTimes(source), s.readValues(source), s.readSeasons(source, c.seasons)); err != nil {
+			return nil, fmt.Errorf("sensor %d: %w", n, err)
+		}
+		if source.property("RdbFile", "TabRatingFile") != "" {
+			c.warn("rating tables are not applied")
+		}
+		sensors = append(sensors, s)
+	}
+	slices.SortFunc(sensors, func(a, b sensor) int { return cmp.Compare(a.shown.Number, b.shown.Number) })
+	return sensors, nil
+}
+
+// isAscending applies orders from the weakest to the strongest.
+func isAscending(ascending bool, orders ...string) bool {
+	for _, order := range orders {
+		switch strings.ToUpper(clip(order, 1)) {
+		case "A":
+			ascending = true
+		case "D":
+			ascending = false
+		}
+	}
+	return ascending
+}
+
+func (s *sensor) describe(source sensorSource) {
+	for dataType := range source.config.all("DataType") {
+		code := clip(dataType.attribute("Code"), maxName)
+		switch strings.ToLower(dataType.attribute("Standard")) {
+		case "shef-pe":
+			s.shown.Code = cmp.Or(s.shown.Code, strings.ToUpper(code))
+		case "label":
+			s.label = cmp.Or(s.label, code)
+		case "nos":
+			s.nosCode = cmp.Or(s.nosCode, code)
+		}
+	}
+	unit := unitNamed(clip(source.script.child("UnitConverter").attribute("ToUnitsAbbr"), maxName))
+	s.shown.Unit = unit
+	// A battery in raw counts, or in any unit but volts, cannot be held against a voltage.
+	if s.shown.Code == "VB" || strings.Contains(strings.ToLower(s.shown.Name), "batt") {
+		s.shown.Battery = unit == "V" || strings.EqualFold(unit, "volt") || unit == unknownUnit && s.shown.Code == "VB"
+		s.shown.Inferred = s.shown.Battery && unit == unknownUnit
+	}
+	s.omitted = isTrue(source.property("omit"))
+}
+
+func isTrue(text string) bool {
+	text = strings.ToLower(text)
+	return strings.HasPrefix(text, "t") || strings.HasPrefix(text, "y") || text == "on"
+}
+
+func (s *sensor) readTimes(source sensorSource) error {
+	s.fixed = strings.EqualFold(clip(source.config.value("RecordingMode"), 1), "F")
+	s.interval = hour
+	for name, target := range map[string]*int64{"RecordingInterval": &s.interval, "TimeOfFirstSample": &s.firstSample} {
+		text := source.config.value(name)
+		seconds, ok := parseDuration([]byte(text))
+		if ok {
+			*target = seconds
+		} else if text != "" && s.fixed {
+			return fmt.Errorf("%s is %.40q; it must be HH:MM or HH:MM:SS", name, text)
+		}
+	}
+	if s.fixed {
+		s.shown.Interval = time.Duration(s.interval) * time.Second
+	}
+	offset, err := strconv.ParseInt(cmp.Or(source.property("TimeOffsetSec"), "0"), 10, 32)
+	if err != nil {
+		return fmt.Errorf("TimeOffsetSec is %.40q; it must be a whole number", source.property("TimeOffsetSec"))
+	}
+	s.timeOffset = offset
+	return nil
+}
+
+func (s *sensor) readValues(source sensorSource) (err error) {
+	// read takes the first text that is set.
+	read := func(name string, unset float64, texts ...string) float64 {
+		text := cmp.Or(texts...)
+		value, ok := number.Decimal([]byte(text))
+		if !ok && text != "" {
+			err = fmt.Errorf("%s is %.40q, which is not a number", name, text)
+		}
+		if !ok || value == math.MaxFloat64 {
+			return unset
+		}
+		return value
+	}
+	s.preoffset = read("preoffset", 0, source.property("preoffset"))
+	s.scale = read("scale", 1, source.property("scale"))
+	s.offset = read("offset", 0, source.property("offset"))
+	s.least = read("the minimum", math.Inf(-1), source.property("min", "minimum"), source.config.value("AbsoluteMin"))
+	s.most = read("the maximum", math.Inf(1), source.property("max", "maximum"), source.config.value("AbsoluteMax"))
+	s.belowLeast = read("minReplaceValue", math.NaN(), source.property("minReplaceValue"))
+	s.aboveMost = read("maxReplaceValue", math.NaN(), source.property("maxReplaceValue"))
+
+	e := source.script.child("UnitConverter")
+	algorithm, one := unchanged, 1.0
+	switch name := e.value("Algorithm"); strings.ToLower(name) {
+	case "", "none":
+		return err
+	case "linear":
+		algorithm = linear
+	case "usgs-standard":
+		algorithm = usgsStandard
+	case "poly-5":
+		algorithm, one = polynomial, 0
+	default:
+		return fmt.Errorf("the algorithm %.40q is not none, linear, usgs-standard or poly-5", name)
+	}
+	coefficient := func(name string, unset float64) float64 { return read("coefficient "+name, unset, e.value(name)) }
+	s.converter = converter{algorithm, coefficient("A", one), coefficient("B", 0), coefficient("C", one),
+		coefficient("D", 0), coefficient("E", 0), coefficient("F", 0)}
+	return err
+}
+
+func (s *sensor) readSeasons(source sensorSource, listed []*element) (err error) {
+	if name := source.property("ignoreSeason"); name != "" {
+		s.ignoreSeason, err = findSeason(name, listed)
+	}
+	if name := source.property("processSeason"); name != "" && err == nil {
+		s.processSeason, err = findSeason(name, listed)
+	}
+	return err
+}
+
+// unknownUnit is what DECODES calls the unit of a sensor that has no converter.
+const unknownUnit = "unknown"
+
+// unitSpellings gives, for the units that gauges use, the usual abbreviation and then other names.
+var unitSpellings = [][]string{
+	{"ft", "feet"}, {"in", "inches"}, {"m", "meters"}, {"cm", "centimeters"}, {"mm", "millimeters"}, {"km", "kilometers"},
+	{"mi", "miles"}, {"V", "volts"}, {"W", "watts"}, {"degC", "degrees Celsius"}, {"degF", "degrees Fahrenheit"},
+	{"deg", "degrees"}, {"cfs", "cubic feet per second"}, {"cms", "cubic meters per second"}, {"ft/s", "feet per second"},
+	{"m/s", "meters per second"}, {"mph", "miles per hour"}, {"kph", "kilometers per hour"}, {"%", "percent"},
+	{"inHg", "inches of mercury"}, {"mmHg", "millimeters of mercury"}, {"kPa", "kilopascals"}, {"mbar", "millibars"},
+	{"psi", "pounds per square inch"}, {"mg/L", "milligrams per liter"}, {"ppm", "parts per million"},
+	{"ppt", "parts per thousand"}, {"sec", "second"}, {"min", "minutes"}, {"hr", "hours"}, {"count", "counts"},
+	{"pH"}, {"uS/cm"}, {"W/m2"}, {"NTU"}, {"raw"},
+}
+
+func unitNamed(name string) string {
+	for _, spellings := range unitSpellings {
+		if slices.ContainsFunc(spellings, func(s string) bool { return strings.EqualFold(s, name) }) {
+			return spellings[0]
+		}
+	}
+	return cmp.Or(name, unknownUnit)
+}
