@@ -51,7 +51,7 @@ fuzz:
 	@for package in $$(go list ./...); do for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 		go test $$package -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) || exit 1; done; done
 
-# docs/performance.md explains BENCHFLAGS, and how to name the peers.
+# docs/reference/performance.md explains BENCHFLAGS, and how to name the peers.
 bench: build tool-bench
 	build/tools/bench -downlink bin/downlink $(BENCHFLAGS)
 

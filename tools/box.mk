@@ -1,4 +1,4 @@
-# The flashed box and the Debian packages. docs/install.md explains the variables.
+# The flashed box and the Debian packages. docs/reference/install.md explains the variables.
 
 SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date +%s)
 IMAGE = build/tools/image -board '$(BOARD)' -binary build/downlink-arm64 -version '$(VERSION)' \

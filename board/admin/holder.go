@@ -63,6 +63,9 @@ func Hold(ctx context.Context, dir disk.Dir, log *slog.Logger) (*Holder, error) 
 	wait := lockWait{dir: dir, log: log}
 	for {
 		h, err := tryHold(dir, log)
+		if err == nil {
+			h.Trail.Echo = true
+		}
 		if !errors.Is(err, disk.ErrLocked) || rpc.Answers(ctx, dir.Join(socketName)) {
 			return h, err
 		}

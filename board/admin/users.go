@@ -179,3 +179,12 @@ func ReadPassword(in io.Reader) (string, error) {
 	}
 	return line, nil
 }
+
+// Account returns one user as the file has it, or the zero User.
+func (s *Session) Account(name string) (user accounts.User, err error) {
+	users, err := s.Users()
+	if err == nil {
+		user, _ = users.Get(name)
+	}
+	return user, err
+}

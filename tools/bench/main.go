@@ -1,6 +1,6 @@
 // Command bench drives the box, and each peer whose location it is given, with the
 // same client and the same messages, and prints a table of ratios. It sends only to
-// loopback. docs/performance.md has the method.
+// loopback. docs/reference/performance.md has the method.
 package main
 
 import (

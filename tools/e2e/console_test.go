@@ -93,7 +93,7 @@ func TestConsoleFirstBootAndLogIn(t *testing.T) {
 		second.Wait(refused.reason)
 	}
 	second.LogIn("ann", adminPassword)
-	log := second.Want("log audit", `(?s).*account changed user=bob.*an unknown user on the console: log-in refused.*ann on the console: logged in`)[0]
+	log := second.Want("log audit", `(?s).*ann on the console: user add bob.*an unknown user on the console: log-in refused.*ann on the console: logged in`)[0]
 	if strings.Contains(first.Shown()+log, adminPassword) {
 		t.Error("the password was echoed or logged")
 	}

@@ -1,5 +1,5 @@
 // Command image builds a card image and a signed update file for one board.
-// "make image" runs it; docs/install.md is the manual.
+// "make image" runs it; docs/reference/install.md is the manual.
 package main
 
 import (

@@ -1,4 +1,4 @@
-// Package layout is the archive's format on disk, as docs/archive-format.md
+// Package layout is the archive's format on disk, as docs/reference/archive-format.md
 // describes it. It does no I/O. All numbers are little-endian.
 package layout
 

@@ -21,16 +21,21 @@ type Trail struct {
 	dir    disk.Dir
 	log    *slog.Logger
 	syslog *syslog
+	// Echo has each entry logged too, as the service does.
+	Echo bool
 }
 
 // NewTrail returns the trail of a data directory.
 func NewTrail(dir disk.Dir, log *slog.Logger) *Trail {
-	return &Trail{dir, log, &syslog{waiting: make(chan Entry, maxWaiting)}}
+	return &Trail{dir: dir, log: log, syslog: &syslog{waiting: make(chan Entry, maxWaiting)}}
 }
 
 // Record does not fail the act that it records: a full card must not lock out whoever has come to mend it.
 func (t *Trail) Record(by, what string) {
 	e := Entry{Time: time.Now(), By: by, What: what}
+	if t.Echo {
+		t.log.Info(what, "by", by)
+	}
 	t.syslog.send(e)
 	if err := Append(t.dir, e); err != nil {
 		t.log.Error("an entry is missing from the audit log", "entry", e.text(), "error", err)

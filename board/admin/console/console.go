@@ -1,5 +1,5 @@
 // Package console is the box's command interpreter, on a serial line, on any
-// terminal and over SSH. It is exported only for wiring; docs/console.md is the manual.
+// terminal and over SSH. It is exported only for wiring; docs/reference/console.md is the manual.
 package console
 
 import (
@@ -13,6 +13,7 @@ import (
 
 	"downlink/board/admin"
 	"downlink/board/system/machine"
+	"downlink/dds/site/accounts"
 )
 
 const prompt = "downlink> "
@@ -25,6 +26,7 @@ type session struct {
 	Console
 	site    *admin.Session
 	machine machine.Machine
+	account accounts.User // zero unless the user has logged in by password
 	// out takes text, and keeps it from steering the terminal.
 	out io.Writer
 	// terminal is nil when files are piped in and out instead.
@@ -112,11 +114,14 @@ func (s *session) interact(ctx context.Context) error {
 	fmt.Fprintln(s.out, `Type "help" for the commands. Tab completes, and Ctrl-C interrupts.`)
 	for ctx.Err() == nil {
 		line, err := s.terminal.readCommand(ctx, prompt, func(typed string) (string, string) { return s.complete(ctx, typed) })
+		if err == nil {
+			err = s.checkAccount()
+		}
 		switch {
 		case errors.Is(err, errInterrupted):
 		case errors.Is(err, errTooLong):
 			s.complain(err)
-		case errors.Is(err, errIdle):
+		case errors.Is(err, errIdle), errors.Is(err, errAccountChanged):
 			fmt.Fprintf(s.out, "Logged out: %v.\n", err)
 			return nil
 		case errors.Is(err, io.EOF):
@@ -124,7 +129,8 @@ func (s *session) interact(ctx context.Context) error {
 		case err != nil:
 			return err
 		default:
-			if err := s.runOnTerminal(ctx, line); errors.Is(err, errExit) || errors.Is(err, errIdle) {
+			err := s.runOnTerminal(ctx, line)
+			if errors.Is(err, errExit) || errors.Is(err, errIdle) {
 				return nil
 			}
 		}

@@ -63,12 +63,13 @@ func (s *session) makeAdministrator(ctx context.Context) error {
 		return errInterrupted
 	}
 	_, exists := now.Get(name)
+	s.site.SetActor(localUser(name))
 	if err := admin.ChangeUser.Do(ctx, s.site, admin.UserChange{Name: name, New: !exists, Password: &password, Admin: new(true), Suspended: new(false)}); err != nil {
 		return err
 	}
-	s.site.SetActor(localUser(name))
+	s.account, err = s.site.Account(name)
 	s.site.Audit(ctx, "became an administrator, and logged in")
-	return nil
+	return err
 }
 
 func (s *session) askNetwork(ctx context.Context) error {

@@ -89,6 +89,7 @@ func (s *session) logIn(ctx context.Context) error {
 		time.Sleep(failurePause)
 		return err
 	}
+	s.account = user
 	s.site.Audit(ctx, "logged in")
 	return nil
 }
@@ -99,4 +100,18 @@ func (s *session) resetPassword(ctx context.Context) error {
 		return err
 	}
 	return s.machine.Do(ctx, machine.EndPasswordReset)
+}
+
+var errAccountChanged = errors.New("the account has been removed, or its password or rights have changed")
+
+// checkAccount ends the rights of a session that has logged in by password, if its account is no longer what it was.
+func (s *session) checkAccount() error {
+	if s.account.Name == "" {
+		return nil
+	}
+	now, err := s.site.Account(s.account.Name)
+	if err == nil && (!now.CanAdminister() || now.Secret != s.account.Secret) {
+		err = errAccountChanged
+	}
+	return err
 }

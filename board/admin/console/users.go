@@ -72,7 +72,11 @@ func (s *session) setPassword(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	return admin.ChangeUser.Do(ctx, s.site, admin.UserChange{Name: args[0], Password: &password})
+	err = admin.ChangeUser.Do(ctx, s.site, admin.UserChange{Name: args[0], Password: &password})
+	if err == nil && args[0] == s.account.Name {
+		s.account, err = s.site.Account(args[0]) // whoever changes their own password stays logged in
+	}
+	return err
 }
 
 func (s *session) setUser(ctx context.Context, args []string) (err error) {

@@ -1,6 +1,6 @@
 // Package follow is the dds:// input: it copies the messages of another receiver, an LRGS or a
 // box, and back-fills after an outage of any length. It is exported only for wiring;
-// docs/dds.md describes its URL.
+// docs/reference/dds.md describes its URL.
 package follow
 
 import (

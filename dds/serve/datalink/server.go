@@ -1,5 +1,5 @@
 // Package datalink speaks DataLink 1.1 over TCP and WebSocket, so that the clients of a ringserver
-// work unchanged. docs/datalink.md lists each way in which it departs from ringserver.
+// work unchanged. docs/reference/datalink.md lists each way in which it departs from ringserver.
 //
 // Where the protocol's description and ringserver differ, clients follow ringserver, and so does
 // this package: POSITION AFTER tests the end of the data and not its start, REJECT counts the

@@ -14,7 +14,7 @@ import (
 )
 
 // A difference rewrites part of a recording of ringserver into what this server does.
-// docs/datalink.md lists every one.
+// docs/reference/datalink.md lists every one.
 type difference struct{ why, theirs, ours string }
 
 // A replay says how to play one recording.

@@ -1,5 +1,5 @@
 // Package dds speaks DDS, versions 1 to 14, so that the clients of an OpenDCS LRGS work
-// unchanged. docs/dds.md lists each way in which it departs from the LRGS.
+// unchanged. docs/reference/dds.md lists each way in which it departs from the LRGS.
 //
 // A connection costs one goroutine and one cursor, and a second goroutine while a request is held
 // for want of data. Buffers and compressors are borrowed for one reply at a time.

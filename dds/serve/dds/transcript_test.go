@@ -39,7 +39,7 @@ var recorded = []arrival{
 // A difference is a deliberate departure from a transcript, in the notation of summarize.
 type difference struct {
 	transcript, lrgs, ours string
-	documented             string // words of docs/dds.md
+	documented             string // words of docs/reference/dds.md
 }
 
 var differences = []difference{
@@ -66,7 +66,7 @@ func TestTranscripts(t *testing.T) {
 	if len(files) == 0 {
 		t.Fatal("no transcripts")
 	}
-	manual := strings.Join(strings.Fields(string(must(os.ReadFile(filepath.Join(dcptest.Root(t), "docs", "dds.md"))))), " ")
+	manual := strings.Join(strings.Fields(string(must(os.ReadFile(filepath.Join(dcptest.Root(t), "docs", "reference", "dds.md"))))), " ")
 	for _, file := range files {
 		name := strings.TrimSuffix(filepath.Base(file), ".txt")
 		t.Run(name, func(t *testing.T) {

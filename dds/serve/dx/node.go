@@ -1,6 +1,6 @@
 // Package dx lets boxes watch each other. Each sends a health beacon as a DX sentence and relays
 // those of the others, over UDP, TCP or a serial radio. The same links carry published messages.
-// docs/fleet.md gives the sentences.
+// docs/reference/fleet.md gives the sentences.
 //
 // The sentence format is a draft of the DXSpider project's, which no other program is known to speak.
 //
