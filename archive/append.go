@@ -105,6 +105,9 @@ func (w *writer) stageMessage(m *dcp.Message, now int64, source *messageSource, 
 		sent = time.UnixMicro(now)
 	}
 	verdict, err := w.merge(m, sent)
+	if t := w.ring.retention.Load(); t != nil && err == nil && verdict.held == 0 {
+		verdict.held, err = t.writer.FindCopy(m, sent)
+	}
 	if err != nil {
 		return w.ring.noteOutcome(fmt.Errorf("look for copies: %w", err))
 	}

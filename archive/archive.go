@@ -37,6 +37,8 @@ type Options struct {
 	Now    func() time.Time
 	Uptime func() time.Duration
 	Boot   uint64
+
+	isRetention bool
 }
 
 // A Policy holds the options that can change while the archive is open.
@@ -69,7 +71,7 @@ type Archive struct {
 func Open(dir disk.Dir, opts Options) (*Archive, error) {
 	log := cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	a := &Archive{
-		ring:    &ring{dir: dir, log: log, readOnly: opts.ReadOnly, maps: new(mapCache), counts: new(counters)},
+		ring:    &ring{dir: dir, log: log, readOnly: opts.ReadOnly, maps: new(mapCache), counts: new(counters), isRetention: opts.isRetention},
 		readers: turn.NewQueue(turn.Processors()),
 	}
 	a.writer = newWriter(a.ring, newClock(opts))
@@ -112,7 +114,7 @@ func checkSize(size int64) error {
 // Close flushes, and marks the stop as clean so that numbering resumes without
 // a gap. Waiting cursors wake and get ErrClosed.
 func (a *Archive) Close() error {
-	if !a.readOnly {
+	if !a.readOnly && !a.isRetention {
 		a.saveStreamsBriefly()
 	}
 	defer a.unlock()

@@ -30,6 +30,10 @@ type Cursor struct {
 	turn  turn.Turn
 	turns turn.Record
 
+	// retained reads the second ring while the cursor is there. No loss up to excused is counted.
+	retained *Cursor
+	excused  uint64
+
 	record, probe Record
 	showing       bool // the reader's function is running
 }
@@ -55,7 +59,15 @@ func (a *Archive) Cursor(sel Selection) *Cursor {
 	c := &Cursor{a: a, sel: newSelector(sel), next: sel.After + 1, lease: lease{ring: a.ring}}
 	a.mu.RLock()
 	defer a.mu.RUnlock()
-	if sel.After == 0 || sel.After >= a.next {
+	fromOldest, retains := sel.After == 0 || sel.After >= a.next, a.retention.Load() != nil
+	if fromOldest {
+		c.next = 1
+	}
+	// A search of what is retained has lost nothing. A follower that resumes there has.
+	if fromOldest || retains && (sel.Through != 0 || !sel.Received.Until.IsZero()) {
+		c.excused = a.dropped
+	}
+	if fromOldest && !retains {
 		c.next = a.dropped + 1
 	}
 	return c
@@ -78,10 +90,19 @@ func (c *Cursor) Lost() uint64 { return c.lost }
 func (c *Cursor) Read(ctx context.Context, take func(*Record) Step) error {
 	var p part
 	for {
-		if err := c.locate(&p); err != nil {
+		var stopped bool
+		err := c.locate(&p)
+		switch {
+		case errors.Is(err, errRetained):
+			stopped, err = c.readRetained(ctx, take)
+			if err != nil {
+				return err
+			}
+		case err != nil:
 			return err
+		default:
+			stopped, err = c.readPart(ctx, &p, take)
 		}
-		stopped, err := c.readPart(ctx, &p, take)
 		switch {
 		case stopped:
 			return nil
@@ -112,11 +133,11 @@ func (c *Cursor) locate(p *part) error {
 	}
 	a.mu.RUnlock()
 
-	if lost := next - c.next; lost > 0 {
-		a.log.Warn("the ring overtook a reader, which carries on from the oldest record", "first_lost", c.next, "lost", lost)
-		a.counts.lappedLost.Add(lost)
-		c.next, c.lost = next, c.lost+lost
+	if next > c.next && a.retention.Load() != nil && !closed {
+		return errRetained
 	}
+	c.noteLapped(dropped)
+	c.next = next
 	switch {
 	case closed:
 		return ErrClosed
@@ -128,6 +149,18 @@ func (c *Cursor) locate(p *part) error {
 
 // keepingUp is the most records that a live reader has ahead of it.
 const keepingUp = 256
+
+// noteLapped counts the numbers up to one that were evicted before the cursor reached them.
+func (c *Cursor) noteLapped(evicted uint64) {
+	passed := max(c.next-1, c.excused)
+	if evicted <= passed {
+		return
+	}
+	lost := evicted - passed
+	c.a.log.Warn("the ring overtook a reader, which carries on from the oldest record", "first_lost", passed+1, "lost", lost)
+	c.a.counts.lappedLost.Add(lost)
+	c.lost, c.excused = c.lost+lost, evicted
+}
 
 var errTurnSpent = errors.New("it is another reader's turn")
 

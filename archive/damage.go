@@ -172,10 +172,16 @@ func (a *Archive) Check(ctx context.Context, progress func(done, total int)) (Re
 			progress(i+1, len(segments))
 		}
 	}
+	var err error
+	if t := a.retention.Load(); t != nil {
+		var old Report
+		old, err = t.Check(ctx, progress)
+		report.Messages, report.Findings = report.Messages+old.Messages, inRetained(old.Findings)
+	}
 	a.mu.RLock()
 	defer a.mu.RUnlock()
-	report.Findings = a.allFindings()
-	return report, nil
+	report.Findings = append(a.allFindings(), report.Findings...)
+	return report, err
 }
 
 // Maintain does a little upkeep, and is meant to be called every few minutes. It
@@ -193,5 +199,8 @@ func (a *Archive) Maintain(ctx context.Context) error {
 		return nil
 	}
 	_, err := a.verify(seg)
+	if t := a.retention.Load(); t != nil {
+		err = errors.Join(err, t.Maintain(ctx))
+	}
 	return errors.Join(err, a.CheckFiles(), a.SaveStreams(ctx))
 }

@@ -31,9 +31,10 @@ func (a *Archive) EachOfLast(ctx context.Context, sel Selection, n int, take fun
 // looks ever further back from the end, so it reads little more than those lie in.
 func (a *Archive) BeforeLast(ctx context.Context, sel Selection, n int) (after uint64, err error) {
 	end := min(cmp.Or(sel.Through, math.MaxUint64), a.Newest())
+	sel.Through = cmp.Or(end, sel.Through)
 	for reach, probe := uint64(n), sel; ; reach *= 4 {
 		probe.After = end - min(reach, end)
-		atStart := probe.After <= max(sel.After, a.lastDropped())
+		atStart := probe.After <= max(sel.After, a.floor())
 		if atStart {
 			probe.After = sel.After
 		}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"math/rand/v2"
+	"path"
 	"slices"
 	"time"
 
@@ -42,6 +43,9 @@ func (a *Archive) Export(put func(name string, size int64, content io.Reader) er
 	if copier.missed > 0 {
 		a.log.Warn("the oldest messages left the archive before they could be copied, and are not in the copy", "files", copier.missed)
 	}
+	if err := a.exportRetained(put); err != nil {
+		return err
+	}
 	// The table of streams takes long to rebuild, but must not be ahead of the copy.
 	streams, _ := a.dir.ReadFile(layout.StreamsName)
 	if through, err := layout.DecodeStreams(streams, func(layout.StreamRow) {}); err == nil && through < state.Tail.Next() {
@@ -51,6 +55,27 @@ func (a *Archive) Export(put func(name string, size int64, content io.Reader) er
 	}
 	file := state.Encode()
 	return put(layout.RingName, int64(len(file)), bytes.NewReader(file))
+}
+
+// exportRetained opens the second ring anew, since it has taken what the first evicted during its copy.
+func (a *Archive) exportRetained(put func(name string, size int64, content io.Reader) error) error {
+	view := ring{dir: a.dir, log: a.log, readOnly: true}
+	t, err := view.openRetention(0)
+	if t == nil {
+		return err
+	}
+	defer t.Close()
+	putInside := func(name string, size int64, content io.Reader) error {
+		return put(path.Join(RetainedName, name), size, content)
+	}
+	choice, err := t.dir.ReadFile(t.file.Name)
+	if err == nil {
+		err = putInside(t.file.Name, int64(len(choice)), bytes.NewReader(choice))
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return t.Export(putInside)
 }
 
 type exporter struct {

@@ -57,6 +57,12 @@ func (w *writer) load(newSize int64) error {
 		return err
 	}
 	w.resumeClock(state.Clock)
+	// After the first ring, so that what a writer evicts meanwhile is in the second.
+	retention, err := w.ring.openRetention(0)
+	if err != nil {
+		return err
+	}
+	w.ring.setRetention(retention)
 	if isNew {
 		return w.saveRing(true)
 	}
@@ -193,6 +199,11 @@ func (l *lease) scan(file found, expect layout.Expect) (layout.Contents, error) 
 // loadTail reads the last segment and decides where numbering resumes.
 func (w *writer) loadTail(file found, expect layout.Expect) error {
 	contents, err := w.lease.scan(file, expect)
+	if err == nil && w.ring.isRetention && contents.TornAt != 0 {
+		// The copy that was cut short carries on after its last record, so that must follow no hole.
+		expect.Below = contents.TornAt
+		contents, err = w.lease.scan(file, expect)
+	}
 	if err != nil {
 		return err
 	}

@@ -148,6 +148,9 @@ func (w *writer) compare(q *copySearch, seg *segment) error {
 			continue
 		}
 		seq := seg.id.Base + uint64(r.Ordinal)
+		if w.ring.isRetention {
+			seq = r.Number()
+		}
 		switch relate(q.message, q.sent, &r) {
 		case needless:
 			q.held = max(q.held, seq)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -33,15 +34,18 @@ type trial struct {
 	shown   map[uint64]string // every number issued, with its record
 	highest uint64
 	held    []uint64 // shown, and not yet taken by a cut
+	retains bool     // the messages of retainedAddress
 	safe    uint64   // flushed up to here
 }
+
+const retainedAddress = dcp.Address(2)
 
 const everything = archive.Messages | archive.Packets
 
 func newTrial(seed uint64) *trial {
 	return &trial{
 		random: rand.New(rand.NewPCG(seed, 1)), card: powercut.New(seed), clock: fakeClock{wall: epoch},
-		offered: map[string]int{}, shown: map[uint64]string{},
+		retains: seed%3 == 2, offered: map[string]int{}, shown: map[uint64]string{},
 	}
 }
 
@@ -80,13 +84,24 @@ func (tr *trial) live() (err error) {
 		if tr.a == nil {
 			opts := tr.clock.options(tr.boot + 1)
 			opts.Policy.FlushEach, opts.Policy.Keep = tr.random.IntN(5) == 0, -1
-			tr.a, err = archive.Open(tr.card.Dir("data/archive"), opts)
+			err = tr.open(opts)
 			continue
 		}
 		err = tr.work()
 		if errors.Is(err, syscall.EIO) {
 			err = nil
 		}
+	}
+	return err
+}
+
+func (tr *trial) open(opts archive.Options) (err error) {
+	if tr.retains {
+		opts.Size = 2 << 20
+	}
+	tr.a, err = archive.Open(tr.card.Dir("data/archive"), opts)
+	if err == nil && tr.retains {
+		err = tr.a.Retain(1<<20, archive.Senders{Addresses: []dcp.Address{retainedAddress}})
 	}
 	return err
 }
@@ -105,6 +120,8 @@ func (tr *trial) work() (err error) {
 		}
 	case n < 88:
 		tr.clock.set(tr.clock.now().Add(time.Duration(tr.random.IntN(7200)-3600) * time.Second))
+	case n < 90 && tr.retains:
+		_, err = tr.a.Resize([...]int64{2 << 20, 2 << 20, 6 << 20}[tr.random.IntN(3)])
 	case n < 90:
 		_, err = tr.a.Resize([...]int64{1 << 20, 2 << 20, 24 << 20}[tr.random.IntN(3)])
 	case n < 94:
@@ -135,9 +152,12 @@ func (tr *trial) offer(data string) string {
 }
 
 func (tr *trial) messages() []dcp.Message {
-	msgs := make([]dcp.Message, 1+tr.random.IntN(12))
+	msgs, longest := make([]dcp.Message, 1+tr.random.IntN(12)), 1500
+	if tr.retains {
+		longest = 9000 // so that the ring turns
+	}
 	for i := range msgs {
-		body := fmt.Sprintf("%d %s", tr.total, strings.Repeat("m", tr.random.IntN(1500)))
+		body := fmt.Sprintf("%d %s", tr.total, strings.Repeat("m", tr.random.IntN(longest)))
 		msgs[i] = goes(dcp.Address(2+2*tr.random.IntN(5)), tr.total/100, dcp.Good, body)
 		tr.offer(texts(msgs[i])[0])
 	}
@@ -194,9 +214,23 @@ func (tr *trial) verify(promised uint64) error {
 		}
 		seqs, seen[r.data] = append(seqs, r.seq), true
 	}
+	// Each part of the archive evicts its own oldest.
+	isRetained := func(data string) bool { return tr.retains && strings.HasPrefix(data, retainedAddress.String()) }
+	oldest, retainedAfter := map[bool]uint64{false: math.MaxUint64, true: math.MaxUint64}, 0
+	for _, r := range rows {
+		oldest[isRetained(r.data)] = min(oldest[isRetained(r.data)], r.seq)
+		if isRetained(r.data) {
+			retainedAfter += len(r.data)
+		}
+	}
 	for _, seq := range tr.held {
-		// Only the oldest may be evicted, and only when the smallest ring would be half full.
-		evicted := (len(seqs) == 0 || seq < seqs[0]) && tr.total-tr.offered[tr.shown[seq]] > int(archive.MinSize/2)
+		// That happens only when the smallest ring would be half full.
+		data := tr.shown[seq]
+		later := tr.total - tr.offered[data]
+		if isRetained(data) {
+			later = retainedAfter
+		}
+		evicted := seq < oldest[isRetained(data)] && later > int(archive.MinSize/2)
 		if _, there := slices.BinarySearch(seqs, seq); seq <= promised && !there && !evicted {
 			return fmt.Errorf("record %d is gone, though up to %d was promised", seq, promised)
 		}
@@ -241,6 +275,7 @@ func TestSimulatorNoticesAMissingFlush(t *testing.T) {
 		{"of a new segment", powercut.OpSync, ".seg.unfinished"},
 		{"of the ring file", powercut.OpSync, "ring.unfinished"},
 		{"of the directory", powercut.OpSyncDir, "archive"},
+		{"of the retained messages' directory", powercut.OpSyncDir, "retained"},
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {

@@ -2,6 +2,7 @@ package archive
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"slices"
 
@@ -23,6 +24,11 @@ func (w *writer) Resize(size int64) (evicted int, err error) {
 	defer w.mu.Unlock()
 	if err := w.checkWritable(); err != nil {
 		return 0, err
+	}
+	if t := w.ring.retention.Load(); t != nil {
+		if err := checkShare(t.Stats().Size, size); err != nil {
+			return 0, fmt.Errorf("%w; make the size in [retain] smaller first", err)
+		}
 	}
 	state := w.saved
 	state.Size = size
@@ -76,7 +82,7 @@ func (w *writer) fit() error {
 			room -= kept.bytes
 		}
 	}
-	return w.evict(w.ring.victims(0))
+	return w.evictFor(0)
 }
 
 // split moves the end of a segment into new ones, newest first, until it is small

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
@@ -18,6 +19,9 @@ type ring struct {
 	readOnly bool
 	maps     *mapCache
 	counts   *counters
+	// retention is nil unless it has ever been on. isRetention marks its own ring.
+	retention   atomic.Pointer[retention]
+	isRetention bool
 
 	// repairing keeps an index from being saved for a segment that is leaving.
 	repairing sync.Mutex

@@ -29,10 +29,11 @@ func (r *ring) segmentSize() int {
 // budget is what the segments and their indexes may take.
 func (r *ring) budget() int64 {
 	const ringAndDirectory = 4 * pageSize
+	budget := r.size - ringAndDirectory - r.retention.Load().share()
 	if r.size >= streamsFileFrom {
-		return r.size - ringAndDirectory - 2*maxStreamsFile
+		budget -= 2 * maxStreamsFile
 	}
-	return r.size - ringAndDirectory
+	return budget
 }
 
 // victims returns the segments that must go to make room for more bytes.
@@ -62,7 +63,7 @@ func (w *writer) roll(size int) error {
 	if err := errors.Join(w.rescueTail(w.ring.tail.End), w.syncTail()); err != nil {
 		return err
 	}
-	if err := w.evict(w.ring.victims(tailBytes(capacity))); err != nil {
+	if err := w.evictFor(tailBytes(capacity)); err != nil {
 		return err
 	}
 	return w.startSegment(capacity)
@@ -140,18 +141,38 @@ func (r *ring) trim(seg *segment, end uint32) int64 {
 	return onDisk(size)
 }
 
+// evictFor makes room for more bytes. What is retained on the way takes room in its turn.
+func (w *writer) evictFor(more int64) error {
+	for {
+		victims := w.ring.victims(more)
+		if err := w.evict(victims); err != nil || len(victims) == 0 {
+			return err
+		}
+	}
+}
+
 // evict unlinks the oldest segments. Each removal is durable before the next, so
 // that a power cut cannot leave a hole that looks like damage.
 func (w *writer) evict(victims []*segment) error {
-	w.ring.repairing.Lock()
-	defer w.ring.repairing.Unlock()
 	for _, seg := range victims {
+		if err := w.retain(seg); err != nil {
+			return err
+		}
 		// Readers must learn that it is gone before they can find its file missing.
 		w.ring.dropThrough(seg)
 		w.near = nearSegments{}
 		w.ring.counts.evicted.Add(uint64(seg.sum.Messages))
 		w.toUnlink = append(w.toUnlink, seg.id)
+		if err := w.unlink(); err != nil {
+			return err
+		}
 	}
+	return w.unlink()
+}
+
+func (w *writer) unlink() error {
+	w.ring.repairing.Lock()
+	defer w.ring.repairing.Unlock()
 	for len(w.toUnlink) > 0 {
 		id := w.toUnlink[0]
 		for _, name := range [...]string{id.IndexName(), id.SegmentName()} {

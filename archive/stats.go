@@ -1,6 +1,8 @@
 package archive
 
 import (
+	"cmp"
+	"path"
 	"sync/atomic"
 	"time"
 
@@ -32,6 +34,10 @@ type Stats struct {
 	Stored, Duplicates, Replaced, Evicted, Refused     uint64
 	LeftOut, LappedLost, Faults, BytesWritten, Flushes uint64
 
+	// Retained describes the messages that have outlived the ring. They count in Used, Messages,
+	// OldestSeq and Oldest too, but not in Reach.
+	Retained RetainedStats
+
 	// Failure is why writing does not work, or nil.
 	Failure error
 	// Refusing says that Keep turned a client's write away a short while ago.
@@ -39,8 +45,42 @@ type Stats struct {
 	Findings []Finding
 }
 
+// RetainedStats is zero unless retention has ever been on.
+type RetainedStats struct {
+	Size, Used int64
+	Messages   uint64
+	Platforms  int // that are being retained
+	Reach      time.Duration
+}
+
 // Stats returns the archive's state.
 func (a *Archive) Stats() Stats {
+	s, t := a.ringStats(), a.retention.Load()
+	if t == nil {
+		return s
+	}
+	old := t.ringStats()
+	s.Retained = RetainedStats{Size: old.Size, Used: old.Used, Messages: old.Messages, Platforms: t.senders.Load().count()}
+	s.Used, s.Messages, s.BytesWritten = s.Used+old.Used, s.Messages+old.Messages, s.BytesWritten+old.BytesWritten
+	s.Faults, s.Findings = s.Faults+old.Faults, append(s.Findings, inRetained(old.Findings)...)
+	if old.Messages > 0 {
+		s.OldestSeq = min(t.first.Load(), cmp.Or(s.OldestSeq, t.first.Load()))
+		s.Retained.Reach = max(a.writer.clock.now().Sub(old.Oldest), 0)
+		if s.Oldest.IsZero() || old.Oldest.Before(s.Oldest) {
+			s.Oldest = old.Oldest
+		}
+	}
+	return s
+}
+
+func inRetained(findings []Finding) []Finding {
+	for i := range findings {
+		findings[i].File = path.Join(RetainedName, findings[i].File)
+	}
+	return findings
+}
+
+func (a *Archive) ringStats() Stats {
 	a.writer.NoticeStep()
 	c := a.counts
 	lastRefusal := time.Duration(c.lastRefusal.Load())
@@ -79,6 +119,7 @@ func (a *Archive) Stats() Stats {
 // Behind returns how many records follow a sequence number. Numbers skip, so
 // subtracting them would not do.
 func (a *Archive) Behind(seq uint64) (records uint64) {
+	records = a.retention.Load().behind(seq)
 	a.mu.RLock()
 	defer a.mu.RUnlock()
 	for i := len(a.segments) - 1; i >= 0; i-- {

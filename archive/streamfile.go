@@ -32,7 +32,7 @@ func (t *streamTable) load(a *Archive) {
 		t.saved = 0
 		empty()
 	}
-	t.cursor = a.Cursor(Selection{Kinds: streamKinds, After: t.saved, ShowReplaced: true})
+	t.cursor = a.Cursor(Selection{Kinds: streamKinds, After: max(t.saved, a.lastDropped()), ShowReplaced: true})
 }
 
 // SaveStreams brings the table of streams up to date and saves it, so that no client

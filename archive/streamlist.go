@@ -64,7 +64,10 @@ const StreamSize = 96
 func (a *Archive) Streams(ctx context.Context) ([]Stream, error) {
 	streams, err := a.streams.list(ctx, a)
 	slices.SortFunc(streams, func(a, b Stream) int { return strings.Compare(a.Name, b.Name) })
-	return streams, err
+	if err != nil {
+		return nil, err
+	}
+	return a.retention.Load().addStreams(ctx, streams)
 }
 
 func (t *streamTable) list(ctx context.Context, a *Archive) ([]Stream, error) {

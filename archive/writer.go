@@ -88,6 +88,9 @@ func (w *writer) Close() (err error) {
 // abandon closes the ring and writes nothing.
 func (w *writer) abandon() {
 	w.ring.close()
+	if t := w.ring.retention.Load(); t != nil {
+		_ = t.Close() // each copy has flushed it
+	}
 	if w.flushTimer != nil {
 		w.flushTimer.Stop()
 	}

@@ -43,6 +43,8 @@ func (s *Session) backup(ctx context.Context, w io.Writer) error {
 		switch {
 		case err == nil && entry.IsDir() && (name == "lost+found" || strings.HasPrefix(name, "restore.")):
 			return fs.SkipDir
+		case name == path.Join(archiveName, archive.RetainedName):
+			return fs.SkipDir // Export copies it
 		case path.Dir(name) == archiveName:
 			return nil // Export copies these, and they may have been evicted already
 		case err != nil || !entry.Type().IsRegular() || disk.IsUnfinished(name) || isFile(w, entry):

@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -83,6 +84,8 @@ type Contents struct {
 	Entries []Entry // in the order of the records
 	// Flushed is how far Scan found the records vouched for.
 	Flushed Extent
+	// TornAt is the sequence number of the first record that a power cut took from among others, or 0.
+	TornAt uint64
 }
 
 // NewContents returns the index of an empty segment.
@@ -188,6 +191,7 @@ func (s Segment) Scan(expect Expect) Contents {
 	for _, ordinal := range missing {
 		if ordinal >= flushed {
 			c.Torn++
+			c.TornAt = cmp.Or(c.TornAt, c.Base+uint64(ordinal))
 		}
 	}
 	c.Flushed = Extent{Base: c.Base, End: HeaderSize, Count: flushed}

@@ -39,6 +39,7 @@ const (
 	// TagUnflushed counts the records just before this one that were not yet
 	// flushed. All earlier ones were, so a gap among those is damage.
 	TagUnflushed Tag = 15
+	tagNumber    Tag = 16 // a retained record's sequence number
 )
 
 // Add appends a field of numbers.
@@ -126,6 +127,22 @@ func hundredths(v float64) int64 { return int64(math.Round(v * 100)) }
 // AddPacket appends the name and time span of a packet or publication.
 func (f Fields) AddPacket(name string, start, end int64) Fields {
 	return f.addName(name).Add(tagSpan, start, end-start)
+}
+
+// AddRetained appends the fields of a record that is being retained, and its sequence number.
+func (f Fields) AddRetained(original Fields, number uint64) Fields {
+	for tag, value := range original.All {
+		if tag != TagReplaces && tag != TagUnflushed {
+			f = append(binary.AppendUvarint(append(f, byte(tag)), uint64(len(value))), value...)
+		}
+	}
+	return f.Add(tagNumber, int64(number))
+}
+
+// Number returns the sequence number of a retained record, and 0 for any other.
+func (r *Record) Number() uint64 {
+	value := r.Fields.get(tagNumber)
+	return uint64(value.Next())
 }
 
 // IsMessage reports whether r is a DCP message, from GOES or not.
