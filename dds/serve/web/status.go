@@ -1,6 +1,9 @@
 package web
 
 import (
+	"encoding/json"
+	"errors"
+	"fmt"
 	"maps"
 	"net/http"
 	"slices"
@@ -18,8 +21,19 @@ const shownLines = 50
 
 type statusReply struct {
 	health.Snapshot
-	Events  []health.Event  `json:"events"`
-	Outages []health.Outage `json:"outages"`
+	Events  []health.Event
+	Outages []health.Outage
+}
+
+// MarshalJSON adds to the snapshot's members, which its own method would give alone.
+func (r statusReply) MarshalJSON() ([]byte, error) {
+	snapshot, errSnapshot := json.Marshal(r.Snapshot)
+	events, errEvents := json.Marshal(r.Events)
+	outages, errOutages := json.Marshal(r.Outages)
+	if err := errors.Join(errSnapshot, errEvents, errOutages); err != nil {
+		return nil, err
+	}
+	return fmt.Appendf(snapshot[:len(snapshot)-1], `,"events":%s,"outages":%s}`, events, outages), nil
 }
 
 func (s *Server) status(w http.ResponseWriter, r *http.Request) error {
