@@ -199,7 +199,8 @@ func (w *writer) AppendPackets(packets []Packet, kind layout.Kind) (stored int, 
 				return err
 			}
 			fields := w.fields[:0].AddPacket(p.Stream, p.Start.UnixMicro(), p.End.UnixMicro())
-			if p.Seq, err = w.stage(&layout.Record{Kind: kind, Stamp: now, Fields: fields}, p.Data); err != nil {
+			p.Seq, err = w.stage(&layout.Record{Kind: kind, Stamp: now, Fields: fields}, p.Data)
+			if err != nil {
 				return err
 			}
 		}

@@ -94,7 +94,8 @@ func (a *Archive) open(size int64) (err error) {
 	if err = a.dir.Make(); err != nil {
 		return err
 	}
-	if a.lock, err = a.dir.System.Lock(a.dir.Path); err != nil {
+	a.lock, err = a.dir.System.Lock(a.dir.Path)
+	if err != nil {
 		return err
 	}
 	if err = a.writer.load(size); err != nil {

@@ -46,7 +46,8 @@ func wantSpecimens(t *testing.T, a *archive.Archive, received time.Time) {
 		return archive.Take
 	}))
 	for i := range want {
-		if want[i].Received = received; i >= len(got) || !reflect.DeepEqual(got[i], want[i]) {
+		want[i].Received = received
+		if i >= len(got) || !reflect.DeepEqual(got[i], want[i]) {
 			t.Fatalf("message %d of %d differs from what was stored: %.200q", i, len(got), want[i].AppendData(nil))
 		}
 	}
@@ -110,7 +111,8 @@ func TestCursorStepsAndResumes(t *testing.T) {
 		for range 3 {
 			err := c.Read(t.Context(), func(r *archive.Record) archive.Step {
 				step := [...]archive.Step{archive.Take, archive.Leave, archive.Take, archive.TakeLast}[(shown+round)%4]
-				if shown++; step != archive.Leave {
+				shown++
+				if step != archive.Leave {
 					got = append(got, row{r.Seq, string(r.AppendData(nil))})
 				}
 				return step
@@ -147,7 +149,8 @@ func TestAppendWakesCursorsAndIsFlushedInTime(t *testing.T) {
 		a.SetPolicy(archive.Policy{Flush: time.Hour})
 		add(t, a, numbered(2))
 		a.SetPolicy(archive.Policy{FlushEach: true})
-		if synctest.Wait(); a.Flushed() != 3 {
+		synctest.Wait()
+		if a.Flushed() != 3 {
 			t.Error("a shorter interval waits for the longer one to end")
 		}
 		if last := add(t, a, numbered(3)).Last; a.Flushed() != last {

@@ -43,7 +43,8 @@ func TestOldNeverPushesOutNew(t *testing.T) {
 				history[i] = goes(2, i-3*year, dcp.Good, string(history[i].Body))
 			}
 			history[2500] = goes(2, year, dcp.Good, "wrongly dated")
-			if tally = must(way(a, history)); tally.Stored != 0 || tally.LeftOut != len(history) {
+			tally = must(way(a, history))
+			if tally.Stored != 0 || tally.LeftOut != len(history) {
 				t.Errorf("history of three years ago gave %+v", tally)
 			}
 			if !slices.Equal(read(t, a, archive.Selection{}), held) {

@@ -23,7 +23,8 @@ func satellite(b *testing.B, a *archive.Archive, from, to int) {
 		m, at := template, epoch.Add(time.Duration(n/12)*time.Second)
 		m.Body, m.CarrierStart, m.CarrierStop = body[:34+n%367], at, at.Add(3*time.Second)
 		m.Header = dcp.HeaderFields{Address: dcp.Address(n % platforms * 2048), Time: at, Channel: n % platforms % 266, Length: len(m.Body)}.Header()
-		if batch = append(batch, m); len(batch) == cap(batch) || n == to-1 {
+		batch = append(batch, m)
+		if len(batch) == cap(batch) || n == to-1 {
 			add(b, a, batch...)
 			batch = batch[:0]
 		}

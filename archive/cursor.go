@@ -213,7 +213,8 @@ func (c *Cursor) followPlan(p *part, take func(*Record) Step) (stopped bool, err
 			if size == 0 {
 				break
 			}
-			if r.Seq = p.Base + uint64(r.raw.Ordinal); r.Seq > c.sel.Through {
+			r.Seq = p.Base + uint64(r.raw.Ordinal)
+			if r.Seq > c.sel.Through {
 				return false, nil
 			}
 			step, err := c.show(take)
@@ -281,7 +282,8 @@ func (c *Cursor) willGetReplacement(r *Record) (bool, error) {
 		var err error
 		offsets := append(make([]uint32, 0, 4), in.offset)
 		if in.offset == 0 {
-			if offsets, err = c.lease.find(offsets[:0], in.seg, uint32(r.Header().Address()), from, to); err != nil {
+			offsets, err = c.lease.find(offsets[:0], in.seg, uint32(r.Header().Address()), from, to)
+			if err != nil {
 				return false, err
 			}
 		}

@@ -18,10 +18,12 @@ func (a *Archive) Each(ctx context.Context, sel Selection, take func(*Record) St
 
 // EachOfLast is Each for the last n records selected.
 func (a *Archive) EachOfLast(ctx context.Context, sel Selection, n int, take func(*Record) Step) (err error) {
-	if sel.Through = min(cmp.Or(sel.Through, math.MaxUint64), a.Newest()); sel.Through == 0 {
+	sel.Through = min(cmp.Or(sel.Through, math.MaxUint64), a.Newest())
+	if sel.Through == 0 {
 		return nil
 	}
-	if sel.After, err = a.BeforeLast(ctx, sel, n); err != nil {
+	sel.After, err = a.BeforeLast(ctx, sel, n)
+	if err != nil {
 		return err
 	}
 	return a.Each(ctx, sel, take)

@@ -106,7 +106,8 @@ func (c *mapCache) replace(slot *mapSlot, m *mapping) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.drop(slot.current)
-	if m.slot = slot; slot.closed {
+	m.slot = slot
+	if slot.closed {
 		return
 	}
 	c.uses++
@@ -116,7 +117,8 @@ func (c *mapCache) replace(slot *mapSlot, m *mapping) {
 	slices.SortFunc(c.cached, func(a, b *mapping) int { return cmp.Compare(b.lastUsed, a.lastUsed) })
 	var mapped, copied int64
 	for i, other := range slices.Clone(c.cached) {
-		if mapped += int64(len(other.bytes)); other.copied {
+		mapped += int64(len(other.bytes))
+		if other.copied {
 			copied += int64(len(other.bytes))
 		}
 		if i >= maxMaps || mapped > maxMapped || other.copied && copied > maxCopied {

@@ -130,7 +130,8 @@ func (l *lease) offsetsOf(p *part, keys []uint32, from uint32, seconds layout.Ra
 		return offsets, nil
 	}
 	for _, key := range keys {
-		if offsets, err = l.find(offsets, p.seg, key, uint32(seconds.Min), uint32(seconds.Max)); err != nil {
+		offsets, err = l.find(offsets, p.seg, key, uint32(seconds.Min), uint32(seconds.Max))
+		if err != nil {
 			return nil, err
 		}
 		if len(offsets) > maxHits {

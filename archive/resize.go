@@ -113,7 +113,8 @@ func (w *writer) split(i int, room int64) error {
 			first--
 		}
 		var piece *segment
-		if piece, err = w.ring.writePiece(records, entries[first:], first); err != nil {
+		piece, err = w.ring.writePiece(records, entries[first:], first)
+		if err != nil {
 			break
 		}
 		pieces = slices.Insert(pieces, 0, piece)

@@ -154,7 +154,8 @@ func readHead(dir disk.Dir, name string, n int) (head []byte, size int64, err er
 		return nil, 0, err
 	}
 	defer f.Close()
-	if size, err = f.Size(); err != nil {
+	size, err = f.Size()
+	if err != nil {
 		return nil, 0, err
 	}
 	head = make([]byte, n)

@@ -108,7 +108,8 @@ func TestIndexedSelectionEqualsAPlainScan(t *testing.T) {
 		var facts []fact
 		check(t, a.Each(t.Context(), archive.Selection{Kinds: everything}, func(r *archive.Record) archive.Step {
 			f := fact{row: row{r.Seq, string(r.AppendData(nil))}, kind: r.Kind(), received: r.Received(), sender: string(r.Name()), origin: r.Flags().Origin()}
-			if f.start, f.end = r.Span(); r.Header() != nil {
+			f.start, f.end = r.Span()
+			if r.Header() != nil {
 				f.sender, f.channel = r.Header().Address().String(), r.Header().Channel()
 			}
 			facts = append(facts, f)

@@ -21,7 +21,8 @@ func (t *streamTable) load(a *Archive) {
 	file, err := a.dir.ReadFile(layout.StreamsName)
 	if err == nil {
 		t.saved, err = layout.DecodeStreams(file, func(row layout.StreamRow) {
-			if ends := (streamEnds{row.First, row.Last}); row.Kind == layout.KindGOES {
+			ends := streamEnds{row.First, row.Last}
+			if row.Kind == layout.KindGOES {
 				t.goes[row.Number] = ends
 			} else {
 				t.named[string(appendStreamName(nil, row.Kind, 0, row.Name))] = &namedStream{ends, row.Kind, row.Name}

@@ -38,13 +38,15 @@ func (n *streamNumbers) of(goes uint64, name []byte) (number, epoch uint32) {
 
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if number, ok = find(); ok {
+	number, ok = find()
+	if ok {
 		return number, n.epoch
 	}
 	if n.goes == nil || len(n.goes)+len(n.named) >= MaxStreams {
 		n.epoch, n.goes, n.named = n.epoch+1, map[uint64]uint32{}, map[string]uint32{}
 	}
-	if number = uint32(len(n.goes) + len(n.named)); name == nil {
+	number = uint32(len(n.goes) + len(n.named))
+	if name == nil {
 		n.goes[goes] = number
 	} else {
 		n.named[string(name)] = number
@@ -81,7 +83,8 @@ func (v *streamVerdicts) passes(r *Record, numbers *streamNumbers, ask func([]by
 	const asked, passed = 1, 2
 	if v.bits[at]>>shift&asked == 0 {
 		v.name = r.AppendStream(v.name[:0])
-		if v.bits[at] |= asked << shift; ask(v.name) {
+		v.bits[at] |= asked << shift
+		if ask(v.name) {
 			v.bits[at] |= passed << shift
 		}
 	}

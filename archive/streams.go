@@ -54,7 +54,8 @@ func (t *streamTable) refresh(ctx context.Context, a *Archive) error {
 	}
 	err := t.cursor.Read(ctx, func(r *Record) Step {
 		t.update(r, func(s *streamEnds, at layout.Point) {
-			if s.last = at; s.first.Seq == 0 {
+			s.last = at
+			if s.first.Seq == 0 {
 				s.first = at
 			}
 		})

@@ -115,7 +115,8 @@ func TestFailedLookUpIsNoAnswer(t *testing.T) {
 		t.Fatalf("without descriptors: stored %d copies, error %v, alarm %v", tally.Stored, err, a.Stats().Failure)
 	}
 	system.err.Store(nil)
-	if tally = add(t, a, series(0, 1001)...); tally.Stored != 1 || a.Stats().Failure != nil {
+	tally = add(t, a, series(0, 1001)...)
+	if tally.Stored != 1 || a.Stats().Failure != nil {
 		t.Fatalf("with descriptors again: stored %d, alarm %v", tally.Stored, a.Stats().Failure)
 	}
 
@@ -123,7 +124,8 @@ func TestFailedLookUpIsNoAnswer(t *testing.T) {
 	check(t, a.Close())
 	a = open(t, dir, archive.Options{})
 	system.err.Store(new(syscall.EIO))
-	if tally = add(t, a, goes(2, 10, 'G', "new")); tally.Stored != 1 {
+	tally = add(t, a, goes(2, 10, 'G', "new"))
+	if tally.Stored != 1 {
 		t.Errorf("beside an unreadable file: stored %d; want 1", tally.Stored)
 	}
 	wantFinding(t, a, "may be stored again")

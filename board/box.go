@@ -98,14 +98,16 @@ func (b *Box) open(ctx context.Context, opts Options) (err error) {
 	h, started := &b.host, time.Now()
 	log := slog.New(h.events.Handler(opts.Log))
 	opts.Config.Schema = Schema()
-	if h.config, err = config.Open(opts.Config, opts.FallBack, b.apply, log); err != nil {
+	h.config, err = config.Open(opts.Config, opts.FallBack, b.apply, log)
+	if err != nil {
 		return err
 	}
 	if fault := h.config.Fault(); fault != nil {
 		log.Error("the configuration is not in force", "error", fault)
 	}
 	first := h.config.Current()
-	if h.holder, err = admin.Hold(ctx, disk.At(first.Data), log); err != nil {
+	h.holder, err = admin.Hold(ctx, disk.At(first.Data), log)
+	if err != nil {
 		return err
 	}
 	h.archive, err = archive.Open(h.holder.ArchiveDir(), archive.Options{Size: int64(first.Size), Policy: first.ArchivePolicy(), Log: log})

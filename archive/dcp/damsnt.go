@@ -159,7 +159,8 @@ func (m *Message) ParseDAMSNTStatistics(line []byte) error {
 	var values [4]float64
 	for i := range values {
 		var ok bool
-		if values[i], ok = parseMeasurement(next()); !ok {
+		values[i], ok = parseMeasurement(next())
+		if !ok {
 			return errDAMSNTStatistics
 		}
 	}

@@ -100,7 +100,8 @@ func TestDAMSNT(t *testing.T) {
 	if again := m.AppendDAMSNT(nil); string(again) != frame {
 		t.Errorf("written again as %q", again)
 	}
-	if m.Flags |= dcp.Binary; !bytes.HasSuffix(m.AppendData(nil), m.Body) {
+	m.Flags |= dcp.Binary
+	if !bytes.HasSuffix(m.AppendData(nil), m.Body) {
 		t.Error("a binary body lost bit 7")
 	}
 

@@ -138,7 +138,8 @@ func validatePlatform(name string) error {
 // Parse reads one GOES message, header then body, from the start of data and
 // returns the bytes after it. The body is a slice of data.
 func Parse(data []byte) (m Message, rest []byte, err error) {
-	if m.Header, err = ParseHeader(data); err != nil {
+	m.Header, err = ParseHeader(data)
+	if err != nil {
 		return Message{}, data, err
 	}
 	end := HeaderSize + m.Header.Length()

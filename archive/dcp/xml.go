@@ -151,7 +151,8 @@ func (m *Message) UnmarshalXML(d *xml.Decoder, start xml.StartElement) error {
 	var bits uint64
 	var platform string
 	for _, attr := range start.Attr {
-		switch value := strings.TrimSpace(attr.Value); strings.ToLower(attr.Name.Local) {
+		value := strings.TrimSpace(attr.Value)
+		switch strings.ToLower(attr.Name.Local) {
 		case "flags":
 			bits, _ = strconv.ParseUint(strings.TrimPrefix(strings.ToLower(value), "0x"), 16, 32)
 		case "platformid":
@@ -165,7 +166,8 @@ func (m *Message) UnmarshalXML(d *xml.Decoder, start xml.StartElement) error {
 		switch name, text := strings.ToLower(child.XMLName.Local), strings.TrimSpace(child.Text); name {
 		case "binarymsg":
 			var err error
-			if data, err = base64.StdEncoding.DecodeString(strings.Join(strings.Fields(text), "")); err != nil {
+			data, err = base64.StdEncoding.DecodeString(strings.Join(strings.Fields(text), ""))
+			if err != nil {
 				return fmt.Errorf("%w from %q: BinaryMsg: %w", ErrUnusable, platform, err)
 			}
 		case "asciimsg":
@@ -202,12 +204,14 @@ func (m *Message) setXMLData(platform string, data []byte) (err error) {
 		m.Platform, m.Body = platform, data
 		return m.Validate()
 	}
-	if m.Header, err = ParseHeader(data); err != nil {
+	m.Header, err = ParseHeader(data)
+	if err != nil {
 		return err
 	}
 	// The element frames the message. A length that disagrees would break
 	// every reader that splits blocks by it.
-	if m.Body = data[HeaderSize:]; m.Header.Length() != len(m.Body) {
+	m.Body = data[HeaderSize:]
+	if m.Header.Length() != len(m.Body) {
 		m.Header.SetLength(len(m.Body))
 	}
 	return m.Validate()

@@ -117,7 +117,8 @@ func (f *hostFile) Size() (int64, error) {
 
 func (f *hostFile) Named() (size int64, named bool, err error) {
 	if f.identity == nil {
-		if f.identity, err = f.Stat(); err != nil {
+		f.identity, err = f.Stat()
+		if err != nil {
 			return 0, false, err
 		}
 	}

@@ -41,7 +41,8 @@ func (g Get) Run(ctx context.Context, w io.Writer) error {
 		return err
 	}
 	settings := client.Config{User: g.User, Password: g.Password, StartTLS: g.StartTLS, Plain: true}
-	if settings.TLS, err = g.tlsConfig(); err != nil {
+	settings.TLS, err = g.tlsConfig()
+	if err != nil {
 		return err
 	}
 	c, err := client.Dial(ctx, g.Address, settings)
@@ -61,7 +62,8 @@ func (g Get) Run(ctx context.Context, w io.Writer) error {
 	if err = c.Search(ctx, text); err != nil {
 		return err
 	}
-	if err = g.copy(ctx, c, bufio.NewWriterSize(w, 128<<10)); g.Follow && ctx.Err() != nil {
+	err = g.copy(ctx, c, bufio.NewWriterSize(w, 128<<10))
+	if g.Follow && ctx.Err() != nil {
 		return nil // the usual way to stop following
 	}
 	return err
@@ -97,7 +99,8 @@ func (g Get) criteriaText() (string, error) {
 	var text []byte
 	if g.Criteria != "" {
 		var err error
-		if text, err = os.ReadFile(g.Criteria); err != nil {
+		text, err = os.ReadFile(g.Criteria)
+		if err != nil {
 			return "", err
 		}
 	}
@@ -122,7 +125,8 @@ func (g Get) tlsConfig() (*tls.Config, error) {
 		if err != nil {
 			return nil, err
 		}
-		if settings.RootCAs = x509.NewCertPool(); !settings.RootCAs.AppendCertsFromPEM(pem) {
+		settings.RootCAs = x509.NewCertPool()
+		if !settings.RootCAs.AppendCertsFromPEM(pem) {
 			return nil, fmt.Errorf("%s holds no PEM certificate", g.Trust)
 		}
 	}

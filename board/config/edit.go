@@ -30,7 +30,8 @@ func (s Schema) Apply(file []byte, edits ...Edit) (_ []byte, err error) {
 	}
 	text := string(file)
 	for _, e := range edits {
-		if text, err = tomledit.Set(text, e.Key, e.Value); err != nil {
+		text, err = tomledit.Set(text, e.Key, e.Value)
+		if err != nil {
 			return nil, err
 		}
 	}

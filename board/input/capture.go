@@ -45,7 +45,8 @@ func Capture(ctx context.Context, in Input, w io.Writer, limit int64, log *slog.
 func (m *Manager) Capture(ctx context.Context, name string, w io.Writer, limit int64) (Captured, error) {
 	var names []string
 	for _, r := range m.runners() {
-		if names = append(names, r.input.Name); r.input.Name != name {
+		names = append(names, r.input.Name)
+		if r.input.Name != name {
 			continue
 		}
 		relay := newRelay(w)

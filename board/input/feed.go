@@ -93,7 +93,8 @@ func (f *Feed) drop(n int) {
 func (f *Feed) store(ctx context.Context) {
 	var batch []dcp.Message
 	for {
-		if batch = f.queue.take(batch); len(batch) == 0 {
+		batch = f.queue.take(batch)
+		if len(batch) == 0 {
 			return
 		}
 		pause := retry.Backoff{Max: maxPause}

@@ -58,6 +58,6 @@ func (f *Feed) decodeFile(ctx context.Context, file *os.File, how decoding) erro
 	if errors.Is(err, io.ErrUnexpectedEOF) {
 		err = errors.New("the file is cut short")
 	}
-	f.damageLog.Do(func() { f.log.Warn("input could not read all of a file", "file", file.Name(), "cause", err) })
+	f.damageLog.Do(func() { f.log.Warn("input could not read all of a file", "file", file.Name(), "error", err) })
 	return err
 }

@@ -175,7 +175,7 @@ func (r *runner) run(ctx context.Context) {
 func contain(log *slog.Logger, f func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			log.Error("input panicked", "cause", cause, "stack", string(debug.Stack()))
+			log.Error("input panicked", "error", cause, "stack", string(debug.Stack()))
 			err = fmt.Errorf("internal error: %v", cause)
 		}
 	}()

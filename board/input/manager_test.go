@@ -103,7 +103,8 @@ func TestSilenceAlarm(t *testing.T) {
 			{50 * time.Second, health.Receiving}, {0, health.Receiving}, {59 * time.Second, health.Receiving}, {2 * time.Second, health.Silent},
 		} {
 			changes.Store(0)
-			if time.Sleep(step.wait); step.wait == 0 {
+			time.Sleep(step.wait)
+			if step.wait == 0 {
 				send(t, source, dt.Data(dt.Messages(1, 1)...))
 			}
 			synctest.Wait()

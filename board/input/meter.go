@@ -93,7 +93,7 @@ func (m *meter) down(err error) {
 		m.health.State, m.health.Detail = health.Down, health.Printable(err.Error())
 		if cause := rootCause(err).Error(); cause != m.complaint {
 			m.complaint = cause
-			m.log.Warn("input is down; retrying", "cause", m.health.Detail)
+			m.log.Warn("input is down; retrying", "error", m.health.Detail)
 		}
 	})
 }
@@ -209,7 +209,7 @@ func (m *meter) stored(tally archive.Tally, err error) {
 	m.update(func(time.Time) {
 		if err != nil {
 			if m.refusal == "" {
-				m.log.Error("the archive does not take messages; holding them and retrying", "cause", err)
+				m.log.Error("the archive does not take messages; holding them and retrying", "error", err)
 			}
 			m.refusal = "cannot store: " + health.Printable(err.Error())
 			return

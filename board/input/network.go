@@ -71,7 +71,7 @@ func (s *dialSource) followEvents(ctx context.Context, feed *Feed) {
 	for told := false; ; told = true {
 		err := contain(feed.log, func() error { return s.pollEvents(ctx, feed) })
 		if ctx.Err() == nil && !told {
-			feed.log.Warn("the demodulator's event port failed; retrying", "cause", err)
+			feed.log.Warn("the demodulator's event port failed; retrying", "error", err)
 		}
 		if !retry.Sleep(ctx, eventRedial) {
 			return
@@ -125,7 +125,7 @@ func (s *listenSource) Run(ctx context.Context, feed *Feed) error {
 	feed.Up("listening on " + senders.Addr().String())
 	senders.Serve(ctx, func(ctx context.Context, conn *listener.Conn) {
 		err := feed.decode(ctx, timedReader{conn, s.timeout}, s.decoding)
-		feed.log.Debug("sender left", "address", conn.RemoteAddr(), "cause", err)
+		feed.log.Debug("sender left", "address", conn.RemoteAddr(), "error", err)
 	})
 	return net.ErrClosed
 }

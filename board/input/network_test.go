@@ -102,7 +102,8 @@ type countingSink struct {
 }
 
 func (s *countingSink) AppendMessages(msgs []dcp.Message) (archive.Tally, error) {
-	if s.left -= len(msgs); s.left == 0 {
+	s.left -= len(msgs)
+	if s.left == 0 {
 		close(s.done)
 	}
 	return archive.Tally{}, nil

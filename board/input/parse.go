@@ -71,7 +71,8 @@ func parseURL(u *url.URL) (Input, error) {
 	in := Input{Name: Name(p, health.Printable(u.Host+u.Path)), Format: string(format), Silence: p.Duration("silence", DefaultSilence)}
 
 	b := builder{url: u, params: p, decoding: decoding{format: format, options: parseOptions(format, p)}, silence: in.Silence}
-	if in.Source = b.source(transportName); in.Source == nil {
+	in.Source = b.source(transportName)
+	if in.Source == nil {
 		return Input{}, fmt.Errorf("unknown transport %q; use serial, spi, tcp, nanomsg, listen, file, dir or pcap", transportName)
 	}
 	return in, p.Finish()

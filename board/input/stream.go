@@ -66,11 +66,12 @@ func (f *Feed) decode(ctx context.Context, link io.Reader, how decoding) error {
 		m, err := s.decoder.Next()
 		switch {
 		case err == nil:
-			if s.batch = append(s.batch, m); len(s.batch) == maxBatch {
+			s.batch = append(s.batch, m)
+			if len(s.batch) == maxBatch {
 				s.handOver()
 			}
 		case drivers.Resumable(err):
-			f.damageLog.Do(func() { f.log.Warn("input passed over a damaged frame", "cause", err) })
+			f.damageLog.Do(func() { f.log.Warn("input passed over a damaged frame", "error", err) })
 		default:
 			return err
 		}

@@ -22,7 +22,8 @@ type serialSource struct {
 func (s *serialSource) Run(ctx context.Context, feed *Feed) (err error) {
 	path, detail := s.path, ""
 	if s.usb != "" { // at each attempt, since an adapter may return under another name
-		if path, err = serial.Find(s.usb); err != nil {
+		path, err = serial.Find(s.usb)
+		if err != nil {
 			return err
 		}
 		detail = "on " + path

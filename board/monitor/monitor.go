@@ -51,7 +51,8 @@ func (m *Monitor) Run(ctx context.Context, silence time.Duration) {
 func (m *Monitor) recordOutages(s *health.Snapshot) (err error) {
 	outages := m.Outages
 	for _, in := range s.Inputs {
-		if heard := in.LastMessage; in.Alarm {
+		heard := in.LastMessage
+		if in.Alarm {
 			if heard.IsZero() {
 				heard = s.Started
 			}
@@ -111,7 +112,8 @@ func (m *Monitor) Listening() func(time.Time) bool {
 			if t.Before(outage.Begin) || !outage.End.IsZero() && t.After(outage.End) {
 				continue
 			}
-			if silent++; outage.Kind != health.InputSilent || silent >= len(inputs) {
+			silent++
+			if outage.Kind != health.InputSilent || silent >= len(inputs) {
 				return false
 			}
 		}

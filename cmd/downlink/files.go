@@ -66,7 +66,8 @@ func withInput(path string, use func(io.Reader) error) (err error) {
 	m := &meteredFile{file: os.Stdin, bar: newProgress(path, true), total: -1}
 	defer m.bar.finish()
 	if path != "-" {
-		if m.file, err = os.Open(path); err != nil {
+		m.file, err = os.Open(path)
+		if err != nil {
 			return err
 		}
 		defer m.file.Close()
@@ -88,7 +89,8 @@ func withOutput(path string, use func(io.Writer) error) (err error) {
 		}
 		return use(m)
 	}
-	if m.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600); err != nil {
+	m.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
 		return err
 	}
 	if err = errors.Join(use(m), m.file.Sync(), m.file.Close()); err != nil {

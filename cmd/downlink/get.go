@@ -34,7 +34,8 @@ A password comes from ` + passwordVariable + `, or from --password-stdin.`,
 	cmd.RunE = run(func(ctx context.Context, args []string) (err error) {
 		get.Address, get.Password, get.Readable = args[0], os.Getenv(passwordVariable), isTerminal(os.Stdout)
 		if *fromStdin {
-			if get.Password, err = readPassword(); err != nil {
+			get.Password, err = readPassword()
+			if err != nil {
 				return err
 			}
 		}

@@ -75,7 +75,8 @@ func Dial(ctx context.Context, address string, config Config) (*Client, error) {
 	address = net.JoinHostPort(host, port)
 	c := &Client{timeout: cmp.Or(config.Timeout, time.Minute)}
 	dialer := net.Dialer{Timeout: c.timeout}
-	if c.conn, err = dialer.DialContext(ctx, "tcp", address); err != nil {
+	c.conn, err = dialer.DialContext(ctx, "tcp", address)
+	if err != nil {
 		return nil, err
 	}
 	if err = c.secure(ctx, host, config); err == nil {

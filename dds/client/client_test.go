@@ -84,7 +84,8 @@ func TestMessages(t *testing.T) {
 			c, _ := dialScript(t, tt.replies...)
 			var got string
 			for m, err := range c.Messages(t.Context()) {
-				if got += string(m.Body); err != nil {
+				got += string(m.Body)
+				if err != nil {
 					got += err.Error()
 				}
 			}

@@ -90,7 +90,8 @@ func (c *Client) Skipped() int { return c.skipped }
 func parsePlain(data []byte) (block []dcp.Message, err error) {
 	for len(data) > 0 {
 		var m dcp.Message
-		if m, data, err = dcp.Parse(data); err != nil {
+		m, data, err = dcp.Parse(data)
+		if err != nil {
 			return nil, err
 		}
 		block = append(block, m)

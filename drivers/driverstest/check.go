@@ -78,7 +78,8 @@ func ReadAll(d drivers.Decoder) (r Result) {
 		if err == nil {
 			r.Messages = append(r.Messages, m)
 		} else if !drivers.Resumable(err) {
-			if r.Counts = d.Counts(); !errors.Is(err, io.EOF) {
+			r.Counts = d.Counts()
+			if !errors.Is(err, io.EOF) {
 				r.Err = err
 			}
 			return r

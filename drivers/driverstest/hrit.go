@@ -18,7 +18,8 @@ func crc16(data []byte) uint16 {
 	for _, b := range data {
 		for bit := 7; bit >= 0; bit-- {
 			feedback := crc>>15 != uint16(b>>bit&1)
-			if crc <<= 1; feedback {
+			crc <<= 1
+			if feedback {
 				crc ^= 0x1021
 			}
 		}

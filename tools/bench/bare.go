@@ -55,7 +55,8 @@ func serveBare(path string) {
 	}
 	for err == nil {
 		var conn net.Conn
-		if conn, err = l.Accept(); err == nil {
+		conn, err = l.Accept()
+		if err == nil {
 			err = play.on(conn)
 		}
 	}

@@ -62,10 +62,12 @@ func newCorpus(n int) *corpus {
 		m := c.generator.Next(runStart.Add(time.Duration(float64(i-n) / float64(n) * float64(span))))
 		m.Header.SetSource("DR")
 		c.damsnt, data = m.AppendDAMSNT(c.damsnt), m.AppendData(data[:0])
-		if c.dataBytes += int64(len(data)); len(c.damsnt)-cut > batchSize || i == n-1 {
+		c.dataBytes += int64(len(data))
+		if len(c.damsnt)-cut > batchSize || i == n-1 {
 			c.batches, cut = append(c.batches, c.damsnt[cut:]), len(c.damsnt)
 		}
-		if c.all.add(data); i < singleCount {
+		c.all.add(data)
+		if i < singleCount {
 			c.first.add(data)
 		}
 		address := m.Header.Address()

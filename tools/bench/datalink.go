@@ -89,12 +89,14 @@ func (b *bench) catchUp(s *server, start string, l load, recording *[]byte) {
 		for c.streamAfter(start); got.count < l.want.count; {
 			header, data, err := c.next()
 			check(err)
-			if got.add(data); recording != nil {
+			got.add(data)
+			if recording != nil {
 				*recording = appendCommand(*recording, string(header), data)
 			}
 		}
 	})
-	if got.mustEqual(l.want, s.name+" catching up"); recording == nil {
+	got.mustEqual(l.want, s.name+" catching up")
+	if recording == nil {
 		b.record("DataLink catch-up, packets/s", s.name, float64(got.count)/seconds)
 	}
 }

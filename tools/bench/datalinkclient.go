@@ -39,14 +39,16 @@ func (c *dataLinkClient) next() (header, data []byte, err error) {
 		return nil, nil, err
 	}
 	end := 3 + int(frame[2])
-	if frame, err = c.in.Peek(end); err != nil {
+	frame, err = c.in.Peek(end)
+	if err != nil {
 		return nil, nil, err
 	}
 	size := 0
 	for _, digit := range frame[bytes.LastIndexByte(frame, ' ')+1:] {
 		size = 10*size + int(digit-'0')
 	}
-	if frame, err = c.in.Peek(end + size); err != nil {
+	frame, err = c.in.Peek(end + size)
+	if err != nil {
 		return nil, nil, err
 	}
 	c.pending = len(frame)
@@ -57,7 +59,8 @@ func (c *dataLinkClient) next() (header, data []byte, err error) {
 func (c *dataLinkClient) expectOK() []byte {
 	header, text, err := c.next()
 	value, isOK := bytes.CutPrefix(header, []byte("OK "))
-	if check(err); !isOK {
+	check(err)
+	if !isOK {
 		failf("DataLink: %s: %s", header, text)
 	}
 	value, _, _ = bytes.Cut(value, []byte(" "))

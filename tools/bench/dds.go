@@ -107,7 +107,8 @@ func (b *bench) plainHistory(s *server, withLimit bool) {
 		})
 	}
 	const work = "DDS history by `n`, messages/s"
-	if b.record(work, s.name, fetch(s, func([]byte) {})); !withLimit {
+	b.record(work, s.name, fetch(s, func([]byte) {}))
+	if !withLimit {
 		return
 	}
 	var play script

@@ -33,7 +33,8 @@ type ddsClient struct {
 func (s *server) dialDDS(user string) (c *ddsClient) {
 	waitFor("a log-in", 10*time.Millisecond, func() bool {
 		conn, now := s.dial(s.dds), time.Now().UTC()
-		if c = (&ddsClient{Conn: conn, in: bufio.NewReaderSize(conn, readBuffer), buffer: make([]byte, 100_000)}); s.name == bareName {
+		c = (&ddsClient{Conn: conn, in: bufio.NewReaderSize(conn, readBuffer), buffer: make([]byte, 100_000)})
+		if s.name == bareName {
 			return true
 		}
 		_, err := c.ask('m', fmt.Sprintf("%s %s %s 14", user, now.Format(wire.TimeLayout), wire.NewSecret(user, password).Authenticator(wire.SHA1, user, now)))
@@ -72,7 +73,8 @@ func (c *ddsClient) fetch(kind wire.Type, take func(block []byte) (more bool)) {
 		} else if ok && refusal.Code == wire.CodeNoMessage {
 			continue
 		}
-		if check(err); !take(block) {
+		check(err)
+		if !take(block) {
 			return
 		}
 	}

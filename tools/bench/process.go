@@ -22,7 +22,8 @@ type process struct {
 func (b *bench) start(name string, cmd *exec.Cmd) *process {
 	log := must(os.OpenFile(filepath.Join(b.dir, name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600))
 	defer log.Close()
-	if cmd.Stderr = log; cmd.Stdout == nil {
+	cmd.Stderr = log
+	if cmd.Stdout == nil {
 		cmd.Stdout = log
 	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}

@@ -21,10 +21,12 @@ func TestDpkgReadsThePackage(t *testing.T) {
 		var path string
 		for i := range copies {
 			var err error
-			if path, err = (pack{arch, "go.mod", "v1.2.0", built}).write(t.TempDir()); err != nil {
+			path, err = (pack{arch, "go.mod", "v1.2.0", built}).write(t.TempDir())
+			if err != nil {
 				t.Fatal(err)
 			}
-			if copies[i], err = os.ReadFile(path); err != nil {
+			copies[i], err = os.ReadFile(path)
+			if err != nil {
 				t.Fatal(err)
 			}
 		}

@@ -56,7 +56,8 @@ func startClient(t *testing.T, program string, args ...string) *background {
 	b := &background{Cmd: exec.CommandContext(ctx, dcptest.Program(t, program), args...)}
 	b.Stdout, b.Stderr, b.SysProcAttr = &b.output, &b.errors, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	var err error
-	if b.input, err = b.StdinPipe(); err == nil {
+	b.input, err = b.StdinPipe()
+	if err == nil {
 		err = b.Start()
 	}
 	t.Cleanup(func() {

@@ -143,7 +143,8 @@ func TestConsoleShowsABodyAsText(t *testing.T) {
 	console.Type("live\r")
 	console.Wait("\x1b[H")
 	frame := strings.ReplaceAll(console.Wait("any key"), "\x1b[K\r", "")
-	if wantOneScreen(t, "live", frame); !strings.Contains(frame, "owned") || strings.ContainsAny(frame, "\x1b\a\r") {
+	wantOneScreen(t, "live", frame)
+	if !strings.Contains(frame, "owned") || strings.ContainsAny(frame, "\x1b\a\r") {
 		t.Errorf("the live view shows %q", frame)
 	}
 	console.Type("q")

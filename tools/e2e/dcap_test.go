@@ -54,7 +54,8 @@ func noon(t *testing.T, box *boxtest.Box) (hour []byte) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if rest = after; m.Time().Hour() == 12 {
+		rest = after
+		if m.Time().Hour() == 12 {
 			hour = m.AppendData(hour)
 		}
 	}

@@ -32,11 +32,13 @@ func startNATS(t *testing.T, more string, stream jetstream.StreamConfig, options
 	})
 	t.Cleanup(c.conn.Close)
 	var err error
-	if c.js, err = jetstream.New(c.conn); err != nil {
+	c.js, err = jetstream.New(c.conn)
+	if err != nil {
 		t.Fatal(err)
 	}
 	stream.Name, stream.Subjects = "GOES", []string{"goes.>"}
-	if c.stream, err = c.js.CreateStream(t.Context(), stream); err != nil {
+	c.stream, err = c.js.CreateStream(t.Context(), stream)
+	if err != nil {
 		t.Fatal(err)
 	}
 	return c

@@ -55,7 +55,8 @@ func (r *resumingDDS) follow(t *testing.T, address string) error {
 			if altered != nil || n < least || n > most {
 				return fmt.Errorf("DDS: got message %d; want %d to %d: %w", n, least, most, altered)
 			}
-			if least, most = n+1, n+1; i == 0 {
+			least, most = n+1, n+1
+			if i == 0 {
 				r.lastBlock = n
 			}
 			r.next.Store(max(r.next.Load(), int64(n+1)))

@@ -163,7 +163,8 @@ func logInByDDS(t *testing.T, box *boxtest.Box, user, password string) *ddsPeer 
 	}
 	t.Cleanup(func() { conn.Close() })
 	p, kind, hello := &ddsPeer{Conn: conn}, wire.Hello, user
-	if now := time.Now().UTC(); password != "" {
+	now := time.Now().UTC()
+	if password != "" {
 		kind, hello = wire.AuthHello, user+" "+now.Format(wire.TimeLayout)+" "+wire.NewSecret(user, password).Authenticator(wire.SHA256, user, now)
 	}
 	if reply, ok := p.ask(kind, hello+" 14"); !ok {

@@ -70,7 +70,8 @@ func startSoak(t *testing.T, streams int) (s *soak, demodulator net.Conn) {
 	defer feed.Close()
 	box := boxtest.Serve(t, data, "--size", "1GiB", "--input", "damsnt+tcp://"+feed.Addr().String(),
 		"--datalink", free, "--http", free, "--dodwan", free, "--dcap", free, "--damsnt", free)
-	if demodulator, err = feed.Accept(); err != nil {
+	demodulator, err = feed.Accept()
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { demodulator.Close() })

@@ -45,10 +45,12 @@ func build(ctx context.Context) (err error) {
 		return errors.New("-binary and -epoch are needed; \"make image\" gives them")
 	}
 	recipe := builder.Recipe{Version: *version, Built: time.Unix(*epoch, 0).UTC()}
-	if recipe.Profile, err = profile.Named(*board); err != nil {
+	recipe.Profile, err = profile.Named(*board)
+	if err != nil {
 		return err
 	}
-	if recipe.Binary, err = os.ReadFile(*binary); err != nil {
+	recipe.Binary, err = os.ReadFile(*binary)
+	if err != nil {
 		return err
 	}
 	key, err := signingKey(*keyPath)
@@ -56,7 +58,8 @@ func build(ctx context.Context) (err error) {
 		return err
 	}
 	recipe.Key = key
-	if recipe.Debian, err = builder.FetchDebian(ctx, *mirror, *refresh); err != nil {
+	recipe.Debian, err = builder.FetchDebian(ctx, *mirror, *refresh)
+	if err != nil {
 		return err
 	}
 	system, err := recipe.System()

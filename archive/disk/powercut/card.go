@@ -144,7 +144,8 @@ func (s system) change(op Op, path string, do func(ok bool)) error {
 	switch {
 	case s.off:
 		// The caller never learns whether the last change was made.
-		if err = ErrOff; s.random.IntN(2) == 0 {
+		err = ErrOff
+		if s.random.IntN(2) == 0 {
 			do(true)
 		} else if op == OpWrite {
 			do(false)
@@ -166,7 +167,8 @@ func (s system) change(op Op, path string, do func(ok bool)) error {
 func (s system) find(path string) (*node, error) {
 	n := s.root
 	for name := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' }) {
-		if n = n.names[name]; n == nil {
+		n = n.names[name]
+		if n == nil {
 			return nil, errors.Join(s.alive(), &fs.PathError{Op: "open", Path: path, Err: fs.ErrNotExist})
 		}
 	}

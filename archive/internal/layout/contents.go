@@ -196,7 +196,8 @@ func (s Segment) Scan(expect Expect) Contents {
 	}
 	c.Flushed = Extent{Base: c.Base, End: HeaderSize, Count: flushed}
 	for _, e := range slices.Backward(c.Entries) {
-		if size := s.At(int(e.Offset), &r); r.Ordinal < flushed {
+		size := s.At(int(e.Offset), &r)
+		if r.Ordinal < flushed {
 			c.Flushed.End = e.Offset + uint32(size)
 			break
 		}

@@ -136,7 +136,8 @@ func (s Segment) Find(from, to int, r *Record) (offset, size int) {
 			}
 			offset += skip
 		}
-		if size = s.At(offset, r); size > 0 {
+		size = s.At(offset, r)
+		if size > 0 {
 			return offset, size
 		}
 	}

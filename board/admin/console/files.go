@@ -20,7 +20,8 @@ var archiveVerbs = []verb{
 
 func (s *session) describeArchive(ctx context.Context, _ []string) error {
 	snapshot, err := s.site.Status(ctx)
-	if a := snapshot.Archive; err == nil {
+	a := snapshot.Archive
+	if err == nil {
 		fmt.Fprintf(s.out, "%d messages and %d packets fill %v of %v, and reach back %.1f days.\n",
 			a.Messages, a.Packets, setting.Size(a.Used), setting.Size(a.Size), a.ReachDays)
 	}

@@ -27,7 +27,8 @@ func (s *session) firstBoot(ctx context.Context) error {
 func (s *session) insist(ctx context.Context, step func(context.Context) error) error {
 	for {
 		err := step(ctx)
-		if released := s.site.Release(); err == nil || isLeaving(err) {
+		released := s.site.Release()
+		if err == nil || isLeaving(err) {
 			return cmp.Or(err, released)
 		}
 		s.complain(err)
@@ -124,7 +125,8 @@ func (s *session) askInput(ctx context.Context) error {
 	if strings.HasPrefix(answer, "/") {
 		probing, done := s.terminal.interruptible(ctx)
 		defer done()
-		if answer, err = admin.Probe(probing, answer, nil, s.out); err != nil {
+		answer, err = admin.Probe(probing, answer, nil, s.out)
+		if err != nil {
 			return errors.Join(errors.New("no input was found"), err)
 		}
 		fmt.Fprintln(s.out, "Found", answer)

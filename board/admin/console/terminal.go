@@ -88,7 +88,8 @@ func (t *terminal) interruptible(ctx context.Context) (_ context.Context, done f
 
 func (t *terminal) size() (columns, rows int) {
 	const least, most = 10, 1000
-	if columns, rows = t.screen.Size(); min(columns, rows) < least {
+	columns, rows = t.screen.Size()
+	if min(columns, rows) < least {
 		return 80, 24
 	}
 	return min(columns, most), min(rows, most)

@@ -57,7 +57,8 @@ func (s *session) addUser(ctx context.Context, args []string) (err error) {
 	kind := strings.ToLower(args[1])
 	switch kind {
 	case "", "admin":
-		if password, err = s.newPassword(ctx); err != nil {
+		password, err = s.newPassword(ctx)
+		if err != nil {
 			return err
 		}
 	case "no-password":

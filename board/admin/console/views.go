@@ -45,7 +45,8 @@ func (s *session) latest(ctx context.Context, args []string, fallback int) (_ []
 		count, address = "", count
 	}
 	var request admin.Latest
-	if request.Count, err = countOf(count, fallback, admin.MaxLatest); err != nil {
+	request.Count, err = countOf(count, fallback, admin.MaxLatest)
+	if err != nil {
 		return nil, err
 	}
 	if address != "" {

@@ -94,7 +94,8 @@ func (s *session) run(ctx context.Context, line string) {
 		s.channel.Close()
 	}()
 	var err error
-	switch screen := (console.Screen{Reader: s.channel, Writer: s.channel, Size: s.size}); {
+	screen := console.Screen{Reader: s.channel, Writer: s.channel, Size: s.size}
+	switch {
 	case line == "":
 		err = s.console.Interact(ctx, s.user, screen)
 	case s.window.Load() != nil:

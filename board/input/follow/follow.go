@@ -69,11 +69,13 @@ func (f *follower) Run(ctx context.Context, feed *input.Feed) error {
 func (f *follower) readCriteria() (wanted *criteria.Criteria, err error) {
 	var text []byte
 	if f.criteriaFile != "" {
-		if text, err = os.ReadFile(f.criteriaFile); err != nil {
+		text, err = os.ReadFile(f.criteriaFile)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if wanted, err = criteria.Parse(text, time.Now()); err != nil {
+	wanted, err = criteria.Parse(text, time.Now())
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.criteriaFile, err)
 	} else if wanted.HasTimes() {
 		return nil, fmt.Errorf("%s: remove the since and until lines; the input keeps its own position, and takes since= for its start", f.criteriaFile)

@@ -157,7 +157,8 @@ func (b *box) asLRGS() string {
 		for reader := new(wire.Reader); err == nil; {
 			var kind wire.Type
 			var body []byte
-			if kind, body, err = reader.Read(near, nil); bytes.Contains(body, []byte(wire.BookmarkKeyword)) {
+			kind, body, err = reader.Read(near, nil)
+			if bytes.Contains(body, []byte(wire.BookmarkKeyword)) {
 				body = wire.Errorf(wire.CodeBadKeyword, "Unrecognized criteria name").Body()
 			} else if err == nil && wire.Write(far, kind, body) == nil {
 				kind, body, err = reader.Read(far, nil)

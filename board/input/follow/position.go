@@ -66,7 +66,8 @@ func (f *follower) openPosition(criteriaText string, log *slog.Logger) (*keeper,
 		k.unsaved = true
 	}
 	if saved.Hosts == nil && f.since != "" {
-		if k.Start, err = criteria.ParseTime(f.since, time.Now()); err != nil {
+		k.Start, err = criteria.ParseTime(f.since, time.Now())
+		if err != nil {
 			return nil, err
 		}
 		k.unsaved = true

@@ -116,7 +116,8 @@ func (s Settings) Inputs(options input.PullOptions) ([]input.Input, error) {
 	for i, in := range s.URLs {
 		var err error
 		options.Password = s.passwordFor(in)
-		if feeds[i], err = in.parse(options); err != nil {
+		feeds[i], err = in.parse(options)
+		if err != nil {
 			return nil, err
 		}
 	}

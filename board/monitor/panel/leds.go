@@ -60,7 +60,7 @@ func Open(pins Pins, log *slog.Logger) *LEDs {
 			continue
 		}
 		if opened, err := led.Open(name); err != nil {
-			log.Warn("running without an LED", "lamp", labels[i], "cause", err)
+			log.Warn("running without an LED", "lamp", labels[i], "error", err)
 		} else {
 			l.lights[i] = opened
 		}
@@ -136,7 +136,7 @@ func (l *LEDs) set(i int, on bool) {
 	}
 	l.lit[i] = on
 	if err := l.lights[i].Set(on); err != nil {
-		l.log.Warn("running without an LED", "lamp", labels[i], "cause", err)
+		l.log.Warn("running without an LED", "lamp", labels[i], "error", err)
 		l.lights[i] = nil
 	}
 }

@@ -100,7 +100,8 @@ func (p *platform) measure() {
 		}
 	}
 	earlier := max(len(strengths)-latestFew, 0)
-	if p.strength, p.usual = median(strengths[earlier:]), 0; earlier >= enoughForUsual {
+	p.strength, p.usual = median(strengths[earlier:]), 0
+	if earlier >= enoughForUsual {
 		p.usual = median(strengths[:earlier])
 	}
 }

@@ -66,7 +66,8 @@ type saved struct {
 func New(config Config) (*Watch, error) {
 	w := &Watch{config: config, file: disk.State[saved]{Dir: config.State, Name: "watch.json", Format: 1}, queued: make(chan struct{}, 1)}
 	var err error
-	if w.saved, err = w.file.Load(); errors.Is(err, disk.ErrFormat) {
+	w.saved, err = w.file.Load()
+	if errors.Is(err, disk.ErrFormat) {
 		return nil, err
 	} else if err != nil {
 		config.Log.Warn("the platform watch starts afresh", "error", err)
@@ -109,7 +110,8 @@ func (w *Watch) Update(ctx context.Context) {
 	for i, p := range w.platforms {
 		before := w.saved.Alarms[p.address]
 		var after alarm
-		if view[i], after = p.judge(w.config.Settings, before, now, w.started, listening); after.State != before.State {
+		view[i], after = p.judge(w.config.Settings, before, now, w.started, listening)
+		if after.State != before.State {
 			w.record(view[i], after, now)
 			changed = true
 		}
@@ -120,7 +122,8 @@ func (w *Watch) Update(ctx context.Context) {
 			changed = true
 		}
 	}
-	if w.view, w.trouble = view, err; changed {
+	w.view, w.trouble = view, err
+	if changed {
 		w.save()
 	}
 }

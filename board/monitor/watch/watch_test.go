@@ -133,7 +133,8 @@ func TestTideStationIsOverdueInEachOfItsGaps(t *testing.T) {
 	b := newBasin(t, "33A0747E\n", msgs[0].Time())
 	gaps := 0
 	for i, m := range msgs {
-		if b.now = m.Time().Add(-time.Second); i > 4 {
+		b.now = m.Time().Add(-time.Second)
+		if i > 4 {
 			missed := int(m.Time().Sub(msgs[i-1].Time()).Round(6*time.Minute)/(6*time.Minute)) - 1
 			p := b.look().Watched[0]
 			if p.IntervalSeconds != 360 || p.Missed != missed || (p.State == health.Overdue) != (missed > 0) {
@@ -183,7 +184,8 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 		}
 	}
 	stop()
-	if <-stopped; len(notices) > 0 {
+	<-stopped
+	if len(notices) > 0 {
 		t.Errorf("one more notice came: %+v", <-notices)
 	}
 }

@@ -91,11 +91,13 @@ func (w *Watch) postAll(ctx context.Context, client *http.Client) (err error) {
 		} else if err != nil {
 			w.config.Log.Error("gave up on a notice to the webhook", "notice", notice.Text, "error", err)
 		}
-		if err = nil; w.saved.Notices[0].ID == notice.ID {
+		err = nil
+		if w.saved.Notices[0].ID == notice.ID {
 			w.saved.Notices = w.saved.Notices[1:]
 		}
 	}
-	if w.unposted = err; done > 0 {
+	w.unposted = err
+	if done > 0 {
 		w.save()
 	}
 	return err

@@ -103,7 +103,8 @@ func readSystem() (system profile.System, err error) {
 
 // start fails for what a box cannot work without, and logs the rest.
 func (b *box) start() (err error) {
-	if b.system, err = readSystem(); err != nil {
+	b.system, err = readSystem()
+	if err != nil {
 		return err
 	}
 	if err = mountSystem(); err != nil {
@@ -113,7 +114,8 @@ func (b *box) start() (err error) {
 	b.tolerate("reserve the console's port", reserveConsole(b.system.Board))
 	b.tolerate("load drivers", loadModules(b.system.Modules))
 	b.tolerate("start the watchdog", b.watch.start(b.log))
-	if b.card, err = findCard(); err != nil {
+	b.card, err = findCard()
+	if err != nil {
 		return err
 	}
 	b.tolerate("extend the data partition", b.card.extendData())
@@ -121,10 +123,12 @@ func (b *box) start() (err error) {
 		return err
 	}
 	b.tolerate("grow the data file system", b.card.growData())
-	if b.clock, err = clock.Start(disk.At(stateDir), b.system.Built, b.log); err != nil {
+	b.clock, err = clock.Start(disk.At(stateDir), b.system.Built, b.log)
+	if err != nil {
 		return err
 	}
-	if b.network, err = network.New(b.log); err != nil {
+	b.network, err = network.New(b.log)
+	if err != nil {
 		return err
 	}
 	go b.clock.Run(func() []string { return b.network.State().TimeServers })

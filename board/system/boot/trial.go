@@ -110,7 +110,8 @@ func prove(check func() error) error {
 	start := time.Now()
 	for healthySince := start; time.Since(healthySince) < provenAfter; time.Sleep(time.Second) {
 		if err := check(); err != nil {
-			if healthySince = time.Now(); time.Since(start) >= trialLimit {
+			healthySince = time.Now()
+			if time.Since(start) >= trialLimit {
 				return err
 			}
 		}

@@ -77,7 +77,7 @@ func (c *Conn) AwaitRoom(bytes int) (*budget.Room, error) {
 // Drop closes the connection, and logs why.
 func (c *Conn) Drop(reason string) {
 	l := c.listener
-	l.logDrop.Do(func() { l.config.Log.Warn("client dropped", "client", c.socket.RemoteAddr(), "reason", reason) })
+	l.logDrop.Do(func() { l.config.Log.Warn("client dropped", "client", c.socket.RemoteAddr(), "error", reason) })
 	c.Abort()
 }
 

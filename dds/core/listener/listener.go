@@ -294,7 +294,7 @@ func (l *Listener) forget(conn *Conn) {
 func (l *Listener) refuse(socket net.Conn, reason error) {
 	total := l.refused.Add(1)
 	l.logRefusal.Do(func() {
-		l.config.Log.Warn("connection refused", "client", socket.RemoteAddr(), "reason", reason, "total", total)
+		l.config.Log.Warn("connection refused", "client", socket.RemoteAddr(), "error", reason, "total", total)
 	})
 	if l.config.Refuse != nil && l.config.Budget.BeginRefusal() {
 		select {

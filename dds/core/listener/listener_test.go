@@ -199,7 +199,8 @@ func TestTableCoversEveryListener(t *testing.T) {
 	}
 	_, _ = first.Write([]byte{'!'})
 	wantLastWords(t, first, "")
-	if clients = config.Clients.Clients(); len(clients) != 1 || clients[0].Address != second.LocalAddr().String() {
+	clients = config.Clients.Clients()
+	if len(clients) != 1 || clients[0].Address != second.LocalAddr().String() {
 		t.Errorf("after a close, Clients() = %+v; want the other one", clients)
 	}
 }

@@ -18,7 +18,8 @@ func TestPausesDoubleUntilAnAttemptLasts(t *testing.T) {
 		var pauses []int64
 		reports, ended := 0, time.Now()
 		retry.Forever(ctx, func(context.Context) error {
-			switch pauses = append(pauses, time.Since(ended).Milliseconds()); len(pauses) {
+			pauses = append(pauses, time.Since(ended).Milliseconds())
+			switch len(pauses) {
 			case 10:
 				time.Sleep(time.Minute)
 			case 12:

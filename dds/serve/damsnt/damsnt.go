@@ -62,7 +62,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 			silence.Reset(interval)
 		}
 	}
-	s.Log.Debug("DAMS-NT connection ended", "client", conn.RemoteAddr(), "reason", err)
+	s.Log.Debug("DAMS-NT connection ended", "client", conn.RemoteAddr(), "error", err)
 }
 
 func sendBatch(ctx context.Context, conn *listener.Conn, cursor *archive.Cursor) (bytes int, err error) {
@@ -78,7 +78,8 @@ func sendBatch(ctx context.Context, conn *listener.Conn, cursor *archive.Cursor)
 
 func encode(b *batch.Batch, r *archive.Record) {
 	m, before := r.Message(), len(b.Bytes)
-	if b.Bytes = m.AppendDAMSNT(b.Bytes); len(b.Bytes) > before {
+	b.Bytes = m.AppendDAMSNT(b.Bytes)
+	if len(b.Bytes) > before {
 		b.End()
 	}
 }

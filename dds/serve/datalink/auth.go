@@ -35,7 +35,7 @@ func (c *session) authenticate(args [][]byte) error {
 	}
 	if err != nil {
 		c.server.logRefusal.Do(func() {
-			c.server.config.Log.Warn("DataLink log-in refused", "client", c.conn.RemoteAddr(), "user", clip(name), "reason", err)
+			c.server.config.Log.Warn("DataLink log-in refused", "client", c.conn.RemoteAddr(), "user", clip(name), "error", err)
 		})
 		return refuse("Authentication failed, not allowed to connect: %v", err)
 	}

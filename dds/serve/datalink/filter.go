@@ -94,7 +94,8 @@ func (c *session) setPattern(role patternRole, args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	if next.streams, err = c.countStreams(&next); err != nil {
+	next.streams, err = c.countStreams(&next)
+	if err != nil {
 		return err
 	}
 	c.filter.Store(&next)

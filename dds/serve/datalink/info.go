@@ -54,7 +54,8 @@ func (c *session) info(args [][]byte) error {
 	doc := infoXML{
 		Version: c.server.version() + " :: DLPROTO:1.1", ServerID: c.server.policy.Load().Name, Capabilities: c.capabilities(),
 	}
-	if doc.Status, err = c.status(now); err != nil {
+	doc.Status, err = c.status(now)
+	if err != nil {
 		return err
 	}
 	const connectionSize = 1 << 10
@@ -219,7 +220,8 @@ func (c *session) connections(only expression, now time.Time) (*connectionListXM
 		if err := c.lookUp(row.PacketID, at.take); err != nil {
 			return nil, err
 		}
-		if row.PacketStart, row.PacketCreated = moment(at.start), moment(at.received); at.id != 0 {
+		row.PacketStart, row.PacketCreated = moment(at.start), moment(at.received)
+		if at.id != 0 {
 			row.Latency = tenths(now.Sub(at.end).Seconds())
 			row.PercentLag = 100 * c.archive.Behind(at.id) / max(ring.Messages+ring.Packets, 1)
 		}

@@ -8,7 +8,8 @@ import (
 // appendNumber appends a blank and n. Each packet's header has three times of 16
 // digits, on which strconv would spend as long as the archive does reading it.
 func appendNumber(dst []byte, n int64) []byte {
-	if dst = append(dst, ' '); n < 1e15 || n >= 1e16 {
+	dst = append(dst, ' ')
+	if n < 1e15 || n >= 1e16 {
 		return strconv.AppendInt(dst, n, 10)
 	}
 	dst = binary.LittleEndian.AppendUint64(dst, eightDigits(uint64(n)/1e8))

@@ -158,7 +158,8 @@ func (c *session) read(args [][]byte) error {
 	}
 	size, limit := -1, c.server.policy.Load().MaxPacket
 	err := c.lookUp(uint64(id), func(r *archive.Record) archive.Step {
-		if size = r.Len(); size <= limit {
+		size = r.Len()
+		if size <= limit {
 			addPacket(c.reply(), r)
 		}
 		return archive.TakeLast

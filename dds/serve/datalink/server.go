@@ -104,7 +104,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	c := &session{server: s, archive: s.config.Archive, ctx: ctx, conn: conn, since: time.Now(), patternMemory: budget.NewClaim(ctx)}
 	c.filter.Store(new(filter))
 	if err := c.open(); err != nil {
-		s.config.Log.Debug("DataLink connection did not open", "client", conn.RemoteAddr(), "reason", err)
+		s.config.Log.Debug("DataLink connection did not open", "client", conn.RemoteAddr(), "error", err)
 		return
 	}
 	s.mu.Lock()

@@ -102,14 +102,14 @@ func (c *session) end(cause error) {
 	log := c.server.config.Log
 	r, refused := errors.AsType[*refusal](cause)
 	if refused {
-		c.server.logRefusal.Do(func() { log.Warn("DataLink client refused", "client", c.conn.RemoteAddr(), "reason", r.text) })
+		c.server.logRefusal.Do(func() { log.Warn("DataLink client refused", "client", c.conn.RemoteAddr(), "error", r.text) })
 		c.endStreaming()
 		addStatus(c.reply(), "ERROR", 0, r.text)
 	}
 	if c.sendReplies() == nil && (refused || errors.Is(cause, errBye)) {
 		c.link.linger()
 	}
-	log.Debug("DataLink connection ended", "client", c.conn.RemoteAddr(), "reason", cause)
+	log.Debug("DataLink connection ended", "client", c.conn.RemoteAddr(), "error", cause)
 }
 
 func (c *session) answerNext() error {

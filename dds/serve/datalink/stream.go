@@ -49,7 +49,7 @@ func (c *session) endStreaming() {
 func (s *streamer) run(ctx context.Context) {
 	defer close(s.done)
 	if err := batch.Follow(ctx, s.cursor, s.encode, s.deliver); !errors.Is(err, context.Canceled) {
-		s.server.config.Log.Debug("DataLink streaming ended", "client", s.conn.RemoteAddr(), "reason", err)
+		s.server.config.Log.Debug("DataLink streaming ended", "client", s.conn.RemoteAddr(), "error", err)
 		s.conn.Close()
 	}
 }

@@ -80,7 +80,8 @@ func TestStreamingStopsAndStartsWithoutGapOrRepeat(t *testing.T) {
 		packet := c.next()
 		for c.send("ENDSTREAM"); packet != "ENDSTREAM"; packet = c.next() {
 			d, err := parseDelivery(packet)
-			if last++; err != nil || d.id != last {
+			last++
+			if err != nil || d.id != last {
 				t.Fatalf("got %.60q, want packet %d", packet, last)
 			}
 		}

@@ -203,7 +203,8 @@ func compare(t testing.TB, request, got, want string) {
 		}
 	case "INFO":
 		st.Equal(t, "type of INFO", strings.Fields(got)[1], strings.Fields(want)[1])
-		if ours := parseInfo(t, got); wantData != "" {
+		ours := parseInfo(t, got)
+		if wantData != "" {
 			compareInfo(t, ours, parseInfo(t, want))
 		}
 		return

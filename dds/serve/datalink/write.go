@@ -166,7 +166,8 @@ func (c *session) storePackets() error {
 	stored, err := c.archive.WritePackets(q.packets)
 	size := 0
 	for i := range q.packets[:stored] {
-		if size += len(q.packets[i].Data); q.wantsAck[i] {
+		size += len(q.packets[i].Data)
+		if q.wantsAck[i] {
 			addStatus(c.reply(), "OK", q.packets[i].Seq, "")
 		}
 	}

@@ -43,7 +43,8 @@ func TestPipelinedWritesKeepTheirOrder(t *testing.T) {
 	var commands, want []string
 	for i := range count {
 		data := fmt.Sprint(i, strings.Repeat("x", i*7%900))
-		if m := st.Report(dcp.Address(i<<1), data); i%5 < 2 {
+		m := st.Report(dcp.Address(i<<1), data)
+		if i%5 < 2 {
 			commands, want = append(commands, writeReport("N", m)), append(want, string(m.AppendData(nil)))
 		} else {
 			commands, want = append(commands, sized("WRITE s 1 2 N", data)), append(want, data)

@@ -168,7 +168,8 @@ func (d *door) open(ctx context.Context, r *doorRequest) (string, error) {
 		return "", fail(syscall.EIO, "the transfer failed and cannot be resumed; copy the file again")
 	}
 	var f file
-	switch files := (tree{d.server.config.Archive}); {
+	files := tree{d.server.config.Archive}
+	switch {
 	case r.verb == "opendir":
 		f, err = files.openListing(ctx, name)
 	case len(r.args) > 1 && r.args[1] == "r":

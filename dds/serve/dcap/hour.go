@@ -42,7 +42,8 @@ func (t tree) openHour(ctx context.Context, name string) (_ file, err error) {
 		return nil, fail(syscall.EISDIR, "Is a directory")
 	}
 	h := &hour{archive: t.archive, selection: p.selection(), info: info{path: name, mode: 0o444}}
-	if h.selection.Through = t.archive.Newest(); h.selection.Through == 0 {
+	h.selection.Through = t.archive.Newest()
+	if h.selection.Through == 0 {
 		return nil, errNoSuchFile
 	}
 	h.memory = budget.NewClaim(ctx)
@@ -61,7 +62,8 @@ func (t tree) openHour(ctx context.Context, name string) (_ file, err error) {
 			after = 0 // the eviction of earlier hours is no loss to this reader
 		}
 		b, err := h.fill(ctx, cursor)
-		if last = !b.Full(); b.Count() > 0 {
+		last = !b.Full()
+		if b.Count() > 0 {
 			h.info.size += int64(len(b.Bytes))
 			h.chunks = append(h.chunks, chunk{after, h.info.size, crc32.ChecksumIEEE(b.Bytes)})
 		}

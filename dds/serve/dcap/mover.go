@@ -172,7 +172,8 @@ func (m *mover) read(r *request) {
 	if err = errors.Join(err, r.check()); err == nil && length < 0 {
 		err = fail(syscall.EINVAL, "the length is negative")
 	}
-	if m.reply(cmdAck, r, err); err != nil {
+	m.reply(cmdAck, r, err)
+	if err != nil {
 		return
 	}
 	m.put(4, uint32(cmdData))
@@ -187,7 +188,8 @@ func (m *mover) read(r *request) {
 
 func (m *mover) readVector(r *request) error {
 	extents, err := r.extents(m.file.describe().size)
-	if m.reply(cmdAck, r, err); err != nil {
+	m.reply(cmdAck, r, err)
+	if err != nil {
 		return nil
 	}
 	m.put(4, uint32(cmdData))
@@ -234,7 +236,8 @@ func (m *mover) write(r *request) error {
 	if r.command == cmdSeekAndWrite && u.fault == nil {
 		u.fault = m.seek(r)
 	}
-	if m.reply(cmdAck, r, u.fault); u.fault != nil {
+	m.reply(cmdAck, r, u.fault)
+	if u.fault != nil {
 		return nil
 	}
 	if err := m.out.Flush(); err != nil {
@@ -283,13 +286,15 @@ func (m *mover) closeFile(r *request) error {
 		var tally archive.Tally
 		tally, err = u.finish(m.ctx, sum)
 		m.conn.Stored(tally.Stored)
-		if log := m.door.server.config.Log.With("client", m.conn.RemoteAddr(), "path", u.info.path); err != nil {
-			log.Warn("DCAP upload refused", "reason", err)
+		log := m.door.server.config.Log.With("client", m.conn.RemoteAddr(), "path", u.info.path)
+		if err != nil {
+			log.Warn("DCAP upload refused", "error", err)
 		} else {
 			log.Info("DCAP upload imported", "stored", tally.Stored, "duplicates", tally.Duplicates, "evicted", tally.Evicted)
 		}
 	}
-	if m.reply(cmdAck, r, err); m.out.Flush() == nil && err != nil {
+	m.reply(cmdAck, r, err)
+	if m.out.Flush() == nil && err != nil {
 		m.conn.Linger() // libdcap prints the cause only if it reads this verdict before the door's
 	}
 	return errors.Join(errClosed, m.door.reply(&m.request, "ok", err))

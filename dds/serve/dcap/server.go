@@ -90,7 +90,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	default:
 		err = s.move(ctx, conn, in)
 	}
-	s.config.Log.Debug("DCAP connection ended", "client", conn.RemoteAddr(), "reason", err)
+	s.config.Log.Debug("DCAP connection ended", "client", conn.RemoteAddr(), "error", err)
 }
 
 // Refuse answers the hello of a client that is turned away. It is for [listener.Config].

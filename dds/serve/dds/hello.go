@@ -33,7 +33,8 @@ func (s *session) authHello(request []byte) ([]byte, error) {
 		return nil, err
 	}
 	proof := accounts.Proof{Name: words[0], Authenticator: strings.ToUpper(words[2])}
-	if proof.Time, err = time.Parse(wire.TimeLayout, words[1]); err != nil {
+	proof.Time, err = time.Parse(wire.TimeLayout, words[1])
+	if err != nil {
 		return nil, fatal{wire.Errorf(wire.CodeAuthFailed, "the time in the hello is not YYDDDHHMMSS")}
 	}
 	if s.policy().RequireSHA256 && wire.HashOf(proof.Authenticator) != wire.SHA256 {
@@ -93,7 +94,7 @@ func (s *session) refuseLogin(name string, err error) error {
 	if _, known := s.Accounts.Get(name); !known {
 		name = "(unknown)" // it may be a password typed in the wrong field
 	}
-	s.logRefusal.Do(func() { s.Log.Warn("DDS log-in refused", "client", s.conn.RemoteAddr(), "user", name, "reason", err) })
+	s.logRefusal.Do(func() { s.Log.Warn("DDS log-in refused", "client", s.conn.RemoteAddr(), "user", name, "error", err) })
 	return fatal{replyFor(err, wire.CodeAuthFailed)}
 }
 

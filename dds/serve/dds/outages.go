@@ -81,7 +81,8 @@ func (s *session) assertOutages(request []byte) ([]byte, error) {
 	for i, o := range list.Outages {
 		outage := health.Outage{Kind: health.Asserted, Input: fmt.Sprintf("%.64s", o.Source)}
 		var err error
-		if outage.Begin, err = criteria.ParseTime(o.Begin, s.Now()); err == nil && o.End != "" {
+		outage.Begin, err = criteria.ParseTime(o.Begin, s.Now())
+		if err == nil && o.End != "" {
 			outage.End, err = criteria.ParseTime(o.End, s.Now())
 		}
 		if err != nil {

@@ -55,7 +55,8 @@ func (s *session) startSearch() error {
 	search := s.search
 	var wanted *criteria.Criteria
 	err := budget.Work(s.ctx, len(search.text), func() (err error) {
-		if wanted, err = criteria.Parse(search.text, s.Now()); err != nil {
+		wanted, err = criteria.Parse(search.text, s.Now())
+		if err != nil {
 			return err
 		}
 		if wanted.Last {
@@ -67,7 +68,8 @@ func (s *session) startSearch() error {
 		return err
 	}
 	s.room.Free()
-	if search.query, err = wanted.Compile(s.ctx, criteria.Directory{User: s.user.Name, Lists: s.Lists, Archive: s.Archive}); err != nil {
+	search.query, err = wanted.Compile(s.ctx, criteria.Directory{User: s.user.Name, Lists: s.Lists, Archive: s.Archive})
+	if err != nil {
 		return err
 	}
 	search.Criteria = wanted.Compiled()

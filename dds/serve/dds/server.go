@@ -126,7 +126,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	}
 	defer session.logOut()
 	err := session.run()
-	session.log.Debug("DDS connection ended", "reason", err)
+	session.log.Debug("DDS connection ended", "error", err)
 }
 
 // ListenerPolicy returns the defaults for a DDS port. Any address may connect, since DDS has a log-in.

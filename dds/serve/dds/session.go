@@ -148,10 +148,12 @@ func (s *session) read(patience time.Duration) (req request) {
 		return req
 	}
 	var size int
-	if req.kind, size, req.err = s.reader.ReadHeader(s.conn); req.err != nil {
+	req.kind, size, req.err = s.reader.ReadHeader(s.conn)
+	if req.err != nil {
 		return req
 	}
-	if req.room, req.err = s.conn.AwaitRoom(size); req.err != nil {
+	req.room, req.err = s.conn.AwaitRoom(size)
+	if req.err != nil {
 		return req
 	}
 	req.body, req.err = wire.ReadBody(s.conn, nil, size)

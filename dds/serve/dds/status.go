@@ -122,7 +122,8 @@ func (r *statusReport) addClients(clients []health.Client, limit int) {
 		if !strings.HasPrefix(client.Protocol, Protocol) {
 			continue
 		}
-		if r.CurrentNumClients++; len(r.Clients) == maxStatusClients {
+		r.CurrentNumClients++
+		if len(r.Clients) == maxStatusClients {
 			continue
 		}
 		host, _, _ := net.SplitHostPort(client.Address)

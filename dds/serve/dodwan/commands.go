@@ -97,7 +97,8 @@ func (c *session) subscribe(cmd *command) error {
 	} else if len(next.subscriptions) == 0 {
 		next.position = s.after
 	}
-	if next.subscriptions, err = next.subscriptions.with(s); err != nil {
+	next.subscriptions, err = next.subscriptions.with(s)
+	if err != nil {
 		return err
 	}
 	if err := c.memory.Set(next.subscriptions.size()); err != nil {
@@ -152,7 +153,8 @@ func newPublication(cmd *command, source string) (*publication, error) {
 	}
 	if cmd.Expire != nil {
 		var ok bool
-		if p.Expire, ok = wholeNumber(*cmd.Expire, lastDate); !ok || isPast(p.Expire) {
+		p.Expire, ok = wholeNumber(*cmd.Expire, lastDate)
+		if !ok || isPast(p.Expire) {
 			return nil, fmt.Errorf("expire must be a time to come, in milliseconds since 1970; it is now %d", p.Date)
 		}
 	}

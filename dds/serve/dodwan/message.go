@@ -139,9 +139,11 @@ type message struct {
 
 // messageOf returns false for a publication that this firmware cannot read.
 func messageOf(r *archive.Record) (m message, ok bool) {
-	if m.record = r; r.Kind() == archive.Publication {
+	m.record = r
+	if r.Kind() == archive.Publication {
 		var err error
-		if m.published, err = parsePublication(r.AppendData(nil)); err != nil {
+		m.published, err = parsePublication(r.AppendData(nil))
+		if err != nil {
 			return m, false
 		}
 		m.desc = m.published.descriptor()

@@ -139,7 +139,8 @@ func (t tcpTransport) receive() (in arrival) {
 	if size <= lengthSize || size > maxPDU {
 		return arrival{err: errFraming}
 	}
-	if in.room, in.err = t.conn.AwaitRoom(decodedSize(int(size))); in.err != nil {
+	in.room, in.err = t.conn.AwaitRoom(decodedSize(int(size)))
+	if in.err != nil {
 		return in
 	}
 	in.pdu = make([]byte, size)
@@ -177,7 +178,8 @@ func (t webSocketTransport) receive() (in arrival) {
 	if in.err != nil || len(in.pdu) <= budget.Small {
 		return in
 	}
-	if in.room, in.err = t.conn.AwaitRoom(decodedSize(maxPDU)); in.err != nil {
+	in.room, in.err = t.conn.AwaitRoom(decodedSize(maxPDU))
+	if in.err != nil {
 		return in
 	}
 	in.pdu, in.err = io.ReadAll(io.LimitReader(io.MultiReader(bytes.NewReader(in.pdu), message), maxPDU+1))

@@ -79,7 +79,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 func (s *Server) HandleWebSocket(ctx context.Context, conn *listener.Conn) {
 	socket, err := upgrade.Accept(conn, conn, upgrade.Options{})
 	if err != nil {
-		s.log.Debug("DoDWAN connection did not open", "client", conn.RemoteAddr(), "reason", err)
+		s.log.Debug("DoDWAN connection did not open", "client", conn.RemoteAddr(), "error", err)
 		return
 	}
 	socket.SetReadLimit(-1) // the transport has its own, with an error that a client can read
@@ -92,7 +92,7 @@ func (s *Server) serve(c *session) {
 	c.memory = budget.NewClaim(c.ctx)
 	defer func() { c.memory.Release() }()
 	defer s.clients.leave(c)
-	s.log.Debug("DoDWAN connection ended", "client", c.conn.RemoteAddr(), "reason", c.run())
+	s.log.Debug("DoDWAN connection ended", "client", c.conn.RemoteAddr(), "error", c.run())
 }
 
 // Refuse tells a client that is turned away from the TCP port why. It is for [listener.Config].

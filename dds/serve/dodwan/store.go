@@ -75,7 +75,8 @@ func (s *Store) load(ctx context.Context) error {
 		newest = r.Seq
 		return archive.Take
 	})
-	if s.loaded = err == nil; s.loaded && newest != 0 {
+	s.loaded = err == nil
+	if s.loaded && newest != 0 {
 		s.newest.Store(newest)
 		s.changed()
 	}
@@ -193,7 +194,7 @@ func (s *Store) Next(ctx context.Context, after uint64) (item fleet.Item, err er
 func (s *Store) Add(ctx context.Context, data []byte) error {
 	p, err := parsePublication(data)
 	if err != nil {
-		s.log.Warn("a message from another box cannot be read, and is passed over", "reason", err)
+		s.log.Warn("a message from another box cannot be read, and is passed over", "error", err)
 		return nil
 	}
 	if isPast(p.Expire) {

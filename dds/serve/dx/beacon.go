@@ -24,7 +24,8 @@ func describe(s *health.Snapshot) Peer {
 		Version: s.Version, Inputs: len(s.Inputs), Clients: len(s.Clients), Alarms: len(s.Alarms), ReachDays: s.Archive.ReachDays,
 	}
 	for _, in := range s.Inputs {
-		if p.MessagesPerSecond += in.MessagesPerSecond; !in.Alarm && in.State != health.Down && in.State != health.Connecting {
+		p.MessagesPerSecond += in.MessagesPerSecond
+		if !in.Alarm && in.State != health.Down && in.State != health.Connecting {
 			p.InputsUp++
 		}
 	}
@@ -99,7 +100,8 @@ func (n *Node) sendBeacon(only *link) {
 		n.beginEpoch(n.stamp.epoch)
 	}
 	b.instance = n.instance
-	if out := n.originate(kindBeacon, "", b.fields()); only != nil {
+	out := n.originate(kindBeacon, "", b.fields())
+	if only != nil {
 		only.enqueue(out)
 	} else {
 		n.route(out, nil)

@@ -77,7 +77,8 @@ func (n *Node) answerWant(asker string, content *fields) {
 
 // offerPiece needs Node.mu.
 func (p *peer) offerPiece(content *fields) {
-	if answer := parsePiece(content); !content.bad {
+	answer := parsePiece(content)
+	if !content.bad {
 		select {
 		case p.pieces <- answer:
 		default:
@@ -118,13 +119,14 @@ func (c *copier) run(news uint64) {
 	}
 	if err != nil && n.ctx.Err() == nil {
 		n.logRefusal.Do(func() {
-			n.config.Log.Warn("published messages wait for the next beacon", "box", c.peer.name, "reason", err)
+			n.config.Log.Warn("published messages wait for the next beacon", "box", c.peer.name, "error", err)
 		})
 	}
 	advanced := c.copied != start && n.config.Published.Flush() == nil
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if c.peer.pieces = nil; advanced {
+	c.peer.pieces = nil
+	if advanced {
 		c.peer.copied = c.copied
 		n.saveState()
 	}

@@ -168,7 +168,7 @@ func (n *Node) receive(line string, from *link) {
 	s, err := parseSentence(line)
 	if err != nil {
 		n.malformed.Add(1)
-		n.config.Log.Debug("malformed DX sentence", "reason", err)
+		n.config.Log.Debug("malformed DX sentence", "error", err)
 		return
 	}
 	in := outgoing{s, line}

@@ -180,7 +180,8 @@ func (s *memoryStore) Has(_ context.Context, id fleet.ItemID) (bool, error) {
 func (s *memoryStore) Add(_ context.Context, data []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.adds++; !slices.ContainsFunc(s.items, func(item fleet.Item) bool { return item.ID == idOf(data) }) {
+	s.adds++
+	if !slices.ContainsFunc(s.items, func(item fleet.Item) bool { return item.ID == idOf(data) }) {
 		s.items = append(s.items, fleet.Item{Number: uint64(len(s.items) + 1), ID: idOf(data), Data: data})
 	}
 	return nil

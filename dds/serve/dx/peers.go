@@ -87,7 +87,8 @@ func (n *Node) miss(p *peer) {
 	if n.ctx.Err() != nil || time.Now().Before(p.due) {
 		return
 	}
-	if p.silent = true; !n.isRetired(p) {
+	p.silent = true
+	if !n.isRetired(p) {
 		n.config.Log.Warn("a box of the fleet has fallen silent", "box", p.name)
 	}
 	n.tellContacts()

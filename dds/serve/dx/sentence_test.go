@@ -85,7 +85,8 @@ func TestWindowAdmitsEachStampOnceAndEveryRecentOne(t *testing.T) {
 			if got := w.admit(at) == fresh; got != (isRecent && !admitted[at]) {
 				t.Fatalf("%v after %v: admitted is %v", at, latest, got)
 			}
-			if admitted[at] = true; at.epoch > latest.epoch || at.epoch == latest.epoch && at.count > latest.count {
+			admitted[at] = true
+			if at.epoch > latest.epoch || at.epoch == latest.epoch && at.count > latest.count {
 				latest = at
 			}
 		}

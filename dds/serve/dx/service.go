@@ -87,7 +87,8 @@ func (s *nodeService) start(key nodeKey) (_ service.Job, err error) {
 		c.Links = append(c.Links, link)
 	}
 	if key.address.IsValid() {
-		if c.Socket, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(key.address)); err != nil {
+		c.Socket, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(key.address))
+		if err != nil {
 			return nil, err
 		}
 	}

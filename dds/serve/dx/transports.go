@@ -75,7 +75,7 @@ func (n *Node) Handle(ctx context.Context, conn *listener.Conn) {
 	l := n.newLink(conn)
 	l.trusted = func(origin string) { first.Do(func() { conn.Greeted(origin) }) }
 	err := n.useStream(ctx, conn, l)
-	n.config.Log.Debug("DX connection ended", "client", conn.RemoteAddr(), "reason", err)
+	n.config.Log.Debug("DX connection ended", "client", conn.RemoteAddr(), "error", err)
 }
 
 // UDP returns a link that sends to host:port from the node's socket.
@@ -100,7 +100,8 @@ func Multicast(group netip.AddrPort, interfaceName string) Link {
 	return Link{"udp://" + group.String(), func(ctx context.Context, n *Node) (err error) {
 		var via *net.Interface
 		if interfaceName != "" {
-			if via, err = net.InterfaceByName(interfaceName); err != nil {
+			via, err = net.InterfaceByName(interfaceName)
+			if err != nil {
 				return err
 			}
 		}

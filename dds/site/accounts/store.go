@@ -64,7 +64,8 @@ const fileName = "users.json"
 
 func parseSecrets(stored []storedUser) (err error) {
 	for i := range stored {
-		if stored[i].Secret, err = wire.ParseSecret(stored[i].Hash); err != nil {
+		stored[i].Secret, err = wire.ParseSecret(stored[i].Hash)
+		if err != nil {
 			return fmt.Errorf("user %q: %w", stored[i].Name, err)
 		}
 	}

@@ -115,7 +115,8 @@ func Parse(text []byte, now time.Time) (*Criteria, error) {
 	for p.line = range textfile.Content(text) {
 		name, value, hasColon := strings.Cut(p.line.Text, ":")
 		keyword, known := keywords[strings.ToUpper(strings.ReplaceAll(strings.TrimSpace(name), "_", ""))]
-		if value = strings.TrimSpace(value); !keyword.freeText {
+		value = strings.TrimSpace(value)
+		if !keyword.freeText {
 			value, _, _ = strings.Cut(value, "#")
 			value = strings.TrimSpace(value)
 		}
@@ -188,7 +189,8 @@ var keywords = map[string]keyword{
 func (p *parser) wholeSecond() time.Time { return p.now.Truncate(time.Second) }
 
 func (p *parser) setSince(value string) error {
-	if p.Last = strings.EqualFold(value, "last"); p.Last {
+	p.Last = strings.EqualFold(value, "last")
+	if p.Last {
 		p.since = bound{}
 		return nil
 	}

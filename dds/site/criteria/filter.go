@@ -106,7 +106,8 @@ func (f *filter) addSources(value string) error {
 }
 
 func (f *filter) setSpacecraft(value string) error {
-	switch value = strings.ToUpper(value); value {
+	value = strings.ToUpper(value)
+	switch value {
 	case "E", "EAST", "W", "WEST":
 		f.spacecraft = value[0]
 	case "A", "ANY":

@@ -18,7 +18,8 @@ func (q *Query) Permit(user *accounts.User, realTime bool) *wire.Error {
 // Narrow returns the part of a selection that a user may see. Every protocol that has users
 // reads through it.
 func Narrow(sel archive.Selection, user *accounts.User) archive.Selection {
-	if wanted := sel.Filter; user.GoodOnly {
+	wanted := sel.Filter
+	if user.GoodOnly {
 		sel.Filter = func(r *archive.Record) bool { return codeOf(r) == dcp.Good && (wanted == nil || wanted(r)) }
 	}
 	return sel

@@ -72,7 +72,8 @@ func validName(name string) bool {
 
 // Put checks a list and stores it byte for byte.
 func (s *Store) Put(owner, name string, text []byte) error {
-	if name = BaseName(name); !validName(name) {
+	name = BaseName(name)
+	if !validName(name) {
 		return fmt.Errorf("%w: its name must be 1 to %d printable bytes and not begin with '?', unlike %.80q", ErrInvalid, maxNameSize, name)
 	}
 	if len(text) > maxListSize {

@@ -28,7 +28,8 @@ func ArrivalOf(m *dcp.Message) (a Arrival, ok bool) {
 	a = Arrival{Time: m.Time(), Strength: m.Signal.Strength, Offset: m.Signal.Offset, Damaged: m.Code() != dcp.Good}
 	if m.IsGOES() {
 		header := m.Header.Fields()
-		if a.Channel = header.Channel; a.Strength == 0 {
+		a.Channel = header.Channel
+		if a.Strength == 0 {
 			a.Strength, a.Offset = float64(header.Strength), float64(header.Offset)
 		}
 	}

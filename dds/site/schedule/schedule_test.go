@@ -24,7 +24,8 @@ func plainGaps(t *testing.T) (missed []time.Time) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if last, heard[at] = at, true; first.IsZero() {
+		last, heard[at] = at, true
+		if first.IsZero() {
 			first = at
 		}
 	}

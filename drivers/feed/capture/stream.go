@@ -114,7 +114,8 @@ func (s *stream) Read(p []byte) (int, error) {
 	}
 	n := copy(p, s.pieces[0])
 	s.offset += int64(n)
-	if s.pieces[0] = s.pieces[0][n:]; len(s.pieces[0]) == 0 {
+	s.pieces[0] = s.pieces[0][n:]
+	if len(s.pieces[0]) == 0 {
 		s.pieces = s.pieces[1:]
 	}
 	return n, nil

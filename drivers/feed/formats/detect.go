@@ -118,7 +118,8 @@ func (d *detector) detect() error {
 func (d *detector) Read(p []byte) (int, error) {
 	stop := len(d.head)
 	if len(d.holes) > 0 {
-		if stop = d.holes[0]; stop == d.played {
+		stop = d.holes[0]
+		if stop == d.played {
 			d.holes = d.holes[1:]
 			return 0, drivers.ErrHole
 		}

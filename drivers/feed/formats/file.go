@@ -87,7 +87,8 @@ func Unpack(r io.Reader) (*bufio.Reader, error) {
 	content := bufio.NewReader(r)
 	head, err := content.Peek(magicSize)
 	if bytes.HasPrefix(head, []byte{0x1F, 0x8B, 8}) {
-		if r, err = gzip.NewReader(content); err != nil {
+		r, err = gzip.NewReader(content)
+		if err != nil {
 			return nil, fmt.Errorf("unzip: %w", err)
 		}
 		content = bufio.NewReader(r)

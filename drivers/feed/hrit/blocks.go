@@ -122,7 +122,8 @@ func parseBlock(block []byte) (m dcp.Message, known bool, err error) {
 
 // parseMessage builds the header as the LRGS does, so that clients see no difference.
 func parseMessage(block []byte) (m dcp.Message, ok bool) {
-	if m.CarrierStart, ok = parseBCD(block[12:19]); !ok {
+	m.CarrierStart, ok = parseBCD(block[12:19])
+	if !ok {
 		return m, false
 	}
 	m.CarrierStop, _ = parseBCD(block[19:26]) // the message is worth keeping without it
@@ -161,7 +162,8 @@ func parseMessage(block []byte) (m dcp.Message, ok bool) {
 
 // parseMissed gives the same status message as a missed block of DAMS-NT.
 func parseMissed(block []byte) (m dcp.Message, ok bool) {
-	if m.CarrierStop, ok = parseBCD(block[18:25]); !ok {
+	m.CarrierStop, ok = parseBCD(block[18:25])
+	if !ok {
 		return m, false
 	}
 	m.CarrierStart, _ = parseBCD(block[11:18])

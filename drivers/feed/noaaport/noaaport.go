@@ -174,7 +174,8 @@ func (d *Decoder) takeStored(product []byte) scan.Verdict {
 // take makes product the next message. It took up size bytes of the stream.
 func (d *Decoder) take(product []byte, size int) scan.Verdict {
 	var err error
-	if d.message, err = parseBulletin(product, d.source, d.now()); err != nil {
+	d.message, err = parseBulletin(product, d.source, d.now())
+	if err != nil {
 		return scan.Damaged(size, err)
 	}
 	return scan.Frame(size)

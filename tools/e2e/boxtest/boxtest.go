@@ -161,7 +161,8 @@ func Serve(t testing.TB, data string, args ...string) *Box {
 	defaults := []string{"serve", "--data", data, "--size", "64MiB", "--dds", "127.0.0.1:0", "--datalink", "off", "--http", "off"}
 	b := &Box{Data: data, t: t, args: append(defaults, args...)}
 	t.Cleanup(func() {
-		if b.Kill(); t.Failed() {
+		b.Kill()
+		if t.Failed() {
 			log := b.Log.String()
 			t.Logf("the box's log:\n%s", log[max(0, len(log)-4000):])
 		}

@@ -62,7 +62,8 @@ func (r Recipe) bootFiles() (files []file, err error) {
 	notices := []string{"linux-image-*", "ca-certificates"}
 	if len(r.Profile.PiFirmware) > 0 {
 		notices = append(notices, "raspi-firmware", "u-boot-rpi")
-		if files, err = r.piFiles(); err != nil {
+		files, err = r.piFiles()
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -37,7 +37,8 @@ func FetchDebian(ctx context.Context, mirror string, refresh bool) (Debian, erro
 		return Debian(root), nil
 	}
 	if mirror == "" {
-		if mirror, err = hostMirror(ctx); err != nil {
+		mirror, err = hostMirror(ctx)
+		if err != nil {
 			return "", err
 		}
 	}

@@ -44,7 +44,8 @@ func (d Debian) modules(wanted []string) (ordered []file, err error) {
 	var add func(names []string) error
 	add = func(names []string) error {
 		for _, name := range names {
-			if name = moduleName(name); slices.Contains(present, name) {
+			name = moduleName(name)
+			if slices.Contains(present, name) {
 				continue
 			}
 			present = append(present, name)

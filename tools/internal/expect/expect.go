@@ -31,7 +31,8 @@ type Terminal struct {
 func New(t testing.TB, line io.ReadWriter) *Terminal {
 	e := &Terminal{Patience: 2 * time.Minute, t: t, line: line, grew: make(chan struct{}, 1)}
 	t.Cleanup(func() {
-		if shown := e.Shown(); t.Failed() {
+		shown := e.Shown()
+		if t.Failed() {
 			t.Logf("the terminal showed:\n%s", strings.ReplaceAll(shown[max(0, len(shown)-3000):], "\x1b", "^["))
 		}
 	})

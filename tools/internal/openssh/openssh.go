@@ -59,7 +59,8 @@ func (u User) Run(address string, stdin io.Reader, args ...string) Result {
 	var stdout, stderr bytes.Buffer
 	cmd := u.Command(address, args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = stdin, &stdout, &stderr
-	if err := cmd.Run(); cmd.ProcessState == nil {
+	err := cmd.Run()
+	if cmd.ProcessState == nil {
 		u.t.Fatal(err)
 	}
 	return Result{stdout.String(), stderr.String(), cmd.ProcessState.ExitCode()}

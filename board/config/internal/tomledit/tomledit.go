@@ -31,7 +31,8 @@ func split(text string) (statements []statement) {
 			continue
 		}
 		// An inline table's members are listed too; the statement's own key is the shortest.
-		if keys := meta.Keys(); next.isHeading() {
+		keys := meta.Keys()
+		if next.isHeading() {
 			next.table = keys[0]
 		} else if len(keys) > 0 {
 			next.key = slices.Concat(next.table, slices.MinFunc(keys, func(a, b toml.Key) int { return len(a) - len(b) }))

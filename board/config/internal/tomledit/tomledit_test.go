@@ -41,12 +41,14 @@ func TestEditsAgreeWithAMap(t *testing.T) {
 		for range 12 {
 			key, value := rapid.SampledFrom([]string{"a", "b", "t.a", "t.b", "t.u.a", "t.u.b"}).Draw(t, "key"), rapid.String().Draw(t, "value")
 			quoted := Quote(value)
-			if want[key] = value; value == "" {
+			want[key] = value
+			if value == "" {
 				delete(want, key)
 				quoted = ""
 			}
 			var err error
-			if text, err = Set(text, key, quoted); err != nil {
+			text, err = Set(text, key, quoted)
+			if err != nil {
 				t.Fatal(err)
 			}
 		}
@@ -60,7 +62,8 @@ func TestEditsAgreeWithAMap(t *testing.T) {
 		}
 		_, err := toml.Decode(text, &file)
 		got := map[string]string{"a": file.A, "b": file.B, "t.a": file.T.A, "t.b": file.T.B, "t.u.a": file.T.U.A, "t.u.b": file.T.U.B}
-		if maps.DeleteFunc(got, func(_, value string) bool { return value == "" }); err != nil || !maps.Equal(got, want) {
+		maps.DeleteFunc(got, func(_, value string) bool { return value == "" })
+		if err != nil || !maps.Equal(got, want) {
 			t.Fatalf("%s\nreads as %q, %v; want %q", text, got, err, want)
 		}
 	})

@@ -103,10 +103,12 @@ func compileList(ctx context.Context, expr, start, end string) *Pattern {
 		end = `\z`
 	}
 	var ok bool
-	if l.before, ok = p.surround(ctx, before, start, `\z`); !ok {
+	l.before, ok = p.surround(ctx, before, start, `\z`)
+	if !ok {
 		return nil
 	}
-	if l.after, ok = p.surround(ctx, after, `\A`, end); !ok {
+	l.after, ok = p.surround(ctx, after, `\A`, end)
+	if !ok {
 		return nil
 	}
 	slices.SortFunc(words, func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) })

@@ -67,7 +67,8 @@ func Eventually(t testing.TB, what string, done func() bool) {
 // Archive opens an archive, of 64 MiB unless opts says otherwise, for the length of the test.
 func Archive(t testing.TB, opts archive.Options) *archive.Archive {
 	t.Helper()
-	if opts.Log = Quiet; opts.Size == 0 {
+	opts.Log = Quiet
+	if opts.Size == 0 {
 		opts.Size = 64 << 20
 	}
 	a, err := archive.Open(disk.At(t.TempDir()), opts)

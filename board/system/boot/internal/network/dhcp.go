@@ -32,7 +32,8 @@ func (m *Manager) lease(ctx context.Context, port port, s machine.Settings) erro
 	}
 	for lease := (*nclient4.Lease)(nil); ; {
 		var err error
-		if lease, err = request(ctx, port, lease, options); err != nil {
+		lease, err = request(ctx, port, lease, options)
+		if err != nil {
 			return fmt.Errorf("DHCP: %w", err)
 		}
 		granted, lifetime, err := readLease(lease.ACK, s)

@@ -80,7 +80,7 @@ func (m *Manager) keepUp(ctx context.Context, s machine.Settings) {
 		}
 		m.mu.Lock()
 		if m.state.Problem != err.Error() {
-			m.log.Info("the network is not set up", "reason", err)
+			m.log.Info("the network is not set up", "error", err)
 		}
 		m.state.DHCP, m.state.Problem = !s.Address.IsValid(), err.Error()
 		m.mu.Unlock()
