@@ -171,4 +171,10 @@ func (c *clock) addDays(unix, days int64) int64 {
 	return fromWall(unix+offsetAt(unix, c.zone)+days*day, c.zone)
 }
 
-func modulo(a, b int64) int64 { return (a%b + b) % b }
+func modulo(a, b int64) int64 {
+	rest := a % b
+	if rest < 0 {
+		rest += b
+	}
+	return rest
+}

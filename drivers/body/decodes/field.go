@@ -45,8 +45,10 @@ type field struct {
 	kind fieldType
 	// suffixed marks D+, JDY+ and MINT-.
 	suffixed bool
-	data     dataType
-	length   int
+	// plain marks a sample in pseudo-binary that has no delimiter.
+	plain  bool
+	data   dataType
+	length int
 	// literal stands in for the message's bytes, if it is not nil.
 	literal    []byte
 	delimiters *byteSet
@@ -90,6 +92,7 @@ func (p *parser) field(arguments []string) (*field, error) {
 			return nil, err
 		}
 	}
+	f.plain = kind == fieldSample && (f.data == pseudoUnsigned || f.data == pseudoSigned) && f.delimiters == nil
 	p.warnOfField(f)
 	return f, nil
 }

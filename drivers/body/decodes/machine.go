@@ -9,6 +9,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/reading"
+	"downlink/drivers/body/internal/number"
 )
 
 // MaxSteps bounds the work of a script on one message. An operation is one
@@ -209,12 +210,7 @@ func (m *machine) do(op *operation) outcome {
 		}
 		return m.moveTo(to)
 	case opLinesBack:
-		m.at = m.lineStart(m.at)
-		to := m.at
-		for i := 0; i < op.n && to >= 0; i++ {
-			to = m.lineStart(to - 1)
-		}
-		return m.moveTo(to)
+		return m.linesBack(op.n)
 	case opWhiteSpace:
 		m.skipWhiteSpace()
 	case opJump:
@@ -246,6 +242,19 @@ func (m *machine) moveTo(to int) outcome {
 	return carryOn
 }
 
+// linesBack forgives one line too many, as DECODES does.
+func (m *machine) linesBack(n int) outcome {
+	m.at = m.lineStart(m.at)
+	to := m.at
+	for ; n > 0 && to > 0; n-- {
+		to = m.lineStart(to - 1)
+	}
+	if n > 1 {
+		to = -1
+	}
+	return m.moveTo(to)
+}
+
 func (m *machine) goTo(statement int) outcome {
 	if statement == noStatement {
 		return m.fail(fault, "there is no such label")
@@ -254,11 +263,8 @@ func (m *machine) goTo(statement int) outcome {
 	return jump
 }
 
-// lineStart returns where the line that holds a byte begins, and -1 for a byte before the body.
+// lineStart returns where the line that holds a byte begins.
 func (m *machine) lineStart(at int) int {
-	if at < 0 {
-		return -1
-	}
 	start := bytes.LastIndexByte(m.data[:at], '\n') + 1
 	m.looked(at - start + bytesPerStep)
 	return start
@@ -332,6 +338,21 @@ func (m *machine) scan(op *operation) outcome {
 }
 
 func (m *machine) field(f *field) outcome {
+	// Most fields are a good value in pseudo-binary, which has no LF, blank or missing mark.
+	if f.plain && f.length <= len(m.data)-m.at && m.script.missingWords == nil {
+		if n, ok := number.Unsigned(m.data[m.at : m.at+f.length]); ok {
+			if spare := 64 - 6*f.length; f.data == pseudoSigned {
+				n = n << spare >> spare
+			}
+			m.at += f.length
+			m.add(f.sensor, sample{value: float64(n)})
+			return carryOn
+		}
+	}
+	return m.anyField(f)
+}
+
+func (m *machine) anyField(f *field) outcome {
 	text := f.literal
 	if text == nil {
 		if m.ended() {

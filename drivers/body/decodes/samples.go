@@ -128,8 +128,7 @@ func (m *machine) gridTime(s *sensor, taken *series) int64 {
 	if n := len(taken.samples); n > 0 {
 		return taken.samples[n-1].time - interval
 	}
-	first := sent - modulo(sent, day) + s.firstSample%interval
-	return sent - 1 - modulo(sent-1-first, interval)
+	return sent - 1 - modulo(modulo(sent, day)-1-s.firstSample, interval)
 }
 
 func (m *machine) clockTime(s *sensor, taken *series) int64 {
@@ -193,25 +192,32 @@ func (m *machine) collect() {
 		if s.ascending && s.fixed && m.series[i].interval > 0 {
 			turnGridRound(samples)
 		}
-		for _, one := range oldestFirst(samples) {
-			at := one.time + s.timeOffset
-			if at < firstTime || at > lastTime {
-				m.out.Note("sensor %s has a sample outside the years 1900 to 2199, which is left out", s.shown.ID)
-				continue
-			}
-			r := reading.Reading{Sensor: s.shown, Time: time.Unix(at, 0).UTC(), Damaged: damaged}
-			if one.text > 0 {
-				r.Text = m.texts[one.text-1]
-			} else if value := s.convert(one.value); math.IsNaN(value) {
-				r.Missing = true
-			} else {
-				r.Value = value
-			}
-			if s.inSeason(r.Time) {
-				m.out.Readings = append(m.out.Readings, r)
-			}
+		m.appendReadings(s, oldestFirst(samples), damaged)
+	}
+}
+
+func (m *machine) appendReadings(s *sensor, samples []sample, damaged bool) {
+	n := len(m.out.Readings)
+	readings := slices.Grow(m.out.Readings, len(samples))[:n+len(samples)]
+	for i := range samples {
+		one, r := &samples[i], &readings[n]
+		at := one.time + s.timeOffset
+		if at < firstTime || at > lastTime {
+			m.out.Note("sensor %s has a sample outside the years 1900 to 2199, which is left out", s.shown.ID)
+			continue
+		}
+		r.Sensor, r.Time, r.Damaged = s.shown, time.Unix(at, 0).UTC(), damaged
+		r.Value, r.Text, r.Missing = s.convert(one.value), "", false
+		if one.text > 0 {
+			r.Value, r.Text = 0, m.texts[one.text-1]
+		} else if math.IsNaN(r.Value) {
+			r.Value, r.Missing = 0, true
+		}
+		if s.ignoreSeason == nil && s.processSeason == nil || s.inSeason(r.Time) {
+			n++
 		}
 	}
+	m.out.Readings = readings[:n]
 }
 
 // The Unix times of the start of 1900 and the end of 2199.
