@@ -11,7 +11,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/site/movein"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/formats"
 )
 
@@ -29,7 +29,7 @@ type Import struct {
 type Imported struct {
 	archive.Tally
 	// Passed counts what the file held besides sound messages.
-	Passed drivers.Counts
+	Passed feed.Counts
 	// Summary is set in place of the tally for a file of users, a network list or
 	// the platform table.
 	Summary string
@@ -38,7 +38,7 @@ type Imported struct {
 }
 
 // Read reports whether there is something to tell, even though the import failed.
-func (r Imported) Read() bool { return r.Tally != (archive.Tally{}) || r.Passed != (drivers.Counts{}) }
+func (r Imported) Read() bool { return r.Tally != (archive.Tally{}) || r.Passed != (feed.Counts{}) }
 
 func (r Imported) String() string {
 	if r.Summary != "" {
@@ -53,7 +53,7 @@ func (r Imported) String() string {
 }
 
 // describePassed returns a clause for each count that is not zero.
-func describePassed(c drivers.Counts) string {
+func describePassed(c feed.Counts) string {
 	var text strings.Builder
 	for _, count := range []struct {
 		what string
@@ -95,7 +95,7 @@ func runImport(ctx context.Context, r *Request, req Import) (result Imported, er
 		return result, err
 	}
 
-	var options drivers.Options
+	var options feed.Options
 	if req.Year != 0 {
 		options.Now = func() time.Time { return time.Date(req.Year, time.December, 31, 12, 0, 0, 0, time.UTC) }
 	}
@@ -125,7 +125,7 @@ type messageFile struct {
 }
 
 // openMessages detects the format of a file. name is for errors.
-func openMessages(name string, content io.Reader, options drivers.Options) (*messageFile, error) {
+func openMessages(name string, content io.Reader, options feed.Options) (*messageFile, error) {
 	file, err := formats.Open(name, content, options)
 	return &messageFile{file, name}, err
 }

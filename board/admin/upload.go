@@ -8,7 +8,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 )
 
 // Uploads imports files from clients.
@@ -17,7 +17,7 @@ type Uploads struct{ Archive *archive.Archive }
 // Import reads the file twice: to verify all of it, and then to store it.
 func (u Uploads) Import(ctx context.Context, name string, content *io.SectionReader) (archive.Tally, error) {
 	pass := func(store func([]dcp.Message) (archive.Tally, error)) (archive.Tally, error) {
-		file, err := openMessages(name, io.NewSectionReader(content, 0, content.Size()), drivers.Options{})
+		file, err := openMessages(name, io.NewSectionReader(content, 0, content.Size()), feed.Options{})
 		if err != nil {
 			return archive.Tally{}, err
 		}

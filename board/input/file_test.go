@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"downlink/dds/core/health"
-	dt "downlink/drivers/driverstest"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/hw/serial/serialtest"
 )
 

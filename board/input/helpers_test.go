@@ -13,7 +13,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 )
 
 // A bench is a Manager, with a sink and a log that tests can read.
@@ -123,7 +123,7 @@ func (b *bench) awaitCount(n int) []dcp.Message {
 // expect waits for exactly these messages.
 func (b *bench) expect(want []dcp.Message) {
 	b.t.Helper()
-	if got := b.awaitCount(len(want)); !bytes.Equal(driverstest.Data(got...), driverstest.Data(want...)) {
+	if got := b.awaitCount(len(want)); !bytes.Equal(feedtest.Data(got...), feedtest.Data(want...)) {
 		b.t.Fatalf("stored %d messages that are not the %d sent", len(got), len(want))
 	}
 }

@@ -17,7 +17,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
-	dt "downlink/drivers/driverstest"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/serial"
 )

@@ -10,7 +10,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/hw/serial"
 )
 
@@ -191,8 +191,8 @@ func (m *meter) averageStrength(msgs []dcp.Message) {
 	}
 }
 
-func (m *meter) faults(counts drivers.Counts, line serial.LineErrors) {
-	if counts == (drivers.Counts{}) && line == (serial.LineErrors{}) {
+func (m *meter) faults(counts feed.Counts, line serial.LineErrors) {
+	if counts == (feed.Counts{}) && line == (serial.LineErrors{}) {
 		return
 	}
 	m.update(func(time.Time) {

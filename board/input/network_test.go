@@ -12,7 +12,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
-	dt "downlink/drivers/driverstest"
+	dt "downlink/drivers/feed/feedtest"
 )
 
 func TestTCPReconnects(t *testing.T) {

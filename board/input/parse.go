@@ -16,7 +16,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/setting"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
@@ -78,7 +78,7 @@ func parseURL(u *url.URL) (Input, error) {
 	return in, p.Finish()
 }
 
-func parseOptions(format formats.Format, p *setting.Params) (options drivers.Options) {
+func parseOptions(format formats.Format, p *setting.Params) (options feed.Options) {
 	if format == formats.DAMSNT || format == formats.NOAAPORT || format == formats.Header {
 		options.Source = p.Text("source")
 		if s := options.Source; s != "" && (len(s) != 2 || strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })) {

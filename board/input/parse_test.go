@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
@@ -29,7 +29,7 @@ func TestParse(t *testing.T) {
 			config: sc16is7xx.Config{Mode: serial.Mode{Baud: 115200, DataBits: 8, StopBits: 1}, Channel: sc16is7xx.ChannelB, Crystal: 14745600},
 		}},
 		{"damsnt+pcap://my/site.pcapng?port=17010&source=XE&start=01020304", "my/site.pcapng", &fileSource{path: "my/site.pcapng", decoding: decoding{
-			format: formats.DAMSNT, captured: true, port: 17010, options: drivers.Options{Source: "XE", StartPattern: []byte{1, 2, 3, 4}},
+			format: formats.DAMSNT, captured: true, port: 17010, options: feed.Options{Source: "XE", StartPattern: []byte{1, 2, 3, 4}},
 		}}},
 	}
 	for _, tt := range tests {

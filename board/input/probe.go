@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"downlink/dds/core/retry"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/serial"
 )
@@ -92,7 +92,7 @@ func listenAt(ctx context.Context, path string, baud int, dwell time.Duration) (
 
 // recognise also tries a sample, read as 8N1, as seven bits with parity.
 func recognise(sample []byte) finding {
-	if format, ok := formats.Detect(sample, drivers.Options{}); ok {
+	if format, ok := formats.Detect(sample, feed.Options{}); ok {
 		return finding{format: format}
 	}
 	text, odd := make([]byte, len(sample)), 0
@@ -100,7 +100,7 @@ func recognise(sample []byte) finding {
 		text[i] = c & 0x7F
 		odd += bits.OnesCount8(c) % 2
 	}
-	format, ok := formats.Detect(text, drivers.Options{})
+	format, ok := formats.Detect(text, feed.Options{})
 	switch {
 	case !ok:
 		return finding{}

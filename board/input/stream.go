@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/serial"
 )
@@ -22,12 +22,12 @@ var errSilent = errors.New("nothing arrived within the timeout")
 // decoding says how the bytes of a source become messages.
 type decoding struct {
 	format   formats.Format
-	options  drivers.Options
+	options  feed.Options
 	captured bool   // the bytes are a packet capture
 	port     uint16 // whose streams are wanted
 }
 
-func (d decoding) newDecoder(r io.Reader) drivers.Decoder {
+func (d decoding) newDecoder(r io.Reader) feed.Decoder {
 	if d.captured {
 		return d.format.NewCaptureDecoder(r, d.port, d.options)
 	}
@@ -47,11 +47,11 @@ type stream struct {
 	feed    *Feed
 	link    io.Reader
 	uart    uart // link, if it is one
-	decoder drivers.Decoder
+	decoder feed.Decoder
 	batch   []dcp.Message
 	track   track
 
-	counts     drivers.Counts // already in the meter
+	counts     feed.Counts // already in the meter
 	lineErrors serial.LineErrors
 }
 
@@ -70,7 +70,7 @@ func (f *Feed) decode(ctx context.Context, link io.Reader, how decoding) error {
 			if len(s.batch) == maxBatch {
 				s.handOver()
 			}
-		case drivers.Resumable(err):
+		case feed.Resumable(err):
 			f.damageLog.Do(func() { f.log.Warn("input passed over a damaged frame", "error", err) })
 		default:
 			return err
@@ -87,7 +87,7 @@ func (s *stream) Read(p []byte) (int, error) {
 	if n > 0 {
 		s.feed.meter.received(n)
 	}
-	s.track.record(s.feed.tap.Load(), p[:n], errors.Is(err, drivers.ErrHole))
+	s.track.record(s.feed.tap.Load(), p[:n], errors.Is(err, feed.ErrHole))
 	return n, err
 }
 

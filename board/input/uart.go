@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
 )
@@ -19,7 +19,7 @@ type serialSource struct {
 	timeout  time.Duration
 }
 
-func (s *serialSource) Run(ctx context.Context, feed *Feed) (err error) {
+func (s *serialSource) Run(ctx context.Context, out *Feed) (err error) {
 	path, detail := s.path, ""
 	if s.usb != "" { // at each attempt, since an adapter may return under another name
 		path, err = serial.Find(s.usb)
@@ -33,8 +33,8 @@ func (s *serialSource) Run(ctx context.Context, feed *Feed) (err error) {
 		return err
 	}
 	defer closeWith(ctx, port)()
-	feed.Up(detail)
-	return feed.decode(ctx, struct {
+	out.Up(detail)
+	return out.decode(ctx, struct {
 		timedReader
 		uart
 	}{timedReader{port, s.timeout}, port}, s.decoding)
@@ -47,22 +47,22 @@ type spiSource struct {
 	config      sc16is7xx.Config
 }
 
-func (s *spiSource) Run(ctx context.Context, feed *Feed) error {
+func (s *spiSource) Run(ctx context.Context, out *Feed) error {
 	bridge, err := sc16is7xx.Open(s.device, s.irq, s.config)
 	if err != nil {
 		return err
 	}
-	return s.read(ctx, feed, bridge)
+	return s.read(ctx, out, bridge)
 }
 
-func (s *spiSource) read(ctx context.Context, feed *Feed, bridge *sc16is7xx.UART) error {
+func (s *spiSource) read(ctx context.Context, out *Feed, bridge *sc16is7xx.UART) error {
 	defer closeWith(ctx, bridge)()
 	detail := ""
 	if s.irq != "" && bridge.Polling() {
 		detail = "polling: no interrupt comes on " + s.irq
 	}
-	feed.Up(detail)
-	return feed.decode(ctx, bridgeLink{bridge}, s.decoding)
+	out.Up(detail)
+	return out.decode(ctx, bridgeLink{bridge}, s.decoding)
 }
 
 // A bridgeLink tells the decoder where the bridge lost bytes.
@@ -71,7 +71,7 @@ type bridgeLink struct{ *sc16is7xx.UART }
 func (l bridgeLink) Read(p []byte) (int, error) {
 	n, err := l.UART.Read(p)
 	if errors.Is(err, sc16is7xx.ErrBytesLost) {
-		err = drivers.ErrHole
+		err = feed.ErrHole
 	}
 	return n, err
 }

@@ -16,7 +16,7 @@ import (
 
 	"downlink/archive/dcp/dcptest"
 	"downlink/dds/core/health"
-	dt "downlink/drivers/driverstest"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/sc16is7xx/model"
 	"downlink/hw/serial/serialtest"

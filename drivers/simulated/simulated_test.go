@@ -11,16 +11,16 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/damsnt"
+	"downlink/drivers/feed/feedtest"
 	"downlink/drivers/simulated"
 )
 
 func TestMessagesArePlausibleAndMarked(t *testing.T) {
 	addresses, total := map[dcp.Address]bool{}, 0
 	var sizes []int
-	for _, m := range driverstest.Messages(1, simulated.Platforms) {
+	for _, m := range feedtest.Messages(1, simulated.Platforms) {
 		if m.Validate() != nil || !m.Header.Address().ChecksOut() || !bytes.Contains(m.AppendData(nil), []byte("SIMULATED")) {
 			t.Fatalf("%q is invalid or unmarked", m.AppendData(nil))
 		}
@@ -34,7 +34,7 @@ func TestMessagesArePlausibleAndMarked(t *testing.T) {
 }
 
 func TestSeedDecides(t *testing.T) {
-	if first := driverstest.Messages(1, 9); !reflect.DeepEqual(first, driverstest.Messages(1, 9)) || reflect.DeepEqual(first, driverstest.Messages(2, 9)) {
+	if first := feedtest.Messages(1, 9); !reflect.DeepEqual(first, feedtest.Messages(1, 9)) || reflect.DeepEqual(first, feedtest.Messages(2, 9)) {
 		t.Error("want the same messages from one seed, and others from another")
 	}
 }
@@ -51,7 +51,7 @@ func TestRunKeepsItsRate(t *testing.T) {
 			var wire bytes.Buffer
 			err := simulated.New(1).Run(ctx, &wire, tt.perSecond)
 			keepAlives := strings.Count(wire.String(), dcp.DAMSNTKeepAlive)
-			got := driverstest.ReadAll(damsnt.NewDecoder(&wire, drivers.Options{}))
+			got := feedtest.ReadAll(damsnt.NewDecoder(&wire, feed.Options{}))
 			if err != nil || len(got.Messages) != tt.messages || keepAlives != tt.keepAlives {
 				t.Errorf("%+v: got %d messages, %d keep-alives, %v", tt, len(got.Messages), keepAlives, err)
 			}

@@ -18,7 +18,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/tools/e2e/boxtest"
 )
 
@@ -98,11 +98,11 @@ func TestPageInChromium(t *testing.T) {
 		history = append(history, gaugeReport(0xCE344292, time.Duration(hours)*time.Hour, markup), gaugeReport(0xDD001122, time.Duration(hours-3)*time.Hour, "=1+1"))
 	}
 	data, feed := boxtest.NewData(t), freeAddress(t)
-	boxtest.Run(t, "import", "--data", data, "--size", "64MiB", boxtest.File(t, "history.dcp", string(driverstest.Data(history...))),
+	boxtest.Run(t, "import", "--data", data, "--size", "64MiB", boxtest.File(t, "history.dcp", string(feedtest.Data(history...))),
 		boxtest.File(t, "basin.nl", "CE344292:<script>WEIR</script>\nDD001122:=1+1\n"))
 	box := boxtest.Serve(t, data, "--http", "127.0.0.1:0", "--input", "damsnt+listen://"+feed+"?name=roof",
 		"--config", boxtest.File(t, "site.toml", "[watch]\nlist = 'basin'\ngrace = '1s'\nwebhook = '"+hook.URL+"'"))
-	send(t, feed, driverstest.Messages(1, 300))
+	send(t, feed, feedtest.Messages(1, 300))
 
 	page := openTab(t, "http://"+box.Address("http"))
 	for _, text := range []string{"Receiving", "roof", "1 of 2 overdue", "<script>WEIR</script> is overdue", "channels heard", "Reaches back"} {

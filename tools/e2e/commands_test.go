@@ -12,13 +12,13 @@ import (
 	"testing"
 
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/tools/e2e/boxtest"
 )
 
 // simulatedFile saves so many simulated messages, and returns what dump makes of them.
 func simulatedFile(t *testing.T, seed uint64, n int) (path string, dump []byte) {
-	dump = driverstest.Data(driverstest.Messages(seed, n)...)
+	dump = feedtest.Data(feedtest.Messages(seed, n)...)
 	return boxtest.File(t, "messages.dcp", string(dump)), dump
 }
 
@@ -30,8 +30,8 @@ func wantDump(t *testing.T, data string, want []byte) {
 }
 
 func TestSamplesByImportAndDump(t *testing.T) {
-	hrit := driverstest.Sample{Name: "samples/hrit-dcs/pH-19137211100-A.lrit", Messages: 31, Digest: "6f9d3c231cb165f1"}
-	for _, sample := range append(driverstest.Samples, hrit) {
+	hrit := feedtest.Sample{Name: "samples/hrit-dcs/pH-19137211100-A.lrit", Messages: 31, Digest: "6f9d3c231cb165f1"}
+	for _, sample := range append(feedtest.Samples, hrit) {
 		t.Run(filepath.Base(sample.Name), func(t *testing.T) {
 			data, path := t.TempDir(), dcptest.Shared(t, sample.Name)
 			boxtest.Run(t, "import", "--data", data, "--size", "8MiB", path, path)

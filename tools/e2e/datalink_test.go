@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/tools/e2e/boxtest"
 )
 
@@ -108,8 +108,8 @@ func TestOneBoxReadsAnotherAsADemodulator(t *testing.T) {
 	near := boxtest.Serve(t, boxtest.NewData(t), "--damsnt", "127.0.0.1:0")
 	far := boxtest.Serve(t, boxtest.NewData(t), "--input", "damsnt+tcp://"+near.Address("damsnt"))
 	boxtest.Eventually(t, "the link", func() bool { return len(near.Status().Clients) == 1 })
-	messages := driverstest.Messages(4, 500)
-	boxtest.Run(t, "import", "--data", near.Data, boxtest.File(t, "feed", string(bytes.Join(driverstest.DAMSNT(messages), nil))))
+	messages := feedtest.Messages(4, 500)
+	boxtest.Run(t, "import", "--data", near.Data, boxtest.File(t, "feed", string(bytes.Join(feedtest.DAMSNT(messages), nil))))
 	waitForMessages(t, far, len(messages))
 	if got, want := boxtest.Run(t, "dump", "--data", far.Data), boxtest.Run(t, "dump", "--data", near.Data); !bytes.Equal(got, want) {
 		t.Errorf("the second box holds %d bytes that differ from the first one's %d", len(got), len(want))

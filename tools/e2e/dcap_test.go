@@ -14,7 +14,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/tools/e2e/boxtest"
 )
 
@@ -92,7 +92,7 @@ func TestDccpUploadsOnlyWhatIsSound(t *testing.T) {
 	if held := box.Status().Archive.Messages; held != 0 {
 		t.Fatalf("broken uploads left %d messages", held)
 	}
-	sample := driverstest.Samples[0]
+	sample := feedtest.Samples[0]
 	runClient(t, "dccp", dcptest.Shared(t, sample.Name), url+"/import/")
 	box.Kill()
 	if digest := dcptest.Digest(boxtest.Run(t, "dump", "--data", box.Data)); digest != sample.Digest {

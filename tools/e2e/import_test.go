@@ -11,7 +11,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	dt "downlink/drivers/driverstest"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/tools/e2e/boxtest"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"downlink/board/system/machine"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"
 	"downlink/tools/internal/expect"
@@ -62,7 +62,7 @@ func TestABoxIsSetUpWithAStaticAddressAndAProbedPort(t *testing.T) {
 	seed := uint64(0)
 	boxtest.Eventually(t, "the probe", func() bool {
 		seed++
-		if _, err := line.Write(driverstest.DAMSNT(driverstest.Messages(seed, 1))[0]); err != nil {
+		if _, err := line.Write(feedtest.DAMSNT(feedtest.Messages(seed, 1))[0]); err != nil {
 			t.Fatal(err)
 		}
 		return strings.Contains(console.Shown(), expect.Prompt)

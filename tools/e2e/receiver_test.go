@@ -15,7 +15,7 @@ import (
 	"downlink/archive/dcp/dcptest"
 	"downlink/dds/client"
 	"downlink/dds/core/health"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"
 )
@@ -33,7 +33,7 @@ func waitForMessages(t *testing.T, box *boxtest.Box, n int) {
 }
 
 func TestSamplesFromASerialPortToDDS(t *testing.T) {
-	for i, sample := range driverstest.Samples {
+	for i, sample := range feedtest.Samples {
 		t.Run(filepath.Base(sample.Name), func(t *testing.T) {
 			recording, random := dcptest.ReadShared(t, sample.Name), rand.New(rand.NewPCG(uint64(i), 0))
 			line, port := serialtest.NewLine(t)
@@ -67,7 +67,7 @@ func TestCaptureOfARunningInputReplays(t *testing.T) {
 	go func() { done <- capture.Wait() }()
 	sent := 0
 	boxtest.Eventually(t, "the capture to fill", func() bool {
-		for _, frame := range driverstest.DAMSNT(driverstest.Messages(uint64(sent), 20)) {
+		for _, frame := range feedtest.DAMSNT(feedtest.Messages(uint64(sent), 20)) {
 			if _, err := line.Write(frame); err != nil {
 				t.Fatal(err)
 			}
@@ -105,7 +105,7 @@ func send(t *testing.T, address string, msgs []dcp.Message) {
 		return conn != nil
 	})
 	defer conn.Close()
-	if _, err := conn.Write(bytes.Join(driverstest.DAMSNT(msgs), nil)); err != nil {
+	if _, err := conn.Write(bytes.Join(feedtest.DAMSNT(msgs), nil)); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -124,7 +124,7 @@ func sortedMessages(t *testing.T, dump []byte) (all []string) {
 }
 
 func TestTwoBoxesWithLossyFeedsEndWithTheSameSet(t *testing.T) {
-	msgs, random := driverstest.Messages(1, 3000), rand.New(rand.NewPCG(1, 0))
+	msgs, random := feedtest.Messages(1, 3000), rand.New(rand.NewPCG(1, 0))
 	feeds, servers := [2]string{freeAddress(t), freeAddress(t)}, [2]string{freeAddress(t), freeAddress(t)}
 	var boxes [2]*boxtest.Box
 	for i := range boxes {
@@ -157,7 +157,7 @@ func TestTwoBoxesWithLossyFeedsEndWithTheSameSet(t *testing.T) {
 	heardBy(0, msgs[1900:])
 	boxes[1].Start()
 
-	want := sortedMessages(t, driverstest.Data(msgs...))
+	want := sortedMessages(t, feedtest.Data(msgs...))
 	for _, box := range boxes {
 		waitForMessages(t, box, len(msgs))
 		if got := sortedMessages(t, boxtest.Run(t, "dump", "--data", box.Data)); !slices.Equal(got, want) {
@@ -170,7 +170,7 @@ func TestSilentBoxSendsLiveClientsAwayButServesHistory(t *testing.T) {
 	feed := freeAddress(t)
 	settings := boxtest.File(t, "site.toml", "silence = '1s'\ninput = ['damsnt+listen://"+feed+"?name=roof&silence=1s']")
 	box := boxtest.Serve(t, boxtest.NewData(t), "--config", settings)
-	send(t, feed, driverstest.Messages(1, 10))
+	send(t, feed, feedtest.Messages(1, 10))
 	waitForMessages(t, box, 10)
 	boxtest.Eventually(t, "the alarm", func() bool { return len(box.Status().Alarms) == 1 })
 

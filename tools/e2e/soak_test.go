@@ -20,7 +20,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/dds/client"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/tools/e2e/boxtest"
 )
 
@@ -60,7 +60,7 @@ func startSoak(t *testing.T, streams int) (s *soak, demodulator net.Conn) {
 	for i := range wholeSatellite {
 		fmt.Fprintln(&list, soakAddress(i))
 	}
-	boxtest.Run(t, "import", "--data", data, "--size", "1GiB", boxtest.File(t, "history", string(bytes.Join(driverstest.DAMSNT(history), nil))))
+	boxtest.Run(t, "import", "--data", data, "--size", "1GiB", boxtest.File(t, "history", string(bytes.Join(feedtest.DAMSNT(history), nil))))
 	boxtest.Run(t, "import", "--data", data, boxtest.File(t, "all.nl", list.String()))
 	const free = "127.0.0.1:0"
 	feed, err := net.Listen("tcp", free)

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"downlink/dds/core/health"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"
 	"downlink/tools/internal/expect"
@@ -78,7 +78,7 @@ func TestSSHMovesFiles(t *testing.T) {
 	sent := 0
 	boxtest.Eventually(t, "the capture", func() bool {
 		sent++
-		if _, err := line.Write(driverstest.DAMSNT(driverstest.Messages(uint64(sent), 1))[0]); err != nil {
+		if _, err := line.Write(feedtest.DAMSNT(feedtest.Messages(uint64(sent), 1))[0]); err != nil {
 			t.Fatal(err)
 		}
 		return len(fetched) > 0

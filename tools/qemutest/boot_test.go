@@ -10,19 +10,19 @@ import (
 	"time"
 
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	"downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/header"
 	"downlink/tools/internal/expect"
 	"downlink/tools/internal/openssh"
 )
 
-var smallSample, largeSample = driverstest.Samples[0], driverstest.Samples[len(driverstest.Samples)-1]
+var smallSample, largeSample = feedtest.Samples[0], feedtest.Samples[len(feedtest.Samples)-1]
 
 // decoded returns a recording as DDS serves it.
 func decoded(t *testing.T, recording []byte) (data []byte) {
 	t.Helper()
-	for decoder := header.NewDecoder(bytes.NewReader(recording), drivers.Options{}); ; {
+	for decoder := header.NewDecoder(bytes.NewReader(recording), feed.Options{}); ; {
 		m, err := decoder.Next()
 		if errors.Is(err, io.EOF) {
 			return data

@@ -18,7 +18,7 @@ import (
 	"downlink/dds/core/secret"
 	"downlink/dds/core/setting"
 	"downlink/dds/site/netlist"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed/feedtest"
 )
 
 func check(t *testing.T, err error) {
@@ -129,7 +129,7 @@ func TestScheduleFromTheTableAndAListThatChanges(t *testing.T) {
 }
 
 func TestTideStationIsOverdueInEachOfItsGaps(t *testing.T) {
-	msgs := driverstest.Tide(t)
+	msgs := feedtest.Tide(t)
 	b := newBasin(t, "33A0747E\n", msgs[0].Time())
 	gaps := 0
 	for i, m := range msgs {

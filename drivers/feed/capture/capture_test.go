@@ -19,9 +19,9 @@ import (
 	"pgregory.net/rapid"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
-	dt "downlink/drivers/driverstest"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/capture"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/formats"
 )
 
@@ -68,7 +68,7 @@ func pcap(t rapid.TB, link uint32, list []segment) []byte {
 	return file.Bytes()
 }
 
-var source = drivers.Options{Source: "SM"}
+var source = feed.Options{Source: "SM"}
 
 func replay(format formats.Format, port uint16, file []byte) dt.Result {
 	return dt.ReadAll(format.NewCaptureDecoder(bytes.NewReader(file), port, source))
@@ -126,8 +126,8 @@ func TestChoosesAmongStreams(t *testing.T) {
 	if err := replay(formats.DAMSNT, 9, two).Err; err == nil || !strings.Contains(err.Error(), "port 9") {
 		t.Errorf("a port with no traffic gives %v; want it named", err)
 	}
-	if err := replay(formats.Auto, 0, pcap(t, ethernet, []segment{ssh})).Err; !errors.Is(err, drivers.ErrUnrecognised) {
-		t.Errorf("other traffic alone gives %v; want %v", err, drivers.ErrUnrecognised)
+	if err := replay(formats.Auto, 0, pcap(t, ethernet, []segment{ssh})).Err; !errors.Is(err, feed.ErrUnrecognised) {
+		t.Errorf("other traffic alone gives %v; want %v", err, feed.ErrUnrecognised)
 	}
 }
 
@@ -169,7 +169,7 @@ func TestRecordingReplays(t *testing.T) {
 func TestBulletinsTakeTheCapturesYear(t *testing.T) {
 	msgs := dt.Messages(1, 3)
 	file, _ := record(t, 1<<20, dt.NOAAPORT(msgs))
-	late := drivers.Options{Source: "SM", Now: func() time.Time { return dt.Now.AddDate(5, 0, 0) }}
+	late := feed.Options{Source: "SM", Now: func() time.Time { return dt.Now.AddDate(5, 0, 0) }}
 	check(t, dt.ReadAll(formats.NOAAPORT.NewCaptureDecoder(bytes.NewReader(file), 0, late)), msgs)
 }
 

@@ -14,7 +14,7 @@ import (
 	"github.com/google/gopacket/reassembly"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 )
 
 const (
@@ -28,10 +28,10 @@ const (
 
 // A NewStreamDecoder makes the decoder of one direction of one connection. now
 // tells the time by the capture's clock. If the decoder returns
-// drivers.ErrUnrecognised, the stream is other traffic and is passed over.
-type NewStreamDecoder func(stream io.Reader, now func() time.Time) drivers.Decoder
+// feed.ErrUnrecognised, the stream is other traffic and is passed over.
+type NewStreamDecoder func(stream io.Reader, now func() time.Time) feed.Decoder
 
-// A Decoder is a drivers.Decoder of all the streams in a capture file. It
+// A Decoder is a feed.Decoder of all the streams in a capture file. It
 // undoes retransmission and reordering, and takes up connections that began
 // before the capture did.
 type Decoder struct {
@@ -44,7 +44,7 @@ type Decoder struct {
 	connections  int
 	matched      bool      // some stream had data and was recognised
 	ready        []*stream // those with something to decode, oldest first
-	counts       drivers.Counts
+	counts       feed.Counts
 	end          error // why the file gives no more packets
 }
 
@@ -57,11 +57,11 @@ func NewDecoder(r io.Reader, port uint16, newDecoder NewStreamDecoder) *Decoder 
 	return d
 }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.counts }
 
-// Next implements drivers.Decoder. A stream that stops inside a frame yields a
-// *drivers.FrameError, since other streams may follow.
+// Next implements feed.Decoder. A stream that stops inside a frame yields a
+// *feed.FrameError, since other streams may follow.
 func (d *Decoder) Next() (dcp.Message, error) {
 	for {
 		if len(d.ready) == 0 {
@@ -76,21 +76,21 @@ func (d *Decoder) Next() (dcp.Message, error) {
 		counts := s.decoder.Counts()
 		d.counts.Add(counts.Since(s.counted))
 		s.counted = counts
-		if _, damaged := errors.AsType[*drivers.FrameError](err); err == nil || damaged {
+		if _, damaged := errors.AsType[*feed.FrameError](err); err == nil || damaged {
 			d.matched = true
 			return m, err
 		}
 		d.ready, s.queued = d.ready[1:], false
-		if errors.Is(err, drivers.ErrPending) {
+		if errors.Is(err, feed.ErrPending) {
 			continue
 		}
 		s.finished, s.pieces = true, nil
-		if errors.Is(err, drivers.ErrUnrecognised) {
+		if errors.Is(err, feed.ErrUnrecognised) {
 			continue
 		}
 		d.matched = true
 		if !errors.Is(err, io.EOF) {
-			return dcp.Message{}, &drivers.FrameError{Offset: s.offset, Err: fmt.Errorf("TCP stream %s: %w", s.name, err)}
+			return dcp.Message{}, &feed.FrameError{Offset: s.offset, Err: fmt.Errorf("TCP stream %s: %w", s.name, err)}
 		}
 	}
 }
@@ -102,7 +102,7 @@ func (d *Decoder) finalError() error {
 	case d.port != 0:
 		return fmt.Errorf("the capture holds no receiver data on TCP port %d", d.port)
 	}
-	return fmt.Errorf("the capture's TCP streams are %w", drivers.ErrUnrecognised)
+	return fmt.Errorf("the capture's TCP streams are %w", feed.ErrUnrecognised)
 }
 
 func (d *Decoder) readPacket() {

@@ -10,7 +10,7 @@ import (
 	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/reassembly"
 
-	"downlink/drivers"
+	"downlink/drivers/feed"
 )
 
 type connectionFactory struct{ owner *Decoder }
@@ -96,10 +96,10 @@ type stream struct {
 	offset int64
 	closed bool
 
-	decoder  drivers.Decoder // nil until there is data
-	counted  drivers.Counts  // the part of its counts that the owner has
-	queued   bool            // in the owner's ready list
-	finished bool            // the decoder has given its final error
+	decoder  feed.Decoder // nil until there is data
+	counted  feed.Counts  // the part of its counts that the owner has
+	queued   bool         // in the owner's ready list
+	finished bool         // the decoder has given its final error
 }
 
 func (s *stream) Read(p []byte) (int, error) {
@@ -107,10 +107,10 @@ func (s *stream) Read(p []byte) (int, error) {
 	case len(s.pieces) == 0 && s.closed:
 		return 0, io.EOF
 	case len(s.pieces) == 0:
-		return 0, drivers.ErrPending
+		return 0, feed.ErrPending
 	case s.pieces[0] == nil:
 		s.pieces = s.pieces[1:]
-		return 0, drivers.ErrHole
+		return 0, feed.ErrHole
 	}
 	n := copy(p, s.pieces[0])
 	s.offset += int64(n)

@@ -13,7 +13,7 @@ import (
 	"io"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 )
 
@@ -35,7 +35,7 @@ var (
 	errLineEnds = errors.New("DAMS-NT message does not end where its header states; the file's line ends may have been changed")
 )
 
-// A Decoder is a drivers.Decoder of the message port. A block that reports a
+// A Decoder is a feed.Decoder of the message port. A block that reports a
 // missed message becomes a status message with code M.
 type Decoder struct {
 	scanner *scan.Scanner
@@ -52,7 +52,7 @@ type Decoder struct {
 }
 
 // NewDecoder returns a Decoder of r. The source code is DR unless options says otherwise.
-func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
+func NewDecoder(r io.Reader, options feed.Options) *Decoder {
 	d := &Decoder{scanner: scan.New(r), source: cmp.Or(options.Source, "DR"), start: []byte(dcp.DAMSNTStart)}
 	d.ignoreNoEOT, d.saved = options.IgnoreNoEOT, options.Saved
 	if len(options.StartPattern) == patternSize {
@@ -61,7 +61,7 @@ func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
 	return d
 }
 
-// Next implements drivers.Decoder.
+// Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
 	if err := d.scanner.Next(d.judge); err != nil {
 		return dcp.Message{}, err
@@ -72,8 +72,8 @@ func (d *Decoder) Next() (dcp.Message, error) {
 	return d.message, nil
 }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	switch {

@@ -10,14 +10,14 @@ import (
 	"strings"
 	"testing"
 
-	"downlink/drivers"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/damsnt"
+	"downlink/drivers/feed/feedtest"
 )
 
-var format = driverstest.Format{
-	NewDecoder: func(r io.Reader) drivers.Decoder { return damsnt.NewDecoder(r, drivers.Options{}) },
-	Encode:     driverstest.DAMSNT,
+var format = feedtest.Format{
+	NewDecoder: func(r io.Reader) feed.Decoder { return damsnt.NewDecoder(r, feed.Options{}) },
+	Encode:     feedtest.DAMSNT,
 }
 
 const (
@@ -30,9 +30,9 @@ const (
 )
 
 func TestCases(t *testing.T) {
-	type counts = drivers.Counts
+	type counts = feed.Counts
 	one, long := []string{"ok"}, strings.Repeat("x", 20000)
-	format.CheckCases(t, []driverstest.Case{
+	format.CheckCases(t, []feedtest.Case{
 		{Name: "keep-alive is skipped", Wire: "NONE\r\n" + ok + "NONE\r\n", Bodies: one},
 		{Name: "vendor data is no fault", Wire: ok + "Snow" + ok + "SM", Bodies: []string{"ok", "ok"}, Counts: counts{VendorBytes: 6}},
 		{Name: "vendor data like a missed block", Wire: ok + "COMM\r\n" + ok + "COMM\r\n", Bodies: []string{"ok", "ok"}, Counts: counts{VendorBytes: 8}},
@@ -61,10 +61,10 @@ func TestCases(t *testing.T) {
 }
 
 func TestKeepsAllThatIsSaid(t *testing.T) {
-	want := driverstest.Messages(7, 500)
-	wire := slices.Concat(driverstest.DAMSNT(want)...)
+	want := feedtest.Messages(7, 500)
+	wire := slices.Concat(feedtest.DAMSNT(want)...)
 	wire = bytes.ReplaceAll(wire, []byte("SM\r\n"), []byte("\x01\x02\x03\x04"))
-	got := driverstest.ReadAll(damsnt.NewDecoder(bytes.NewReader(wire), drivers.Options{Source: "SM", StartPattern: []byte{1, 2, 3, 4}}))
+	got := feedtest.ReadAll(damsnt.NewDecoder(bytes.NewReader(wire), feed.Options{Source: "SM", StartPattern: []byte{1, 2, 3, 4}}))
 	if !reflect.DeepEqual(got.Messages, want) {
 		t.Errorf("got %d messages, %v; want the %d sent, with every field", len(got.Messages), got.Err, len(want))
 	}
@@ -74,7 +74,7 @@ func TestIgnoreNoEOT(t *testing.T) {
 	for flags, want := range map[string]string{"00": "GG", "08": "?G", "0A": "?G", "09": "??", "0C": "??", "01": "??"} {
 		for i, ignore := range []bool{false, true} {
 			wire := opening + flags + "CE123456CE12345600002ok\r\n"
-			m, err := damsnt.NewDecoder(strings.NewReader(wire), drivers.Options{IgnoreNoEOT: ignore}).Next()
+			m, err := damsnt.NewDecoder(strings.NewReader(wire), feed.Options{IgnoreNoEOT: ignore}).Next()
 			if err != nil || byte(m.Code()) != want[i] {
 				t.Errorf("flags %s, ignoring %t: code %c, %v; want %c", flags, ignore, m.Code(), err, want[i])
 			}
@@ -84,17 +84,17 @@ func TestIgnoreNoEOT(t *testing.T) {
 
 func TestSavedFiles(t *testing.T) {
 	long := strings.Repeat(ok, 300)
-	saved := driverstest.Format{NewDecoder: func(r io.Reader) drivers.Decoder { return damsnt.NewDecoder(r, drivers.Options{Saved: true}) }}
-	saved.CheckCases(t, []driverstest.Case{
+	saved := feedtest.Format{NewDecoder: func(r io.Reader) feed.Decoder { return damsnt.NewDecoder(r, feed.Options{Saved: true}) }}
+	saved.CheckCases(t, []feedtest.Case{
 		{Name: "frames in a very long body are data", Wire: head + "17700" + long + "\r\n", Bodies: []string{long}},
-		{Name: "changed line ends", Wire: head + "00003a\r\nb\r\n" + ok, Bodies: []string{"ok"}, Counts: drivers.Counts{SkippedBytes: 59, Damaged: 1}},
+		{Name: "changed line ends", Wire: head + "00003a\r\nb\r\n" + ok, Bodies: []string{"ok"}, Counts: feed.Counts{SkippedBytes: 59, Damaged: 1}},
 	})
 }
 
 func TestWildLengthDoesNotStallAFeed(t *testing.T) {
-	d := format.NewDecoder(driverstest.Live([]byte(head + "90002ok\r\n" + ok)))
+	d := format.NewDecoder(feedtest.Live([]byte(head + "90002ok\r\n" + ok)))
 	_, err := d.Next()
-	if _, damaged := errors.AsType[*drivers.FrameError](err); !damaged {
+	if _, damaged := errors.AsType[*feed.FrameError](err); !damaged {
 		t.Fatalf("Next() = %v; want a frame error", err)
 	}
 	if m, err := d.Next(); string(m.Body) != "ok" {
@@ -116,7 +116,7 @@ func TestEventPort(t *testing.T) {
 		io.Writer
 	}{strings.NewReader("3 26076123124 17 Lost lock on slot 4\r\nNONE\r\nERROR what?\r\n"), &asked})
 
-	want := damsnt.Event{Level: slog.LevelWarn, Time: driverstest.Now, Text: "17 Lost lock on slot 4"}
+	want := damsnt.Event{Level: slog.LevelWarn, Time: feedtest.Now, Text: "17 Lost lock on slot 4"}
 	if got, ok, err := port.Poll(); got != want || !ok {
 		t.Errorf("Poll() = %+v, %t, %v; want %+v", got, ok, err, want)
 	}
@@ -138,7 +138,7 @@ func FuzzDecoder(f *testing.F) {
 }
 
 func BenchmarkNext(b *testing.B) {
-	wire := slices.Concat(driverstest.DAMSNT(driverstest.Messages(1, 50000))...)
+	wire := slices.Concat(feedtest.DAMSNT(feedtest.Messages(1, 50000))...)
 	d := format.NewDecoder(bytes.NewReader(wire))
 	b.ReportAllocs()
 	for b.Loop() {

@@ -11,7 +11,7 @@ import (
 	"io"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 )
 
@@ -28,7 +28,7 @@ var (
 	errLostPackets = errors.New("DOMSAT message lost some of its packets")
 )
 
-// A Decoder is a drivers.Decoder of DOMSAT packets.
+// A Decoder is a feed.Decoder of DOMSAT packets.
 type Decoder struct {
 	scanner *scan.Scanner
 	packet  Packet
@@ -46,10 +46,10 @@ type Decoder struct {
 // NewDecoder returns a Decoder of r.
 func NewDecoder(r io.Reader) *Decoder { return &Decoder{scanner: scan.New(r)} }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
-// Next implements drivers.Decoder.
+// Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
 	for {
 		if err := d.nextPacket(); err != nil {

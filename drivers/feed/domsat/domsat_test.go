@@ -6,29 +6,29 @@ import (
 
 	"github.com/google/gopacket"
 
-	"downlink/drivers"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/domsat"
+	"downlink/drivers/feed/feedtest"
 )
 
-var format = driverstest.Format{
-	NewDecoder: func(r io.Reader) drivers.Decoder { return domsat.NewDecoder(r) },
-	Encode:     driverstest.DOMSAT,
+var format = feedtest.Format{
+	NewDecoder: func(r io.Reader) feed.Decoder { return domsat.NewDecoder(r) },
+	Encode:     feedtest.DOMSAT,
 }
 
 const head = "CE34429210237170454G45+1NN049EXE00002"
 
 func packet(sequence uint16, number byte, more bool, piece string) string {
-	return string(driverstest.DOMSATPacket(sequence, number, more, []byte(piece)))
+	return string(feedtest.DOMSATPacket(sequence, number, more, []byte(piece)))
 }
 
 func whole(sequence uint16) string { return packet(sequence, 1, false, head+"ok") }
 
 func TestCases(t *testing.T) {
-	type counts = drivers.Counts
+	type counts = feed.Counts
 	one, two := []string{"ok"}, []string{"ok", "ok"}
 	first, second, third := packet(7, 1, true, head), packet(7, 2, true, "o"), packet(7, 3, false, "k")
-	format.CheckCases(t, []driverstest.Case{
+	format.CheckCases(t, []feedtest.Case{
 		{Name: "packets join", Wire: first + second + third, Bodies: one},
 		{Name: "repeated packet", Wire: first + second + packet(7, 0x82, true, "o") + third, Bodies: one},
 		{Name: "lost first packet", Wire: second + third + whole(8), Bodies: one, Counts: counts{Damaged: 1}},

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/hrit"
 )
 
@@ -20,7 +20,7 @@ const detectWindow = 128 << 10
 //
 // Each decoder is tried, and of those that find a message the one that skips
 // the least wins. That ranks an outer format above one that it carries or quotes.
-func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
+func Detect(head []byte, options feed.Options) (format Format, ok bool) {
 	var least uint64
 	var damagedHeader bool
 	// Header comes last, to lose a tie: the others carry headers too.
@@ -49,12 +49,12 @@ func Detect(head []byte, options drivers.Options) (format Format, ok bool) {
 }
 
 // try reports whether head holds format f, and what f cannot account for.
-func try(f Format, head []byte, options drivers.Options) (found bool, counts drivers.Counts) {
+func try(f Format, head []byte, options feed.Options) (found bool, counts feed.Counts) {
 	decoder := f.NewDecoder(bytes.NewReader(head), options)
 	for {
 		if _, err := decoder.Next(); err == nil {
 			found = true
-		} else if !drivers.Resumable(err) {
+		} else if !feed.Resumable(err) {
 			return found || f == HRIT && hrit.Detect(head), decoder.Counts()
 		}
 	}
@@ -64,17 +64,17 @@ func try(f Format, head []byte, options drivers.Options) (found bool, counts dri
 // then replays it to that format's decoder.
 type detector struct {
 	reader  io.Reader
-	options drivers.Options
+	options feed.Options
 	head    []byte
 	holes   []int // offsets in head
 	played  int
 	end     error
-	decoder drivers.Decoder
+	decoder feed.Decoder
 }
 
-func (d *detector) Counts() drivers.Counts {
+func (d *detector) Counts() feed.Counts {
 	if d.decoder == nil {
-		return drivers.Counts{}
+		return feed.Counts{}
 	}
 	return d.decoder.Counts()
 }
@@ -94,9 +94,9 @@ func (d *detector) detect() error {
 		n, err := d.reader.Read(d.head[len(d.head):cap(d.head)])
 		d.head = d.head[:len(d.head)+n]
 		switch {
-		case errors.Is(err, drivers.ErrPending):
+		case errors.Is(err, feed.ErrPending):
 			return err
-		case errors.Is(err, drivers.ErrHole):
+		case errors.Is(err, feed.ErrHole):
 			d.holes = append(d.holes, len(d.head))
 		default:
 			d.end = err
@@ -110,7 +110,7 @@ func (d *detector) detect() error {
 	case d.end != nil && (len(d.head) == 0 || !errors.Is(d.end, io.EOF)):
 		return d.end
 	}
-	d.head, d.end = nil, drivers.ErrUnrecognised
+	d.head, d.end = nil, feed.ErrUnrecognised
 	return d.end
 }
 
@@ -121,7 +121,7 @@ func (d *detector) Read(p []byte) (int, error) {
 		stop = d.holes[0]
 		if stop == d.played {
 			d.holes = d.holes[1:]
-			return 0, drivers.ErrHole
+			return 0, feed.ErrHole
 		}
 	}
 	if d.played < stop {

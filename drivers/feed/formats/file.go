@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/capture"
 	"downlink/drivers/feed/lrgsday"
 	"downlink/drivers/feed/webjson"
@@ -20,7 +20,7 @@ import (
 // ErrDamaged is returned by File.Damage.
 var ErrDamaged = errors.New("file is damaged")
 
-// A File is a drivers.Decoder of a whole file. Unlike other decoders it passes
+// A File is a feed.Decoder of a whole file. Unlike other decoders it passes
 // over damaged frames without a word, so that every error from Next is final;
 // Damage tells of them afterwards.
 type File struct {
@@ -28,7 +28,7 @@ type File struct {
 	HasArrivals bool
 
 	name    string
-	decoder drivers.Decoder
+	decoder feed.Decoder
 	first   error // the first damaged frame
 	end     error
 }
@@ -38,8 +38,8 @@ type File struct {
 // errors. An empty file holds no messages.
 //
 // If the format is unknown, the first call of Next returns an error that wraps
-// drivers.ErrUnrecognised.
-func Open(name string, r io.Reader, options drivers.Options) (*File, error) {
+// feed.ErrUnrecognised.
+func Open(name string, r io.Reader, options feed.Options) (*File, error) {
 	content, err := Unpack(r)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
@@ -112,7 +112,7 @@ func (f *File) Next() (dcp.Message, error) {
 		switch {
 		case err == nil:
 			return m, nil
-		case drivers.Resumable(err):
+		case feed.Resumable(err):
 			if f.first == nil {
 				f.first = err
 			}
@@ -127,8 +127,8 @@ func (f *File) Next() (dcp.Message, error) {
 	return dcp.Message{}, f.end
 }
 
-// Counts implements drivers.Decoder.
-func (f *File) Counts() drivers.Counts { return f.decoder.Counts() }
+// Counts implements feed.Decoder.
+func (f *File) Counts() feed.Counts { return f.decoder.Counts() }
 
 // Damage returns an error that wraps ErrDamaged if a frame read so far was
 // malformed or failed a checksum. Text between messages is no damage, and nor

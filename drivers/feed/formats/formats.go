@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/capture"
 	"downlink/drivers/feed/damsnt"
 	"downlink/drivers/feed/domsat"
@@ -45,7 +45,7 @@ func Parse(name string) (Format, error) {
 }
 
 // NewDecoder returns a decoder of a stream in format f.
-func (f Format) NewDecoder(r io.Reader, options drivers.Options) drivers.Decoder {
+func (f Format) NewDecoder(r io.Reader, options feed.Options) feed.Decoder {
 	switch f {
 	case DAMSNT:
 		return damsnt.NewDecoder(r, options)
@@ -66,8 +66,8 @@ func (f Format) NewDecoder(r io.Reader, options drivers.Options) drivers.Decoder
 
 // NewCaptureDecoder returns a decoder of the TCP streams in a pcap or pcapng
 // file: those to or from port, or all if port is 0.
-func (f Format) NewCaptureDecoder(r io.Reader, port uint16, options drivers.Options) drivers.Decoder {
-	return capture.NewDecoder(r, port, func(stream io.Reader, now func() time.Time) drivers.Decoder {
+func (f Format) NewCaptureDecoder(r io.Reader, port uint16, options feed.Options) feed.Decoder {
+	return capture.NewDecoder(r, port, func(stream io.Reader, now func() time.Time) feed.Decoder {
 		options.Now, options.Saved = now, false // each stream is as it was on the wire
 		return f.NewDecoder(stream, options)
 	})

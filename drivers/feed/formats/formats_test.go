@@ -13,14 +13,14 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers"
-	dt "downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/formats"
 )
 
 func read(t *testing.T, content []byte) (got dt.Result, damage error) {
 	t.Helper()
-	file, err := formats.Open("upload", bytes.NewReader(content), drivers.Options{})
+	file, err := formats.Open("upload", bytes.NewReader(content), feed.Options{})
 	if err != nil {
 		return dt.Result{Err: err}, nil
 	}
@@ -61,7 +61,7 @@ func TestEachFormatIsDetected(t *testing.T) {
 			"iridium": dt.Iridium(msgs), "lrit": files, "vcdu": dt.VCDUs(32, files...), "cadu": dt.CADUs(dt.VCDUs(32, files...)),
 		} {
 			got, damage := read(t, slices.Concat(frames...))
-			if len(got.Messages) != count || got.Counts != (drivers.Counts{}) || got.Err != nil || damage != nil {
+			if len(got.Messages) != count || got.Counts != (feed.Counts{}) || got.Err != nil || damage != nil {
 				t.Errorf("%s: %d messages, %+v, %v, %v; want %d", name, len(got.Messages), got.Counts, got.Err, damage, count)
 			}
 		}
@@ -106,7 +106,7 @@ func TestBadFilesAreTold(t *testing.T) {
 		damaged  bool
 	}{
 		{"empty", nil, 0, nil, false},
-		{"prose", []byte("Dear Sir, the river has risen."), 0, drivers.ErrUnrecognised, false},
+		{"prose", []byte("Dear Sir, the river has risen."), 0, feed.ErrUnrecognised, false},
 		{"cut short", whole[:len(whole)-70], 2, io.ErrUnexpectedEOF, true},
 		{"cut in its only message", whole[:60], 0, io.ErrUnexpectedEOF, true},
 		{"line ends changed", []byte("//START\nCE34429210237170454G45+1NN049EXE00004a\nb\n//END\n"), 1, nil, false},

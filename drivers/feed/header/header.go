@@ -12,7 +12,7 @@ import (
 	"io"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 )
 
@@ -25,7 +25,7 @@ var (
 	errNoEndMark = errors.New("message does not end at its //END")
 )
 
-// A Decoder is a drivers.Decoder of headers and bodies.
+// A Decoder is a feed.Decoder of headers and bodies.
 type Decoder struct {
 	scanner *scan.Scanner
 	judge   scan.Judge
@@ -40,7 +40,7 @@ type Decoder struct {
 }
 
 // NewDecoder returns a Decoder of r. options.Source replaces the status of Vitel headers.
-func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
+func NewDecoder(r io.Reader, options feed.Options) *Decoder {
 	d := &Decoder{scanner: scan.New(r), source: options.Source}
 	d.judge = d.judgeLive
 	if options.Saved {
@@ -49,7 +49,7 @@ func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
 	return d
 }
 
-// Next implements drivers.Decoder.
+// Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
 	if err := d.scanner.Next(d.judge); err != nil {
 		return dcp.Message{}, err
@@ -57,8 +57,8 @@ func (d *Decoder) Next() (dcp.Message, error) {
 	return d.message, nil
 }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judgeLive(data []byte, last bool) scan.Verdict {
 	if d.overlap > 0 {

@@ -5,14 +5,14 @@ import (
 	"strings"
 	"testing"
 
-	"downlink/drivers"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	"downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/header"
 )
 
-var format = driverstest.Format{
-	NewDecoder: func(r io.Reader) drivers.Decoder { return header.NewDecoder(r, drivers.Options{}) },
-	Encode:     driverstest.Header,
+var format = feedtest.Format{
+	NewDecoder: func(r io.Reader) feed.Decoder { return header.NewDecoder(r, feed.Options{}) },
+	Encode:     feedtest.Header,
 }
 
 const (
@@ -22,9 +22,9 @@ const (
 )
 
 func TestCases(t *testing.T) {
-	type counts = drivers.Counts
+	type counts = feed.Counts
 	one, two := []string{"ok"}, []string{"ok", "ok"}
-	format.CheckCases(t, []driverstest.Case{
+	format.CheckCases(t, []feedtest.Case{
 		{Name: "wrappers are not noise", Wire: "\uFEFF<PRE>\n//START\r\n" + ok + "\n//END\n====\n\x01" + ok + "\x02\n</PRE>", Bodies: two},
 		{Name: "lower-case address", Wire: strings.ToLower(ok[:8]) + ok[8:], Bodies: one},
 		{Name: "Vitel", Wire: vitel + vitel, Bodies: two},
@@ -44,7 +44,7 @@ func TestCases(t *testing.T) {
 }
 
 func TestVitelBecomesAStandardHeader(t *testing.T) {
-	m, err := header.NewDecoder(strings.NewReader(vitel), drivers.Options{Source: "XE"}).Next()
+	m, err := header.NewDecoder(strings.NewReader(vitel), feed.Options{Source: "XE"}).Next()
 	if got := string(m.AppendData(nil)); got != ok {
 		t.Errorf("Next() = %q, %v; want %q", got, err, ok)
 	}

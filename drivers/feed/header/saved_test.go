@@ -13,13 +13,13 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers"
-	dt "downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/header"
 )
 
 var saved = dt.Format{
-	NewDecoder: func(r io.Reader) drivers.Decoder { return header.NewDecoder(r, drivers.Options{Saved: true}) },
+	NewDecoder: func(r io.Reader) feed.Decoder { return header.NewDecoder(r, feed.Options{Saved: true}) },
 	Encode:     dt.Header,
 }
 
@@ -71,7 +71,7 @@ func TestDigitsBackToBack(t *testing.T) {
 	}
 	wire := dt.Data(dt.WithBodies(1, bodies...)...)
 	for name, f := range map[string]dt.Format{"live": format, "saved": saved} {
-		if got := dt.ReadAll(f.NewDecoder(bytes.NewReader(wire))); !bytes.Equal(dt.Data(got.Messages...), wire) || got.Counts != (drivers.Counts{}) {
+		if got := dt.ReadAll(f.NewDecoder(bytes.NewReader(wire))); !bytes.Equal(dt.Data(got.Messages...), wire) || got.Counts != (feed.Counts{}) {
 			t.Errorf("%s: %d messages, %+v; want the 20000 sent", name, len(got.Messages), got.Counts)
 		}
 		// Taken up inside a body, a stream invents nothing either.
@@ -194,7 +194,7 @@ func TestRealFilesWithOtherLineEnds(t *testing.T) {
 }
 
 func TestSavedCases(t *testing.T) {
-	type counts = drivers.Counts
+	type counts = feed.Counts
 	const (
 		odd     = "CE34429210237170454g\x00\x00\x00\x00\x00\x00049EXE00002ok"
 		iridium = "ID=300234010753370,TIME=21014082536,STAT=00,MO=00551,MT=00000,CDR=01D3997C,PLEN=2 "

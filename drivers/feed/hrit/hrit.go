@@ -13,7 +13,7 @@ import (
 	"slices"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/hrit/internal/ccsds"
 	"downlink/drivers/feed/internal/scan"
 )
@@ -42,7 +42,7 @@ var dcsChannels = []byte{31, 32}
 
 var errFrameCutShort = errors.New("HRIT frame is cut short")
 
-// A Decoder is a drivers.Decoder of HRIT. Its gaps are missing frames and
+// A Decoder is a feed.Decoder of HRIT. Its gaps are missing frames and
 // missing DCS blocks. A missed-message block becomes a status message with code M.
 type Decoder struct {
 	scanner *scan.Scanner
@@ -87,17 +87,17 @@ func Detect(head []byte) bool {
 	return d.frames >= 2 && d.scanner.Counts.SkippedBytes < uint64(d.frames*ccsds.FrameSize)
 }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
-// Next implements drivers.Decoder.
+// Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
 	for len(d.results) == 0 {
 		if d.end != nil {
 			return dcp.Message{}, d.end
 		}
 		err := d.scanner.Next(d.judge)
-		if drivers.Resumable(err) {
+		if feed.Resumable(err) {
 			return dcp.Message{}, err
 		}
 		if err == nil {

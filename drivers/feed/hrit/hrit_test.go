@@ -11,14 +11,14 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers"
-	dt "downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/hrit"
 )
 
 func carriedBy(carry func(files [][]byte) [][]byte) dt.Format {
 	return dt.Format{
-		NewDecoder: func(r io.Reader) drivers.Decoder { return hrit.NewDecoder(r) },
+		NewDecoder: func(r io.Reader) feed.Decoder { return hrit.NewDecoder(r) },
 		Encode:     func(msgs []dcp.Message) [][]byte { return carry(dt.LRITFiles(msgs)) },
 	}
 }
@@ -50,7 +50,7 @@ func TestRealFileAtEveryLayer(t *testing.T) {
 	}
 	for name, frames := range streams {
 		got := decode(frames...)
-		if digest := dcptest.Digest(dt.Data(got.Messages...)); digest != "6f9d3c231cb165f1" || got.Counts != (drivers.Counts{}) || got.Err != nil {
+		if digest := dcptest.Digest(dt.Data(got.Messages...)); digest != "6f9d3c231cb165f1" || got.Counts != (feed.Counts{}) || got.Err != nil {
 			t.Errorf("%s: %d messages, digest %s, %+v, %v", name, len(got.Messages), digest, got.Counts, got.Err)
 		}
 	}
@@ -143,7 +143,7 @@ func TestLostFrameCostsOnlyTheBlocksInIt(t *testing.T) {
 				rest := slices.Concat(frames[:lost], frames[lost+1:])
 				for _, wire := range [][][]byte{rest, dt.CADUs(rest)} {
 					got := decode(wire...)
-					if !bytes.Equal(dt.Data(got.Messages...), dt.Data(want...)) || got.Counts == (drivers.Counts{}) {
+					if !bytes.Equal(dt.Data(got.Messages...), dt.Data(want...)) || got.Counts == (feed.Counts{}) {
 						t.Errorf("%d files in packets of %d, without frame %d: %d messages, %+v; want %d and the loss counted",
 							len(files), packetSize, lost, len(got.Messages), got.Counts, len(want))
 					}
@@ -164,7 +164,7 @@ func TestCases(t *testing.T) {
 	oldFile := string(dt.DCSFile("DCSD", []byte(old)))
 	pictures := dt.VCDUs(5, dt.LRIT(0, make([]byte, 9000)))
 
-	type counts = drivers.Counts
+	type counts = feed.Counts
 	one, two := []string{"ok"}, []string{"ok", "ok"}
 	carriedBy(nil).CheckCases(t, []dt.Case{
 		{Name: "missed block", Wire: file(block(1), missed), Bodies: []string{"ok", dcp.MissingBody}},

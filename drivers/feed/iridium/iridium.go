@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 )
 
@@ -42,7 +42,7 @@ var flags = dcp.Flags(0).WithOrigin(dcp.FromIridium).WithKind(dcp.KindIridium)
 
 var errElements = errors.New("the elements of an Iridium message do not fill its length")
 
-// A Decoder is a drivers.Decoder of DirectIP messages.
+// A Decoder is a feed.Decoder of DirectIP messages.
 type Decoder struct {
 	scanner     *scan.Scanner
 	message     dcp.Message
@@ -50,11 +50,11 @@ type Decoder struct {
 }
 
 // NewDecoder returns a Decoder of r.
-func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
+func NewDecoder(r io.Reader, options feed.Options) *Decoder {
 	return &Decoder{scanner: scan.New(r), barePayload: options.BarePayload}
 }
 
-// Next implements drivers.Decoder.
+// Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
 	if err := d.scanner.Next(d.judge); err != nil {
 		return dcp.Message{}, err
@@ -62,8 +62,8 @@ func (d *Decoder) Next() (dcp.Message, error) {
 	return d.message, nil
 }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	if data[0] != version {

@@ -7,14 +7,14 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	"downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/iridium"
 )
 
-var format = driverstest.Format{
-	NewDecoder: func(r io.Reader) drivers.Decoder { return iridium.NewDecoder(r, drivers.Options{}) },
-	Encode:     driverstest.Iridium,
+var format = feedtest.Format{
+	NewDecoder: func(r io.Reader) feed.Decoder { return iridium.NewDecoder(r, feed.Options{}) },
+	Encode:     feedtest.Iridium,
 }
 
 const (
@@ -30,20 +30,20 @@ func message(elements string) string {
 
 func TestCases(t *testing.T) {
 	plain := []string{text + ",PLEN=10 IE:02000A 0123456789"}
-	format.CheckCases(t, []driverstest.Case{
+	format.CheckCases(t, []feedtest.Case{
 		{Name: "payload", Wire: message(session + payload), Bodies: plain},
 		{Name: "no payload", Wire: message(session), Bodies: []string{text + ",PLEN=0 "}},
 		{Name: "location", Wire: message(session + location), Bodies: []string{text + ",LAT=38.5,LON=-77.33333,RAD=4,PLEN=0 "}},
 		{
 			Name: "element overruns its message", Wire: message(session+payload[:5]) + message(session+payload),
-			Bodies: plain, Counts: drivers.Counts{SkippedBytes: 39, Damaged: 1},
+			Bodies: plain, Counts: feed.Counts{SkippedBytes: 39, Damaged: 1},
 		},
-		{Name: "cut short", Wire: message(session + payload)[:40], Counts: drivers.Counts{SkippedBytes: 40, Damaged: 1}, Err: io.ErrUnexpectedEOF},
+		{Name: "cut short", Wire: message(session + payload)[:40], Counts: feed.Counts{SkippedBytes: 40, Damaged: 1}, Err: io.ErrUnexpectedEOF},
 	})
 }
 
 func TestFields(t *testing.T) {
-	m, err := iridium.NewDecoder(strings.NewReader(message(session)), drivers.Options{}).Next()
+	m, err := iridium.NewDecoder(strings.NewReader(message(session)), feed.Options{}).Next()
 	if err != nil || m.Platform != "300234010753370" || !m.Sent.Equal(time.Unix(0x60000000, 0)) ||
 		m.Sequence != 551 || m.Session.Reference != 0x01D3997C || m.Flags.Kind() != dcp.KindIridium {
 		t.Errorf("Next() = %+v, %v", m, err)
@@ -52,7 +52,7 @@ func TestFields(t *testing.T) {
 
 func TestBarePayload(t *testing.T) {
 	wire := message(session + payload + "\x09\x00\x01x")
-	m, err := iridium.NewDecoder(strings.NewReader(wire), drivers.Options{BarePayload: true}).Next()
+	m, err := iridium.NewDecoder(strings.NewReader(wire), feed.Options{BarePayload: true}).Next()
 	if want := text + ",PLEN=10 0123456789IE:090001 x"; string(m.Body) != want {
 		t.Errorf("Next() = %q, %v; want %q", m.Body, err, want)
 	}

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 	"downlink/drivers/feed/iridium"
 )
@@ -47,7 +47,7 @@ func Detect(head []byte) (ok, dayFile bool) {
 	return true, dayFile
 }
 
-// A Decoder reads one day file. It implements drivers.Decoder.
+// A Decoder reads one day file. It implements feed.Decoder.
 type Decoder struct {
 	scanner *scan.Scanner
 	message dcp.Message
@@ -65,7 +65,7 @@ func (d *Decoder) Next() (dcp.Message, error) {
 }
 
 // Counts returns what has gone wrong so far.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	var size int

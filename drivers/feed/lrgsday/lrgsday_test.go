@@ -12,7 +12,7 @@ import (
 	"testing"
 	"testing/iotest"
 
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/lrgsday"
 )
 
@@ -39,7 +39,7 @@ func decode(r io.Reader) (events []string) {
 		switch m, err := d.Next(); {
 		case err == nil:
 			events = append(events, string(m.Body)+m.Received.Format(" at 15:04:05.000"))
-		case errors.As(err, new(*drivers.FrameError)):
+		case errors.As(err, new(*feed.FrameError)):
 			events = append(events, "damage")
 		default:
 			if counts := d.Counts(); counts.SkippedBytes > 0 && counts.Damaged == 0 {

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 )
 
@@ -30,7 +30,7 @@ var (
 	errTooLong    = fmt.Errorf("NOAAPORT bulletin is over the limit of %d bytes", maxProduct)
 )
 
-// A Decoder is a drivers.Decoder of NOAAPORT bulletins.
+// A Decoder is a feed.Decoder of NOAAPORT bulletins.
 type Decoder struct {
 	scanner *scan.Scanner
 	judge   scan.Judge
@@ -45,7 +45,7 @@ type Decoder struct {
 
 // NewDecoder returns a Decoder of r. The source code is NP unless options says
 // otherwise. Bulletins give no year: it is taken from options.Now.
-func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
+func NewDecoder(r io.Reader, options feed.Options) *Decoder {
 	d := &Decoder{scanner: scan.New(r), source: cmp.Or(options.Source, "NP"), now: options.Now}
 	if d.now == nil {
 		d.now = time.Now
@@ -57,13 +57,13 @@ func NewDecoder(r io.Reader, options drivers.Options) *Decoder {
 	return d
 }
 
-// Next implements drivers.Decoder.
+// Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
 	err := d.scanner.Next(d.judge)
 	switch {
 	case errors.Is(err, io.EOF) && len(d.product) > 0:
 		return dcp.Message{}, io.ErrUnexpectedEOF
-	case errors.Is(err, drivers.ErrHole):
+	case errors.Is(err, feed.ErrHole):
 		d.product = d.product[:0]
 	case err == nil:
 		return d.message, nil
@@ -71,8 +71,8 @@ func (d *Decoder) Next() (dcp.Message, error) {
 	return dcp.Message{}, err
 }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judgeStream(data []byte, last bool) scan.Verdict {
 	switch {

@@ -10,21 +10,21 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers"
-	"downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	"downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/noaaport"
 )
 
-func at(now time.Time, pdi bool) func(io.Reader) drivers.Decoder {
-	return func(r io.Reader) drivers.Decoder {
-		return noaaport.NewDecoder(r, drivers.Options{Now: func() time.Time { return now }, PDI: pdi})
+func at(now time.Time, pdi bool) func(io.Reader) feed.Decoder {
+	return func(r io.Reader) feed.Decoder {
+		return noaaport.NewDecoder(r, feed.Options{Now: func() time.Time { return now }, PDI: pdi})
 	}
 }
 
 var (
-	format = driverstest.Format{NewDecoder: at(driverstest.Now, false), Encode: driverstest.NOAAPORT, Delimited: true}
-	pdi    = driverstest.Format{NewDecoder: at(driverstest.Now, true), Encode: func(msgs []dcp.Message) (products [][]byte) {
-		for _, b := range driverstest.NOAAPORT(msgs) {
+	format = feedtest.Format{NewDecoder: at(feedtest.Now, false), Encode: feedtest.NOAAPORT, Delimited: true}
+	pdi    = feedtest.Format{NewDecoder: at(feedtest.Now, true), Encode: func(msgs []dcp.Message) (products [][]byte) {
+		for _, b := range feedtest.NOAAPORT(msgs) {
 			products = append(products, []byte(records(string(b[1:len(b)-1]))+"\x02"))
 		}
 		return products
@@ -42,9 +42,9 @@ func records(text string) string {
 }
 
 func TestCases(t *testing.T) {
-	type counts = drivers.Counts
+	type counts = feed.Counts
 	one := []string{"ok"}
-	format.CheckCases(t, []driverstest.Case{
+	format.CheckCases(t, []feedtest.Case{
 		{Name: "with a sequence number", Wire: "\x01\r\r\n123 \r\r\n" + product + "\x03", Bodies: one},
 		{Name: "other products are not noise", Wire: "\x01\r\r\nFXUS61 KBOX 050300\r\r\nSnow.\x03" + ok, Bodies: one},
 		{Name: "second heading line", Wire: strings.Replace(ok, "\x1E", "RRSGOES\r\r\n\x1E", 1), Bodies: one},
@@ -56,7 +56,7 @@ func TestCases(t *testing.T) {
 		{Name: "stored file saved on Windows", Wire: strings.ReplaceAll(stored, "\n", "\r\n"), Bodies: []string{"a\nb"}},
 		{Name: "cut short", Wire: ok[:40], Counts: counts{SkippedBytes: 31, Damaged: 1}, Err: io.ErrUnexpectedEOF},
 	})
-	pdi.CheckCases(t, []driverstest.Case{
+	pdi.CheckCases(t, []feedtest.Case{
 		{Name: "PDI abort", Wire: records(product) + "\x04\x02" + records(product) + "\x02", Bodies: one, Counts: counts{Damaged: 1}},
 		{Name: "PDI with the envelope's start", Wire: records("\x01\r\r\n"+product) + "\x02", Bodies: one},
 		{Name: "PDI with the whole envelope", Wire: records(ok) + "\x02", Bodies: one},
@@ -83,9 +83,9 @@ func TestRealBulletins(t *testing.T) {
 	for _, row := range rows {
 		cells := strings.Split(row, "\t")
 		file := dcptest.ReadShared(t, "samples/noaaport/"+cells[0])
-		got := driverstest.ReadAll(at(time.Date(2020, time.June, 1, 0, 0, 0, 0, time.UTC), false)(bytes.NewReader(file)))
+		got := feedtest.ReadAll(at(time.Date(2020, time.June, 1, 0, 0, 0, 0, time.UTC), false)(bytes.NewReader(file)))
 		if len(got.Messages) != 1 || got.Messages[0].Header.String() != cells[2] || !bytes.Contains(file, got.Messages[0].Body) {
-			t.Fatalf("%s gives %q, %v; want %s", cells[0], driverstest.Data(got.Messages...), got.Err, cells[2])
+			t.Fatalf("%s gives %q, %v; want %s", cells[0], feedtest.Data(got.Messages...), got.Err, cells[2])
 		}
 		total += len(got.Messages[0].Body)
 	}

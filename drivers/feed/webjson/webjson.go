@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 	"downlink/drivers/feed/iridium"
 )
@@ -49,7 +49,7 @@ type item struct {
 	CarrierStop  time.Time `json:"carrierStop"`
 }
 
-// A Decoder is a drivers.Decoder of such JSON.
+// A Decoder is a feed.Decoder of such JSON.
 type Decoder struct {
 	scanner *scan.Scanner
 	message dcp.Message
@@ -58,7 +58,7 @@ type Decoder struct {
 // NewDecoder returns a Decoder of r.
 func NewDecoder(r io.Reader) *Decoder { return &Decoder{scanner: scan.New(r)} }
 
-// Next implements drivers.Decoder.
+// Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
 	err := d.scanner.Next(d.judge)
 	if err != nil {
@@ -67,8 +67,8 @@ func (d *Decoder) Next() (dcp.Message, error) {
 	return d.message, nil
 }
 
-// Counts implements drivers.Decoder.
-func (d *Decoder) Counts() drivers.Counts { return d.scanner.Counts }
+// Counts implements feed.Decoder.
+func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	const maxLine = 256 // of an event's other fields

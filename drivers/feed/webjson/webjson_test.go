@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
-	dt "downlink/drivers/driverstest"
+	"downlink/drivers/feed"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/webjson"
 )
 
@@ -17,7 +17,7 @@ func item(data string) string {
 }
 
 var format = dt.Format{
-	NewDecoder: func(r io.Reader) drivers.Decoder { return webjson.NewDecoder(r) },
+	NewDecoder: func(r io.Reader) feed.Decoder { return webjson.NewDecoder(r) },
 	Encode: func(msgs []dcp.Message) (lines [][]byte) {
 		for _, m := range msgs {
 			lines = append(lines, []byte(item(string(dt.Data(m)))+"\n"))
@@ -33,7 +33,7 @@ func TestCases(t *testing.T) {
 		{Name: "array", Wire: "\uFEFF[" + ok + "\r\n," + ok + "]\n", Bodies: two},
 		{Name: "empty array", Wire: "[]\n"},
 		{Name: "events", Wire: "retry: 5\n\nid: 7\ndata: " + ok + "\n\n: quiet\n\ndata: " + ok + "\n\n", Bodies: two},
-		{Name: "wrong length", Wire: ok + item(message+"!") + ok, Bodies: two, Counts: drivers.Counts{Damaged: 1, SkippedBytes: uint64(len(item(message + "!")))}},
+		{Name: "wrong length", Wire: ok + item(message+"!") + ok, Bodies: two, Counts: feed.Counts{Damaged: 1, SkippedBytes: uint64(len(item(message + "!")))}},
 	}
 	format.CheckCases(t, cases)
 	for _, c := range cases {

@@ -7,7 +7,7 @@ import (
 	"errors"
 	"io"
 
-	"downlink/drivers"
+	"downlink/drivers/feed"
 )
 
 // The buffer grows from minBuffer while reads fill it, up to busyBuffer, and
@@ -64,7 +64,7 @@ func Undecided(last bool) Verdict {
 
 // A Scanner feeds a stream to a Judge.
 type Scanner struct {
-	Counts drivers.Counts // the judge may add to them
+	Counts feed.Counts // the judge may add to them
 
 	reader io.Reader
 	buffer []byte
@@ -79,7 +79,7 @@ type Scanner struct {
 func New(r io.Reader) *Scanner { return &Scanner{reader: r} }
 
 // Next returns nil once judge has found a frame. Its errors are those of
-// drivers.Decoder.
+// feed.Decoder.
 func (s *Scanner) Next(judge Judge) error {
 	for {
 		var v Verdict
@@ -110,7 +110,7 @@ func (s *Scanner) Next(judge Judge) error {
 // Damage counts a damaged frame at the present place, and returns its error.
 func (s *Scanner) Damage(err error) error {
 	s.Counts.Damaged++
-	return &drivers.FrameError{Offset: s.offset, Err: err}
+	return &feed.FrameError{Offset: s.offset, Err: err}
 }
 
 func (s *Scanner) advance(n int) {
@@ -137,11 +137,11 @@ func (s *Scanner) extend() error {
 		s.cut = true
 		s.skip(1)
 		return nil
-	case errors.Is(s.stop, drivers.ErrHole):
+	case errors.Is(s.stop, feed.ErrHole):
 		cut := s.cut
 		s.stop, s.cut = nil, false
 		if cut {
-			return &drivers.FrameError{Offset: s.offset, Err: drivers.ErrHole}
+			return &feed.FrameError{Offset: s.offset, Err: feed.ErrHole}
 		}
 		return nil
 	case s.cut && errors.Is(s.stop, io.EOF):
@@ -160,7 +160,7 @@ func (s *Scanner) read() error {
 	}
 	n, err := s.reader.Read(s.buffer[held:])
 	s.data, s.busy = s.buffer[:held+n], held+n == len(s.buffer)
-	if !errors.Is(err, drivers.ErrPending) {
+	if !errors.Is(err, feed.ErrPending) {
 		s.stop = err
 	} else if n == 0 {
 		return err

@@ -7,12 +7,12 @@ import (
 	"github.com/google/gopacket"
 
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 )
 
 // The only real frames at hand are GK-2A's. They hold pictures, of file type 0.
 func TestRealFrames(t *testing.T) {
-	var counts drivers.Counts
+	var counts feed.Counts
 	var digests []string
 	total := 0
 	demux := NewDemux(0, &counts, func(file []byte, _ bool) {
@@ -25,7 +25,7 @@ func TestRealFrames(t *testing.T) {
 		}
 		demux.Push(frame)
 	}
-	if len(digests) != 26 || total != 2625448 || digests[0] != "de086a08953a63b3" || digests[25] != "39980c52e00572b4" || counts != (drivers.Counts{}) {
+	if len(digests) != 26 || total != 2625448 || digests[0] != "de086a08953a63b3" || digests[25] != "39980c52e00572b4" || counts != (feed.Counts{}) {
 		t.Errorf("files %v, %d bytes, %+v; want 26 files, 2625448 bytes and no fault", digests, total, counts)
 	}
 }

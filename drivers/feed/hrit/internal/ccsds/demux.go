@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"downlink/drivers"
+	"downlink/drivers/feed"
 )
 
 // MaxFileSize bounds an LRIT file that is kept. A DCS file is about 8 KB.
@@ -24,7 +24,7 @@ const (
 // which are most of the broadcast, are checked but never held.
 type Demux struct {
 	fileType byte
-	counts   *drivers.Counts
+	counts   *feed.Counts
 	deliver  func(file []byte, hasStart bool)
 	channels [fillChannel]channel
 	open     []*openFile // oldest first
@@ -50,7 +50,7 @@ type openFile struct {
 // A file that lost frames or bits is delivered with all that came of it: its own
 // checksums tell what is sound. usual lists the channels that are known to carry
 // the type, where a file is worth keeping even if the stream begins inside it.
-func NewDemux(fileType byte, counts *drivers.Counts, deliver func(file []byte, hasStart bool), usual ...byte) *Demux {
+func NewDemux(fileType byte, counts *feed.Counts, deliver func(file []byte, hasStart bool), usual ...byte) *Demux {
 	d := &Demux{fileType: fileType, counts: counts, deliver: deliver}
 	for _, number := range usual {
 		d.channels[number].wanted = true

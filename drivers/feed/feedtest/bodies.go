@@ -1,4 +1,4 @@
-package driverstest
+package feedtest
 
 import (
 	"bytes"
@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"downlink/archive/dcp"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 )
 
 // WithBodies returns a simulated message for each body.
@@ -61,7 +61,7 @@ func (f Format) CheckAnyBodies(t *testing.T) {
 		}
 		wire := slices.Concat(f.Encode(WithBodies(seed, bodies...))...)
 		got := ReadAll(f.NewDecoder(Cut(wire, 1+random.IntN(700))))
-		if len(got.Messages) != len(bodies) || got.Counts != (drivers.Counts{}) || got.Err != nil {
+		if len(got.Messages) != len(bodies) || got.Counts != (feed.Counts{}) || got.Err != nil {
 			t.Fatalf("seed %d: %d of %d messages, %+v, %v", seed, len(got.Messages), len(bodies), got.Counts, got.Err)
 		}
 		for i, m := range got.Messages {

@@ -1,4 +1,4 @@
-package driverstest
+package feedtest
 
 import (
 	"bytes"

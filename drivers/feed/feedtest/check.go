@@ -1,7 +1,7 @@
-// Package driverstest holds what the tests of decoders and inputs share: the
+// Package feedtest holds what the tests of decoders and inputs share: the
 // checks that every decoder must pass, and encoders for the formats of which no
 // recording is public. Their framing follows the documents and is synthetic.
-package driverstest
+package feedtest
 
 import (
 	"bytes"
@@ -17,7 +17,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers"
+	"downlink/drivers/feed"
 	"downlink/drivers/simulated"
 )
 
@@ -59,7 +59,7 @@ func Data(msgs ...dcp.Message) (data []byte) {
 // A Result is all that came of a stream.
 type Result struct {
 	Messages []dcp.Message
-	Counts   drivers.Counts
+	Counts   feed.Counts
 	Err      error // nil for io.EOF
 }
 
@@ -72,12 +72,12 @@ func (r Result) Bodies() (bodies []string) {
 }
 
 // ReadAll runs d to its end.
-func ReadAll(d drivers.Decoder) (r Result) {
+func ReadAll(d feed.Decoder) (r Result) {
 	for {
 		m, err := d.Next()
 		if err == nil {
 			r.Messages = append(r.Messages, m)
-		} else if !drivers.Resumable(err) {
+		} else if !feed.Resumable(err) {
 			r.Counts = d.Counts()
 			if !errors.Is(err, io.EOF) {
 				r.Err = err
@@ -110,11 +110,11 @@ func Live(data []byte) io.Reader { return io.MultiReader(bytes.NewReader(data), 
 
 type pending struct{}
 
-func (pending) Read([]byte) (int, error) { return 0, drivers.ErrPending }
+func (pending) Read([]byte) (int, error) { return 0, feed.ErrPending }
 
 // A Format is a decoder under test, and a way to make its input.
 type Format struct {
-	NewDecoder func(io.Reader) drivers.Decoder
+	NewDecoder func(io.Reader) feed.Decoder
 	// Encode returns frames that hold msgs. Noise may come between frames.
 	Encode func(msgs []dcp.Message) [][]byte
 	// Delimited says that the format has no lengths, so that a body cannot hold
@@ -142,7 +142,7 @@ func (f Format) CheckStreams(t *testing.T) {
 			}
 			want = append(want, m)
 		}
-		if counts := live.Counts(); counts != (drivers.Counts{}) {
+		if counts := live.Counts(); counts != (feed.Counts{}) {
 			t.Fatalf("a clean stream counts %+v", counts)
 		}
 
@@ -185,7 +185,7 @@ func (f Format) Fuzz(fuzz *testing.F, seeds ...[]byte) {
 type Case struct {
 	Name, Wire string
 	Bodies     []string
-	Counts     drivers.Counts
+	Counts     feed.Counts
 	Err        error
 }
 

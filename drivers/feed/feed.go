@@ -1,7 +1,7 @@
-// Package drivers says what the decoders of the receiver formats have in
+// Package feed says what the decoders of the receiver formats have in
 // common. Each format has a package below this one, and package formats picks
 // among them. All are exported only for wiring.
-package drivers
+package feed
 
 import (
 	"errors"

@@ -1,4 +1,4 @@
-package driverstest
+package feedtest
 
 // A Sample is a real recording of headers and bodies, and what an independent
 // decoder made of it.
