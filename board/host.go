@@ -7,6 +7,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/disk"
+	"downlink/archive/reading"
 	"downlink/board/admin"
 	"downlink/board/admin/audit"
 	"downlink/board/config"
@@ -51,6 +52,7 @@ func (h *host) Bell() *health.Bell               { return &h.bell }
 func (h *host) Certificate() *certificate.Holder { return &h.certificate }
 func (h *host) Configuration() string            { return h.config.Redacted() }
 func (h *host) Data() disk.Dir                   { return h.holder.Dir }
+func (h *host) Decoder() reading.Decoder         { return h.holder.Decoder }
 func (h *host) Events() *health.Events           { return &h.events }
 func (h *host) Fleet() *fleet.Exchange           { return &h.fleet }
 func (h *host) Inputs() *input.Manager           { return h.inputs }

@@ -10,16 +10,17 @@ import (
 )
 
 // A Definition is one version of an agency's description of a platform. Those
-// who keep it need only its summary; Text is for the decoder.
+// who keep it need only its summary; Text is for the decoder. The summary is
+// stored as JSON, so the names of its fields must not change.
 type Definition struct {
 	// Names are the site's, the one to show first.
 	Names       []string
 	Description string
 	// Expires is when a later version takes over, and zero for the current one.
-	Expires time.Time
+	Expires time.Time `json:",omitzero"`
 	Media   []Medium
 	// Text is the definition itself, without any log-in.
-	Text []byte
+	Text []byte `json:",omitempty"`
 }
 
 // Addresses returns the address of each medium, once.

@@ -50,6 +50,24 @@ func (v View) Latest(ctx context.Context, sel archive.Selection, now time.Time, 
 	return nil
 }
 
+// Newest is Series for the latest values alone.
+func (v View) Newest(ctx context.Context, q Query, now time.Time, emit func(*Reading) error) error {
+	return v.Latest(ctx, q.Selection, now, func(l *Latest) error {
+		for i := range l.Readings {
+			if !q.passes(&l.Readings[i]) {
+				continue
+			}
+			if err := emit(&l.Readings[i]); err != nil {
+				return err
+			}
+		}
+		if l.Reason == nil || q.Undecoded == nil {
+			return nil
+		}
+		return q.Undecoded(Undecoded{l.Platform, 1, l.Heard, l.Reason})
+	})
+}
+
 func (m *merger) latest(ctx context.Context, sel archive.Selection, now time.Time) (latest Latest, err error) {
 	if len(sel.Senders.Addresses) > 0 {
 		latest.Platform = sel.Senders.Addresses[0].String()

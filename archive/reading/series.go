@@ -3,6 +3,7 @@ package reading
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -117,12 +118,22 @@ func (v View) senders(ctx context.Context, sel archive.Selection) (*archive.Send
 // eachSender yields each platform of a set once, in order, as a set of its own.
 func eachSender(all *archive.Senders) func(yield func(*archive.Senders) bool) {
 	return func(yield func(*archive.Senders) bool) {
-		for _, address := range slices.Compact(slices.Sorted(slices.Values(all.Addresses))) {
-			if !yield(&archive.Senders{Addresses: []dcp.Address{address}}) {
+		addresses, sortedNames := slices.Compact(slices.Sorted(slices.Values(all.Addresses))), slices.Sorted(slices.Values(all.Platforms))
+		for _, address := range addresses {
+			one := &archive.Senders{Addresses: []dcp.Address{address}}
+			if _, isName := slices.BinarySearch(sortedNames, address.String()); isName {
+				one.Platforms = []string{address.String()}
+			}
+			if !yield(one) {
 				return
 			}
 		}
-		names := slices.Clone(all.Platforms)
+		// A set may hold an address as a name too, in case it is another sender's.
+		names := slices.DeleteFunc(slices.Clone(all.Platforms), func(name string) bool {
+			address, err := dcp.ParseAddress(name)
+			_, isListed := slices.BinarySearch(addresses, address)
+			return err == nil && isListed
+		})
 		slices.SortFunc(names, func(a, b string) int { return strings.Compare(strings.ToUpper(a), strings.ToUpper(b)) })
 		for _, name := range slices.CompactFunc(names, strings.EqualFold) {
 			if !yield(&archive.Senders{Platforms: []string{name}}) {
@@ -259,11 +270,16 @@ func (m *merger) refill(ctx context.Context, sel archive.Selection) error {
 		}
 		sel.After, sel.Through = s.after, s.through
 		err := m.messages.Each(ctx, m.view.Archive.Cursor(sel), func(seq uint64, msg *dcp.Message) error {
-			_ = m.gather(seq, msg) // the first pass counted the reason
+			if m.gather(seq, msg) == nil { // the first pass counted any reason
+				s.readings -= len(m.result.Readings)
+			}
 			return nil
 		})
 		if err != nil {
 			return err
+		}
+		if s.readings != 0 {
+			return errors.New("the series is cut short: its messages were evicted, or its definition changed, while it was read")
 		}
 	}
 	return nil
@@ -295,7 +311,11 @@ func (m *merger) wants(r *Reading) bool {
 	case m.floor != nil && comparePlace(r, m.floor) <= 0:
 		return false
 	}
-	return within(m.query.Selection.Timed, r.Time) && (len(m.query.Sensors) == 0 || slices.ContainsFunc(m.query.Sensors, r.Is))
+	return m.query.passes(r)
+}
+
+func (q *Query) passes(r *Reading) bool {
+	return within(q.Selection.Timed, r.Time) && (len(q.Sensors) == 0 || slices.ContainsFunc(q.Sensors, r.Is))
 }
 
 // settle keeps the winner of each sensor and time, and lowers the ceiling if

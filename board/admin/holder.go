@@ -11,6 +11,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/disk"
+	"downlink/archive/reading"
 	"downlink/board/admin/audit"
 	"downlink/board/config"
 	"downlink/board/input"
@@ -19,6 +20,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/netlist"
+	"downlink/drivers/body"
 )
 
 // Names in the data directory.
@@ -35,6 +37,8 @@ type Holder struct {
 	Outages  *health.Outages
 	Trail    *audit.Trail
 	Log      *slog.Logger
+	// Decoder makes readings, by the definitions in Lists as they are at the time.
+	Decoder reading.Decoder
 
 	lock          io.Closer
 	changingUsers sync.Mutex
@@ -82,6 +86,7 @@ func tryHold(dir disk.Dir, log *slog.Logger) (*Holder, error) {
 	}
 	dir.Quarantine = &disk.Quarantine{Log: log}
 	h := &Holder{Dir: dir, Lists: netlist.Open(dir), Trail: audit.NewTrail(dir, log), Log: log, lock: lock}
+	h.Decoder = body.New(h.Lists.Definitions())
 	var noUsers, noOutages error
 	h.Accounts, noUsers = accounts.Open(dir)
 	h.Outages, noOutages = health.OpenOutages(dir)

@@ -11,6 +11,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/site/movein"
+	"downlink/drivers/body/decodes"
 	"downlink/drivers/feed"
 	"downlink/drivers/feed/formats"
 )
@@ -30,15 +31,17 @@ type Imported struct {
 	archive.Tally
 	// Passed counts what the file held besides sound messages.
 	Passed feed.Counts
-	// Summary is set in place of the tally for a file of users, a network list or
-	// the platform table.
+	// Summary is set in place of the tally for a file of users, a network list,
+	// the platform table or definitions.
 	Summary string
 	// Size is the archive's.
 	Size int64
 }
 
 // Read reports whether there is something to tell, even though the import failed.
-func (r Imported) Read() bool { return r.Tally != (archive.Tally{}) || r.Passed != (feed.Counts{}) }
+func (r Imported) Read() bool {
+	return r.Summary != "" || r.Tally != (archive.Tally{}) || r.Passed != (feed.Counts{})
+}
 
 func (r Imported) String() string {
 	if r.Summary != "" {
@@ -84,6 +87,10 @@ func runImport(ctx context.Context, r *Request, req Import) (result Imported, er
 		return result, fmt.Errorf("%s: %w", req.Path, err)
 	}
 	head, _ := content.Peek(enoughToDetect) // an error comes again when reading
+	if decodes.IsExport(head) {
+		result.Summary, err = r.importDefinitions(ctx, req.Path, content)
+		return result, err
+	}
 	if movein.Detect(req.Path, head) != movein.Unknown {
 		text, err := io.ReadAll(io.LimitReader(content, movein.MaxSize+1))
 		if err != nil {

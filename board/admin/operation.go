@@ -21,7 +21,7 @@ var operations = []operation{
 	LiveStatus, Events, TestLamps, latest, capture, record,
 	ChangeUser, RemoveUser,
 	showConfig, EditConfig, ReplaceConfig, AddInput, RemoveInput, AddSSHKey, RemoveSSHKey,
-	ImportFile, Resize,
+	ImportFile, Resize, RemoveDefinitions,
 }
 
 // None is the argument or result of an operation that has none.

@@ -51,6 +51,7 @@ func root() *cobra.Command {
 	cmd := group("downlink", "Receive GOES data collection messages, archive them and serve them",
 		demoCommand(), serveCommand(), statusCommand(), getCommand(), importCommand(), dumpCommand(), checkCommand(),
 		resizeCommand(), backupCommand(), restoreCommand(), userCommand(), probeCommand(), captureCommand(), lampsCommand())
+	cmd.AddCommand(readingsCommand(), decodeCommand(), definitionCommand())
 	cmd.AddCommand(append(boxCommands(), versionCommand())...)
 	cmd.SilenceErrors, cmd.SilenceUsage, cmd.Version = true, true, admin.Version()
 	cmd.SetVersionTemplate("downlink {{.Version}}\n")

@@ -15,7 +15,7 @@ var archiveVerbs = []verb{
 	{name: "archive", help: "how much the archive holds", run: (*session).describeArchive},
 	{name: "archive check", help: "verify every record", run: (*session).checkArchive},
 	{name: "archive resize", args: "SIZE", help: "change its size, such as to 8GiB; a smaller one drops the oldest", run: (*session).resizeArchive},
-	{name: "archive import", args: "NAME [keep-times]", help: "over SSH: take in a file of messages, users or a network list", run: (*session).importFile},
+	{name: "archive import", args: "NAME [keep-times]", help: "over SSH: take in a file of messages, users, definitions or a network list", run: (*session).importFile},
 }
 
 func (s *session) describeArchive(ctx context.Context, _ []string) error {

@@ -50,6 +50,7 @@ func topics() []topic {
 		only(verb{name: "status", help: "inputs, archive, clients and alarms", run: (*session).status}),
 		only(verb{name: "live", help: "the status and the newest messages, until a key is pressed", run: (*session).live}),
 		{"the latest messages", messageVerbs},
+		{"what a gauge last measured, and the definitions", readingVerbs},
 		{"list, add and remove inputs", inputVerbs},
 		only(verb{name: "probe", args: "[PORT]", help: "list the serial ports, or find the speed and format on one", run: (*session).probe, choices: (*session).portNames}),
 		{"list, add, change and remove users", userVerbs},

@@ -115,7 +115,7 @@ func (s *addressSet) addNames(ctx context.Context, names []reference, dir Direct
 	}
 	for _, name := range names {
 		if len(found[name.value]) == 0 {
-			return wire.Errorf(wire.CodeBadName, "criteria %v: no list and no row of the platform table has that name", name.line)
+			return wire.Errorf(wire.CodeBadName, "criteria %v: no list, no definition and no row of the platform table has that name", name.line)
 		}
 	}
 	for _, addresses := range found {

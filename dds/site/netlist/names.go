@@ -27,8 +27,8 @@ func (s *Store) SetTable(platforms []Platform) error {
 // Table returns the platform table in order of address. The caller must not change it.
 func (s *Store) Table() ([]Platform, error) { return s.table.get(s.tableFile().Load) }
 
-// Platform returns an address's row of the platform table. A table that cannot be read has no rows.
-func (s *Store) Platform(address string) (Platform, bool) {
+// tableRow returns an address's row of the platform table. A table that cannot be read has no rows.
+func (s *Store) tableRow(address string) (Platform, bool) {
 	table, _ := s.Table()
 	i, ok := slices.BinarySearchFunc(table, Normalize(address), func(p Platform, a string) int { return cmp.Compare(p.Address, a) })
 	if !ok {
@@ -37,7 +37,7 @@ func (s *Store) Platform(address string) (Platform, bool) {
 	return table[i], true
 }
 
-// NameOf returns a name to show beside an address: from a shared list, else from the table, else "".
+// NameOf returns a name to show beside an address: from a shared list, else as Platform has it, else "".
 func (s *Store) NameOf(address string) string {
 	names, _ := s.sharedNames.get(func() (map[string]string, error) { // a name is a nicety: go on without
 		names := make(map[string]string)
@@ -55,7 +55,8 @@ func (s *Store) NameOf(address string) string {
 }
 
 // Resolve returns, for each of names that it knows, the addresses so named in the first of these
-// that has any: the user's lists, the shared lists, the platform table. Case does not matter.
+// that has any: the user's lists, the shared lists, the definitions, the platform table.
+// Case does not matter.
 func (s *Store) Resolve(user string, names []string) (map[string][]string, error) {
 	wanted := make(map[string][]string) // from the name in upper case to its spellings
 	for _, name := range names {
@@ -70,6 +71,7 @@ func (s *Store) Resolve(user string, names []string) (map[string][]string, error
 	for _, search := range []func() error{
 		func() error { return s.eachEntry(user, note) },
 		func() error { return s.eachEntry(Shared, note) },
+		func() error { return s.eachSite(note) },
 		func() error { return s.eachPlace(note) },
 	} {
 		if len(wanted) == 0 {

@@ -16,6 +16,7 @@ import (
 	"unicode"
 
 	"downlink/archive/disk"
+	"downlink/dds/site/platform"
 )
 
 // Shared is the owner of the lists that every user sees.
@@ -38,8 +39,9 @@ var (
 // A Store holds the lists and the platform table of one data directory, of which it must be the
 // only writer. It is safe for concurrent use.
 type Store struct {
-	dir      disk.Dir
-	changing sync.Mutex
+	dir         disk.Dir
+	changing    sync.Mutex
+	definitions *platform.Store
 
 	// Both are read from the disk when first needed, and kept until they change.
 	table       cached[[]Platform]
@@ -47,7 +49,7 @@ type Store struct {
 }
 
 // Open returns the store in dir. It reads and writes nothing yet.
-func Open(dir disk.Dir) *Store { return &Store{dir: dir} }
+func Open(dir disk.Dir) *Store { return &Store{dir: dir, definitions: platform.Open(dir)} }
 
 const listSuffix = ".json"
 

@@ -1,0 +1,128 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+	"downlink/archive/reading"
+	"downlink/archive/reading/render"
+	"downlink/drivers/body"
+	"downlink/drivers/body/decodes"
+	"downlink/drivers/feed"
+	"downlink/drivers/feed/formats"
+)
+
+// A Decoding writes the readings of each message in some files. It needs no data directory.
+type Decoding struct {
+	definitions decodes.Set
+	decoder     reading.Decoder
+	result      reading.Result
+	out         render.Writer
+	remarks     io.Writer
+
+	messages, decoded, inferred int
+}
+
+// NewDecoding writes readings to out. Problems, reasons and any trace go to remarks.
+func NewDecoding(out, remarks io.Writer, format Format, trace bool) *Decoding {
+	d := &Decoding{out: format.NewWriter(out), remarks: remarks, result: reading.Result{Tracing: trace}}
+	d.decoder = body.New(&d.definitions)
+	return d
+}
+
+func (d *Decoding) say(format string, args ...any) {
+	fmt.Fprintln(d.remarks, render.Printable(fmt.Sprintf(format, args...)))
+}
+
+// AddDefinitions reads a DECODES export. The platforms in it that cannot be used are told of, and
+// are no error.
+func (d *Decoding) AddDefinitions(path string, file io.Reader) error {
+	var found problems
+	export, err := formats.Unpack(file)
+	if err == nil {
+		err = d.definitions.Read(export, found.add)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	for _, line := range found.lines() {
+		d.say("%s: %s", path, line)
+	}
+	return nil
+}
+
+// Decode reads a file of messages in any format that import takes.
+func (d *Decoding) Decode(ctx context.Context, path string, file io.Reader) error {
+	messages, err := openMessages(path, file, feed.Options{})
+	if err != nil {
+		return err
+	}
+	_, err = messages.copyTo(ctx, func(batch []dcp.Message) (archive.Tally, error) {
+		for i := range batch {
+			if err := d.decode(&batch[i]); err != nil {
+				return archive.Tally{}, err
+			}
+		}
+		return archive.Tally{}, nil
+	})
+	return errors.Join(err, d.out.Flush())
+}
+
+func (d *Decoding) decode(m *dcp.Message) error {
+	result := &d.result
+	reason := d.decoder.Decode(m, result)
+	d.messages++
+	which := m.PlatformID() + " " + m.Time().UTC().Format(time.RFC3339)
+	if result.Tracing {
+		d.trace(which, m)
+	}
+	if reason != nil {
+		d.say("%s: no readings: %v", which, reason)
+		return nil
+	}
+	if len(result.Readings) == 1 && result.Readings[0].Inferred {
+		d.inferred++
+	} else {
+		d.decoded++
+	}
+	for _, note := range result.Notes {
+		d.say("%s: %s", which, note)
+	}
+	for i := range result.Readings {
+		if err := d.out.Write(&result.Readings[i]); err != nil {
+			return err
+		}
+	}
+	if result.Tracing {
+		return d.out.Flush() // so that a terminal shows the readings under their trace
+	}
+	return nil
+}
+
+func (d *Decoding) trace(which string, m *dcp.Message) {
+	if len(d.result.Trace) > 0 {
+		d.say("%s, by %s:", which, d.result.Way)
+	}
+	data := m.Flags.AppendBody(nil, m.Body)
+	for _, step := range d.result.Trace {
+		taken := fmt.Sprintf("back to %d", step.To)
+		if step.To >= step.From {
+			taken = fmt.Sprintf("%.200q", data[step.From:step.To])
+		}
+		d.say("  %-8s %-24s at %-4d %-10s %s", step.Label, step.Operation, step.From, taken, step.Outcome)
+	}
+}
+
+// Summarize says how many messages gave readings.
+func (d *Decoding) Summarize() {
+	text := fmt.Sprintf("%d of %d messages gave readings", d.decoded, d.messages)
+	if d.inferred > 0 {
+		text += fmt.Sprintf(", and %d more only an inferred battery voltage", d.inferred)
+	}
+	d.say("%s.", text)
+}

@@ -1,0 +1,105 @@
+package criteria
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"downlink/archive"
+	"downlink/dds/core/budget"
+	"downlink/dds/site/netlist"
+)
+
+// MaxPicked bounds the platforms and lists that a Pick names.
+const MaxPicked = 1000
+
+// A Pick is a selection as an operator types it. The zero value picks everything.
+type Pick struct {
+	// Platforms are names or addresses. With Lists, they add up.
+	Platforms, Lists []string
+	// Since and Until are in any form of ParseTime, and bound the data's own time.
+	Since, Until string
+}
+
+// Span reads the times.
+func (p Pick) Span(now time.Time) (span archive.Span, err error) {
+	if p.Since != "" {
+		span.Since, err = ParseTime(p.Since, now)
+		if err != nil {
+			return span, fmt.Errorf("since %.40q: %w", p.Since, err)
+		}
+	}
+	if p.Until != "" {
+		span.Until, err = ParseTime(p.Until, now)
+		if err != nil {
+			return span, fmt.Errorf("until %.40q: %w", p.Until, err)
+		}
+		if span.Until.Before(span.Since) {
+			return span, errors.New("until is before since")
+		}
+	}
+	return span, nil
+}
+
+// Compile looks up the names and lists, in turns of the budget in ctx. One that is
+// unknown is an error, and an empty list picks nothing.
+func (p Pick) Compile(ctx context.Context, dir Directory, now time.Time) (query Query, err error) {
+	query.Selection.Timed, err = p.Span(now)
+	named := len(p.Platforms) + len(p.Lists)
+	if err != nil || named == 0 {
+		return query, err
+	}
+	if named > MaxPicked {
+		return query, fmt.Errorf("at most %d platforms and lists may be named; put more in a list", MaxPicked)
+	}
+	wanted := &addressSet{others: map[string]struct{}{}, memory: budget.NewClaim(ctx)}
+	defer wanted.memory.Release()
+	for _, name := range p.Lists {
+		if _, err := dir.Lists.Find(dir.User, name); err != nil {
+			return query, err
+		}
+		if err := wanted.addList(ctx, reference{value: name}, dir); err != nil {
+			return query, err
+		}
+	}
+	if err := p.addPlatforms(ctx, wanted, dir); err != nil {
+		return query, err
+	}
+	if err := wanted.settle(); err != nil {
+		return query, err
+	}
+	senders := wanted.senders()
+	if senders == nil {
+		senders = new(archive.Senders)
+	}
+	query.Selection.Senders, query.Platforms, query.Size = senders, wanted.count(), senders.Size()
+	return query, nil
+}
+
+func (p Pick) addPlatforms(ctx context.Context, wanted *addressSet, dir Directory) error {
+	if len(p.Platforms) == 0 {
+		return nil
+	}
+	// Names come first, since a USGS station number looks like an address.
+	found, err := budget.Errand(ctx, func() (map[string][]string, error) { return dir.Lists.Resolve(dir.User, p.Platforms) })
+	if err != nil {
+		return err
+	}
+	for _, word := range p.Platforms {
+		addresses := found[word]
+		switch address := netlist.Normalize(word); {
+		case word == "":
+			return errors.New("a platform's name is empty")
+		case len(addresses) > 0:
+		case netlist.IsStandard(address):
+			addresses = []string{address}
+		case wanted.addOthers(ctx, []reference{{value: address}}, dir) != nil:
+			return fmt.Errorf("%.70q is neither an address nor a name in a list, a definition or the platform table", word)
+		}
+		for _, address := range addresses {
+			wanted.add(address)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,46 @@
+package netlist
+
+import (
+	"downlink/archive/dcp"
+	"downlink/archive/reading"
+	"downlink/dds/site/platform"
+)
+
+// Definitions returns the platform definitions, whose names and schedules this store's look-ups include.
+func (s *Store) Definitions() *platform.Store { return s.definitions }
+
+// Platform returns what is known of an address: its row of the platform table, with the name and
+// schedule of its definition in place of the table's. A file that cannot be read tells nothing.
+func (s *Store) Platform(address string) (Platform, bool) {
+	row, inTable := s.tableRow(address)
+	goes, err := dcp.ParseAddress(Normalize(address))
+	if err != nil {
+		return row, inTable
+	}
+	d := s.definitions.Current(goes)
+	if d == nil {
+		return row, inTable
+	}
+	row.Address = Normalize(address)
+	if len(d.Names) > 0 {
+		row.Place = d.Names[0]
+	}
+	for _, m := range d.Media {
+		if m.Address == goes && m.Interval > 0 && d.Expires.IsZero() {
+			row.Channel, row.First, row.Period, row.Window = uint16(m.Channel), m.First, m.Interval, m.Window
+		}
+	}
+	return row, true
+}
+
+func (s *Store) eachSite(visit func(Entry)) error {
+	return s.definitions.Each(func(d *reading.Definition, _ func() ([]byte, error)) error {
+		for _, address := range d.Addresses() {
+			text := address.String()
+			for _, name := range d.Names {
+				visit(Entry{Address: text, Name: name})
+			}
+		}
+		return nil
+	})
+}

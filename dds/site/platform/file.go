@@ -1,0 +1,128 @@
+package platform
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+
+	"downlink/archive/disk"
+	"downlink/archive/reading"
+)
+
+// The file holds each definition's text, gzipped; then an index, as JSON; then a
+// trailer of the index's length, its CRC-32, the format and the magic.
+const (
+	fileName    = "definitions.pack"
+	magic       = "DLNKDEFS"
+	format      = 1
+	trailerSize = 12 + len(magic)
+	// maxText is more than any decoder makes.
+	maxText = 4 << 20
+)
+
+// An entry is a definition without its Text, and where that lies in the file.
+type entry struct {
+	reading.Definition
+	Offset, Length int64
+}
+
+func readIndex(f disk.File, path string) (entries []entry, err error) {
+	size, err := f.Size()
+	if err != nil {
+		return nil, err
+	}
+	end := size - int64(trailerSize)
+	trailer := make([]byte, trailerSize)
+	if end < 0 {
+		return nil, disk.ErrDamaged
+	}
+	if _, err := f.ReadAt(trailer, end); err != nil {
+		return nil, err
+	}
+	length, checksum := int64(binary.LittleEndian.Uint32(trailer)), binary.LittleEndian.Uint32(trailer[4:])
+	if string(trailer[12:]) != magic || length > min(end, MaxSize) {
+		return nil, disk.ErrDamaged
+	}
+	if found := binary.LittleEndian.Uint32(trailer[8:]); found != format {
+		return nil, disk.NewerFormat(path, int(found), format)
+	}
+	index := make([]byte, length)
+	if _, err := f.ReadAt(index, end-length); err != nil {
+		return nil, err
+	}
+	if crc32.ChecksumIEEE(index) != checksum || json.Unmarshal(index, &entries) != nil {
+		return nil, disk.ErrDamaged
+	}
+	return entries, nil
+}
+
+func (e *entry) packed(f disk.File) io.Reader { return io.NewSectionReader(f, e.Offset, e.Length) }
+
+func (e *entry) text(f disk.File) ([]byte, error) {
+	var text []byte
+	unpacked, err := gzip.NewReader(e.packed(f))
+	if err == nil {
+		text, err = io.ReadAll(io.LimitReader(unpacked, maxText))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the stored definition of %v: %w; import it again", e.Addresses(), err)
+	}
+	return text, nil
+}
+
+// A writer makes the file.
+type writer struct {
+	out     *bufio.Writer
+	size    int64
+	entries []entry
+	packer  *gzip.Writer
+	packed  bytes.Buffer
+}
+
+func newWriter(f disk.File) *writer {
+	return &writer{out: bufio.NewWriterSize(io.NewOffsetWriter(f, 0), 64<<10), packer: gzip.NewWriter(nil)}
+}
+
+func (w *writer) add(d reading.Definition) error {
+	w.packed.Reset()
+	w.packer.Reset(&w.packed)
+	_, err := w.packer.Write(d.Text)
+	if err := errors.Join(err, w.packer.Close()); err != nil {
+		return err
+	}
+	d.Text = nil
+	return w.copy(d, &w.packed)
+}
+
+func (w *writer) copy(d reading.Definition, packed io.Reader) error {
+	length, err := io.Copy(w.out, packed)
+	w.entries = append(w.entries, entry{d, w.size, length})
+	w.size += length
+	if w.size > MaxSize || len(w.entries) > MaxDefinitions {
+		return errFull
+	}
+	return err
+}
+
+var errFull = fmt.Errorf("a box keeps at most %d definitions, in %d MiB when compressed", MaxDefinitions, MaxSize>>20)
+
+func (w *writer) finish() error {
+	index, err := json.Marshal(w.entries)
+	if err != nil {
+		return err
+	}
+	if w.size+int64(len(index)) > MaxSize {
+		return errFull
+	}
+	tail := binary.LittleEndian.AppendUint32(index, uint32(len(index)))
+	tail = binary.LittleEndian.AppendUint32(tail, crc32.ChecksumIEEE(index))
+	tail = binary.LittleEndian.AppendUint32(tail, format)
+	_, err = w.out.Write(append(tail, magic...))
+	return errors.Join(err, w.out.Flush())
+}

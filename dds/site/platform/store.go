@@ -1,0 +1,203 @@
+// Package platform keeps an agency's platform definitions. Their texts stay on
+// the card; only their names, addresses and schedules are in memory. It is
+// exported only for wiring.
+package platform
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"downlink/archive/dcp"
+	"downlink/archive/disk"
+	"downlink/archive/reading"
+)
+
+// Limits on the store. Each version of a platform counts.
+const (
+	MaxDefinitions = 50_000
+	MaxSize        = 64 << 20
+)
+
+// A Store is the definitions of one data directory. One that makes changes must
+// be the only one that does. It is safe for concurrent use.
+type Store struct {
+	dir      disk.Dir
+	changing sync.Mutex
+	loading  sync.Mutex
+	current  atomic.Pointer[snapshot]
+	revision atomic.Uint64
+}
+
+// A snapshot is the file as it was when opened. Readers may still be using one
+// that has been replaced, so the collector closes its file.
+type snapshot struct {
+	file      disk.File
+	entries   []entry
+	byAddress map[dcp.Address][]*entry
+}
+
+// Open returns the store in dir. It reads and writes nothing yet.
+func Open(dir disk.Dir) *Store { return &Store{dir: dir} }
+
+func (s *Store) snapshot() (*snapshot, error) {
+	if current := s.current.Load(); current != nil {
+		return current, nil
+	}
+	s.loading.Lock()
+	defer s.loading.Unlock()
+	if current := s.current.Load(); current != nil {
+		return current, nil
+	}
+	loaded, err := s.load()
+	if err != nil {
+		return nil, fmt.Errorf("read the platform definitions: %w", err)
+	}
+	s.current.Store(loaded)
+	return loaded, nil
+}
+
+func (s *Store) load() (*snapshot, error) {
+	f, err := s.dir.Open(fileName, disk.Read)
+	if errors.Is(err, fs.ErrNotExist) {
+		return new(snapshot), nil
+	} else if err != nil {
+		return nil, err
+	}
+	entries, damage := readIndex(f, s.dir.Join(fileName))
+	if damage != nil {
+		f.Close()
+		if !errors.Is(damage, disk.ErrDamaged) {
+			return nil, damage
+		}
+		// This sets the file aside, as any other that is damaged.
+		_, err := s.dir.Parse(fileName, func([]byte) error { return errors.New("its index cannot be read") })
+		return new(snapshot), err
+	}
+	loaded := &snapshot{f, entries, make(map[dcp.Address][]*entry, len(entries))}
+	for i := range entries {
+		for _, address := range entries[i].Addresses() {
+			loaded.byAddress[address] = append(loaded.byAddress[address], &entries[i])
+		}
+	}
+	return loaded, nil
+}
+
+// Revision implements reading.Definitions.
+func (s *Store) Revision() uint64 { return s.revision.Load() }
+
+// Texts implements reading.Definitions.
+func (s *Store) Texts(address dcp.Address) (texts [][]byte, err error) {
+	held, err := s.snapshot()
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range held.byAddress[address] {
+		text, err := e.text(held.file)
+		if err != nil {
+			return nil, err
+		}
+		texts = append(texts, text)
+	}
+	return texts, nil
+}
+
+// Current returns an address's definition that does not expire, or else the last to, without
+// its Text. The caller must not change it. A store that cannot be read has none.
+func (s *Store) Current(address dcp.Address) (current *reading.Definition) {
+	held, err := s.snapshot()
+	if err != nil {
+		return nil
+	}
+	for _, e := range held.byAddress[address] {
+		if current == nil || !current.Expires.IsZero() && (e.Expires.IsZero() || e.Expires.After(current.Expires)) {
+			current = &e.Definition
+		}
+	}
+	return current
+}
+
+// Each shows every definition in order of address, with a way to read its Text.
+func (s *Store) Each(visit func(d *reading.Definition, text func() ([]byte, error)) error) error {
+	held, err := s.snapshot()
+	if err != nil {
+		return err
+	}
+	for i := range held.entries {
+		e := &held.entries[i]
+		if err := visit(&e.Definition, func() ([]byte, error) { return e.text(held.file) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Put stores all the definitions that read passes to its argument, or none of them. They
+// replace those held that share an address and an expiration with one of them.
+func (s *Store) Put(read func(keep func(reading.Definition) error) error) (added, replaced int, err error) {
+	type version struct {
+		address dcp.Address
+		expires int64
+	}
+	incoming := map[version]bool{}
+	replaced, err = s.rewrite(func(w *writer) error {
+		return read(func(d reading.Definition) error {
+			for _, m := range d.Media {
+				incoming[version{m.Address, d.Expires.Unix()}] = true
+			}
+			added++
+			return w.add(d)
+		})
+	}, func(d *reading.Definition) bool {
+		return slices.ContainsFunc(d.Media, func(m reading.Medium) bool { return incoming[version{m.Address, d.Expires.Unix()}] })
+	})
+	return added, replaced, err
+}
+
+// Remove deletes the definitions for which unwanted is true, and returns how many.
+func (s *Store) Remove(unwanted func(*reading.Definition) bool) (int, error) {
+	return s.rewrite(func(*writer) error { return nil }, unwanted)
+}
+
+var errUnchanged = errors.New("nothing to change")
+
+func (s *Store) rewrite(add func(*writer) error, drop func(*reading.Definition) bool) (dropped int, err error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	held, err := s.snapshot()
+	if err != nil {
+		return 0, err
+	}
+	err = s.dir.Build(fileName, func(f disk.File) error {
+		w := newWriter(f)
+		if err := add(w); err != nil {
+			return err
+		}
+		for i := range held.entries {
+			e := &held.entries[i]
+			if drop(&e.Definition) {
+				dropped++
+			} else if err := w.copy(e.Definition, e.packed(held.file)); err != nil {
+				return err
+			}
+		}
+		if dropped == 0 && len(w.entries) == len(held.entries) {
+			return errUnchanged
+		}
+		slices.SortStableFunc(w.entries, func(a, b entry) int { return cmp.Compare(a.Media[0].Address, b.Media[0].Address) })
+		return w.finish()
+	})
+	if errors.Is(err, errUnchanged) {
+		return 0, nil
+	}
+	// Even after an error the file may be the new one.
+	s.loading.Lock()
+	defer s.loading.Unlock()
+	s.current.Store(nil)
+	s.revision.Add(1)
+	return dropped, err
+}
