@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"downlink/board/input/internal/dirwatch"
-	"downlink/drivers/feed/formats"
 )
 
 // usualWatching spends a few megabytes of the kernel's memory at most.
@@ -64,14 +63,12 @@ func (s *dirSource) read(ctx context.Context, feed *Feed, path string) {
 	}
 }
 
-// hritExtensions leave out the pictures that receivers keep beside these files.
-var hritExtensions = []string{".lrit", ".hrit", ".dcs", ".cadu", ".vcdu", ".raw"}
-
 func (s *dirSource) wants(path string) bool {
 	name := strings.ToLower(filepath.Base(path))
 	extension := filepath.Ext(strings.TrimSuffix(name, ".gz"))
 	if strings.HasPrefix(name, ".") || extension == ".tmp" || extension == ".part" {
 		return false
 	}
-	return s.decoding.format != formats.HRIT || slices.Contains(hritExtensions, extension)
+	wanted := s.decoding.format.Extensions
+	return len(wanted) == 0 || slices.Contains(wanted, extension)
 }

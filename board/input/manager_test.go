@@ -18,7 +18,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
 	dt "downlink/drivers/feed/feedtest"
-	"downlink/drivers/feed/formats"
+	"downlink/drivers/feed/header"
 	"downlink/hw/serial"
 )
 
@@ -54,7 +54,7 @@ func newPiped() piped {
 func (p piped) Run(ctx context.Context, feed *Feed) error {
 	defer closeWith(ctx, p)()
 	feed.Up("")
-	return feed.decode(ctx, p.link, decoding{format: formats.Header})
+	return feed.decode(ctx, p.link, decoding{format: header.Format})
 }
 
 type pipedUART struct{ io.Reader }

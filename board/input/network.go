@@ -12,13 +12,14 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/retry"
-	"downlink/drivers/feed/damsnt"
-	"downlink/drivers/feed/hrit"
 )
 
 const (
 	dialTimeout = 10 * time.Second
 	maxSenders  = 64 // at once, on one listen input
+
+	// nanomsgSubscribe is what a subscriber sends before the publisher sends anything.
+	nanomsgSubscribe = "\x00SP\x00\x00\x21\x00\x00"
 
 	// The event port must be polled. Events wait there, so a slow poll loses none.
 	eventPoll      = 10 * time.Second
@@ -31,7 +32,7 @@ type dialSource struct {
 	decoding decoding
 	address  string
 	nanomsg  bool
-	events   string // the address of the DAMS-NT event port, or ""
+	events   string // the address of the sender's event port, or ""
 	timeout  time.Duration
 }
 
@@ -46,7 +47,7 @@ func (s *dialSource) Run(ctx context.Context, feed *Feed) error {
 	}
 	defer closeWith(ctx, conn)()
 	if s.nanomsg {
-		if _, err := io.WriteString(conn, hrit.Subscribe); err != nil {
+		if _, err := io.WriteString(conn, nanomsgSubscribe); err != nil {
 			return err
 		}
 	}
@@ -85,7 +86,7 @@ func (s *dialSource) pollEvents(ctx context.Context, feed *Feed) error {
 		return err
 	}
 	defer closeWith(ctx, conn)()
-	port := damsnt.NewEventPort(conn)
+	port := s.decoding.format.Events(conn)
 	for {
 		if err := conn.SetDeadline(time.Now().Add(eventPoll)); err != nil {
 			return err
@@ -116,7 +117,7 @@ type listenSource struct {
 
 func (s *listenSource) Run(ctx context.Context, feed *Feed) error {
 	senders, err := listener.Listen(ctx, s.address, listener.Config{
-		Protocol: string(s.decoding.format), Log: feed.log,
+		Protocol: s.decoding.format.Name, Log: feed.log,
 		Policy: listener.Policy{Write: s.allow, MaxConns: maxSenders},
 	})
 	if err != nil {

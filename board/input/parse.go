@@ -2,7 +2,6 @@ package input
 
 import (
 	"cmp"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"math"
@@ -12,11 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"downlink/archive/dcp"
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/setting"
-	"downlink/drivers/feed"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
@@ -28,8 +25,7 @@ const (
 
 	usualBaud    = 115200
 	usualCrystal = 14745600
-	// chattyTimeout suits senders that are never quiet: DAMS-NT has a
-	// keep-alive every 10 s, and HRIT frames do not stop.
+	// chattyTimeout suits senders that are never quiet.
 	chattyTimeout = time.Minute
 	usualMaxAge   = 7 * 24 * time.Hour
 )
@@ -68,40 +64,14 @@ func parseURL(u *url.URL) (Input, error) {
 		return Input{}, err
 	}
 	p := setting.NewParams(u.RawQuery)
-	in := Input{Name: Name(p, health.Printable(u.Host+u.Path)), Format: string(format), Silence: p.Duration("silence", DefaultSilence)}
+	in := Input{Name: Name(p, health.Printable(u.Host+u.Path)), Format: format.Name, Silence: p.Duration("silence", DefaultSilence)}
 
-	b := builder{url: u, params: p, decoding: decoding{format: format, options: parseOptions(format, p)}, silence: in.Silence}
+	b := builder{url: u, params: p, decoding: decoding{format: format.With(p)}, silence: in.Silence}
 	in.Source = b.source(transportName)
 	if in.Source == nil {
 		return Input{}, fmt.Errorf("unknown transport %q; use serial, spi, tcp, nanomsg, listen, file, dir or pcap", transportName)
 	}
 	return in, p.Finish()
-}
-
-func parseOptions(format formats.Format, p *setting.Params) (options feed.Options) {
-	if format == formats.DAMSNT || format == formats.NOAAPORT || format == formats.Header {
-		options.Source = p.Text("source")
-		if s := options.Source; s != "" && (len(s) != 2 || strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })) {
-			p.Fail(fmt.Errorf("source is %q; use two letters", s))
-		}
-	}
-	if format == formats.DAMSNT {
-		if text := p.Text("start"); text != "" {
-			pattern, err := hex.DecodeString(text)
-			if err != nil || len(pattern) != len(dcp.DAMSNTStart) || string(pattern) == dcp.DAMSNTMissed {
-				p.Fail(fmt.Errorf("start is %q; use 8 hex digits, such as 534D0D0A", text))
-			}
-			options.StartPattern = pattern
-		}
-		options.IgnoreNoEOT = p.Choice("noeot", "damaged", "good") == "good"
-	}
-	if format == formats.Iridium {
-		options.BarePayload = p.Choice("payload", "tagged", "bare") == "bare"
-	}
-	if format == formats.NOAAPORT {
-		options.PDI = p.Choice("receiver", "marta", "unisys", "pdi") == "pdi"
-	}
-	return options
 }
 
 // A builder makes the Source of a URL. Its errors go to params.
@@ -115,7 +85,7 @@ type builder struct {
 // source returns nil if there is no such transport.
 func (b *builder) source(transport string) Source {
 	p, format := b.params, b.decoding.format
-	if format == formats.Auto && transport != "file" && transport != "dir" && transport != "pcap" {
+	if format.Name == formats.Auto.Name && transport != "file" && transport != "dir" && transport != "pcap" {
 		p.Fail(errors.New("the format auto is for file, dir and pcap only; downlink probe finds that of a serial line"))
 	}
 	switch transport {
@@ -145,6 +115,14 @@ func (b *builder) path() string {
 		b.params.Fail(errors.New("the path is missing"))
 	}
 	return path
+}
+
+// usualTimeout is how long a link may give no byte before it is opened again.
+func (b *builder) usualTimeout() time.Duration {
+	if b.decoding.format.NeverQuiet {
+		return chattyTimeout
+	}
+	return b.silence
 }
 
 func (b *builder) mode() serial.Mode {
@@ -192,20 +170,18 @@ func (b *builder) address(usualPort string) string {
 
 func (b *builder) dial(nanomsg bool) Source {
 	p, format := b.params, b.decoding.format
-	usualPort, timeout := "", b.silence
-	switch {
-	case nanomsg && format != formats.HRIT:
-		p.Fail(errors.New("nanomsg carries the format hrit only"))
-	case nanomsg:
-		usualPort, timeout = "5004", chattyTimeout
-	case format == formats.DAMSNT:
-		usualPort, timeout = "17010", chattyTimeout
+	usualPort, timeout := format.Port, b.usualTimeout()
+	if nanomsg {
+		usualPort, timeout = format.NanomsgPort, chattyTimeout
+		if usualPort == "" {
+			p.Fail(fmt.Errorf("nanomsg does not carry the format %s", format.Name))
+		}
 	}
 	if b.url.Hostname() == "" {
 		p.Fail(errors.New("the host is missing; for a sender that dials in, use the transport listen"))
 	}
 	s := &dialSource{decoding: b.decoding, address: b.address(usualPort), nanomsg: nanomsg, timeout: p.Duration("timeout", timeout)}
-	if format == formats.DAMSNT {
+	if format.Events != nil {
 		if port := p.Number("events", 0, math.MaxUint16); port != 0 {
 			s.events = net.JoinHostPort(b.url.Hostname(), strconv.Itoa(port))
 		}

@@ -1,39 +1,61 @@
 package input
 
 import (
+	"bytes"
 	"reflect"
 	"strings"
 	"testing"
 	"time"
 
+	"downlink/dds/core/health"
 	"downlink/drivers/feed"
+	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
 )
 
+// takeFormat clears what cannot be compared, since it holds functions.
+func (d *decoding) takeFormat() (name string) {
+	name, d.format = d.format.Name, feed.Format{}
+	return name
+}
+
+func (s *dialSource) takeFormat() string   { return s.decoding.takeFormat() }
+func (s *serialSource) takeFormat() string { return s.decoding.takeFormat() }
+func (s *spiSource) takeFormat() string    { return s.decoding.takeFormat() }
+func (s *fileSource) takeFormat() string   { return s.decoding.takeFormat() }
+
+func TestParametersReachTheDecoder(t *testing.T) {
+	wire := bytes.Replace(dt.DAMSNT(dt.Messages(1, 1))[0], []byte("SM\r\n"), []byte{1, 2, 3, 4}, 1)
+	source := parse(t, "damsnt+file:///feed?source=XE&start=01020304").Source.(*fileSource)
+	m, err := source.decoding.newDecoder(bytes.NewReader(wire)).Next()
+	if err != nil || string(m.Header[30:32]) != "XE" {
+		t.Errorf("got header %s, %v; want source XE", m.Header[:], err)
+	}
+}
+
 func TestParse(t *testing.T) {
-	damsnt := decoding{format: formats.DAMSNT}
 	tests := []struct {
 		url, name string
 		want      Source
 	}{
-		{" DAMSNT+TCP://demod?Events=17011\r\n", "demod", &dialSource{decoding: damsnt, address: "demod:17010", events: "demod:17011", timeout: time.Minute}},
-		{"hrit+nanomsg://[::1]?name=dish&timeout=off", "dish", &dialSource{decoding: decoding{format: formats.HRIT}, address: "[::1]:5004", nanomsg: true}},
+		{" DAMSNT+TCP://demod?Events=17011\r\n", "demod", &dialSource{address: "demod:17010", events: "demod:17011", timeout: time.Minute}},
+		{"hrit+nanomsg://[::1]?name=dish&timeout=off", "dish", &dialSource{address: "[::1]:5004", nanomsg: true}},
 		{"damsnt+serial://usb/A50285BI?baud=9600&parity=Even&bits=7&flow=rtscts&silence=1h", "usb/A50285BI", &serialSource{
-			decoding: damsnt, path: "usb/A50285BI", usb: "A50285BI", timeout: time.Hour,
+			path: "usb/A50285BI", usb: "A50285BI", timeout: time.Hour,
 			mode: serial.Mode{Baud: 9600, DataBits: 7, StopBits: 1, Parity: serial.ParityEven, Flow: serial.FlowRTSCTS},
 		}},
 		{"damsnt+spi:///dev/spidev0.0?irq=GPIO24&channel=B", "/dev/spidev0.0", &spiSource{
-			decoding: damsnt, device: "/dev/spidev0.0", irq: "GPIO24",
+			device: "/dev/spidev0.0", irq: "GPIO24",
 			config: sc16is7xx.Config{Mode: serial.Mode{Baud: 115200, DataBits: 8, StopBits: 1}, Channel: sc16is7xx.ChannelB, Crystal: 14745600},
 		}},
-		{"damsnt+pcap://my/site.pcapng?port=17010&source=XE&start=01020304", "my/site.pcapng", &fileSource{path: "my/site.pcapng", decoding: decoding{
-			format: formats.DAMSNT, captured: true, port: 17010, options: feed.Options{Source: "XE", StartPattern: []byte{1, 2, 3, 4}},
-		}}},
+		{"damsnt+pcap://my/site.pcapng?port=17010&source=XE&start=01020304", "my/site.pcapng", &fileSource{path: "my/site.pcapng", decoding: decoding{captured: true, port: 17010}}},
 	}
 	for _, tt := range tests {
-		if in := parse(t, tt.url); in.Name != tt.name || !reflect.DeepEqual(in.Source, tt.want) {
+		in := parse(t, tt.url)
+		format := in.Source.(interface{ takeFormat() string }).takeFormat()
+		if !strings.HasPrefix(strings.ToLower(strings.TrimSpace(tt.url)), format+"+") || in.Name != tt.name || !reflect.DeepEqual(in.Source, tt.want) {
 			t.Errorf("Parse(%q) = %s, %+v; want %s, %+v", tt.url, in.Name, in.Source, tt.name, tt.want)
 		}
 	}
@@ -57,7 +79,7 @@ func TestParseRefusals(t *testing.T) {
 		"damsnt+tcp://bob:secret@h:x":                "not a URL",
 		"domsat+tcp://h":                             "HOST:PORT",
 		"domsat+tcp://h:1?source=XE":                 `unknown parameter "source"`,
-		"damsnt+nanomsg://h":                         "hrit only",
+		"damsnt+nanomsg://h":                         "does not carry the format damsnt",
 		"auto+tcp://h:1":                             "file, dir and pcap only",
 		"header+serial://dev/ttyS0":                  "three slashes",
 		"header+serial:///dev/ttyS0?baud=fast":       `baud is "fast"`,
@@ -73,6 +95,14 @@ func TestParseRefusals(t *testing.T) {
 	} {
 		if _, err := Parse(url); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
 			t.Errorf("Parse(%.50q) = %v; want an error with %q and no password", url, err, want)
+		}
+	}
+}
+
+func TestEveryFormatHasAnOrigin(t *testing.T) {
+	for name := range strings.SplitSeq(formats.Names(), ", ") {
+		if _, ok := health.FormatOrigins[name]; !ok {
+			t.Errorf("health.FormatOrigins lacks %s, so HTTP cannot search by such an input", name)
 		}
 	}
 }

@@ -61,7 +61,7 @@ func Probe(ctx context.Context, path string, options ProbeOptions) (string, erro
 }
 
 type finding struct {
-	format   formats.Format
+	format   string
 	settings string // of the URL, beyond the speed
 }
 
@@ -93,7 +93,7 @@ func listenAt(ctx context.Context, path string, baud int, dwell time.Duration) (
 // recognise also tries a sample, read as 8N1, as seven bits with parity.
 func recognise(sample []byte) finding {
 	if format, ok := formats.Detect(sample, feed.Options{}); ok {
-		return finding{format: format}
+		return finding{format: format.Name}
 	}
 	text, odd := make([]byte, len(sample)), 0
 	for i, c := range sample {
@@ -105,9 +105,9 @@ func recognise(sample []byte) finding {
 	case !ok:
 		return finding{}
 	case 2*odd > len(sample):
-		return finding{format, "&bits=7&parity=odd"}
+		return finding{format.Name, "&bits=7&parity=odd"}
 	}
-	return finding{format, "&bits=7&parity=even"}
+	return finding{format.Name, "&bits=7&parity=even"}
 }
 
 // steadyName returns a serial URL that outlasts replugging, where there is one.

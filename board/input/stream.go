@@ -21,7 +21,7 @@ var errSilent = errors.New("nothing arrived within the timeout")
 
 // decoding says how the bytes of a source become messages.
 type decoding struct {
-	format   formats.Format
+	format   feed.Format
 	options  feed.Options
 	captured bool   // the bytes are a packet capture
 	port     uint16 // whose streams are wanted
@@ -29,7 +29,7 @@ type decoding struct {
 
 func (d decoding) newDecoder(r io.Reader) feed.Decoder {
 	if d.captured {
-		return d.format.NewCaptureDecoder(r, d.port, d.options)
+		return formats.NewCaptureDecoder(d.format, r, d.port, d.options)
 	}
 	return d.format.NewDecoder(r, d.options)
 }

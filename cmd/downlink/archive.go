@@ -11,16 +11,17 @@ import (
 
 	"downlink/board/admin"
 	"downlink/board/config"
+	"downlink/drivers/feed/formats"
 )
 
 func importCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "import FILE...", Short: "Read files into the archive", Args: cobra.MinimumNArgs(1),
-		Long: `Read files into the archive. The format is detected: saved messages, DAMS-NT,
-DOMSAT, HRIT, NOAAPORT, Iridium, packet captures, an LRGS's day files and XML, and
-the box's JSON, plain or gzipped. An LRGS's password file, network lists, the
-platform table and DECODES exports are taken in too. A FILE of - is standard
-input.
+		Long: `Read files into the archive. The format is detected:
+` + formats.Titles() + `,
+packet captures, an LRGS's day files and XML, and the box's JSON, plain or
+gzipped. An LRGS's password file, network lists, the platform table and DECODES
+exports are taken in too. A FILE of - is standard input.
 
 Messages arrive now, so that clients that poll see them; only day files keep
 their receive times. Those that are already held are not stored again.`,

@@ -37,8 +37,7 @@ var (
 )
 
 // ErrUnrecognised is returned by a decoder that was to detect the format and could not.
-var ErrUnrecognised = errors.New("not in a known format: expected DCP messages with their headers, " +
-	"DAMS-NT, DOMSAT, HRIT, NOAAPORT, Iridium or a packet capture")
+var ErrUnrecognised = errors.New("not in a known format")
 
 // A FrameError reports a frame that was damaged and has been passed over.
 type FrameError struct {
@@ -90,22 +89,10 @@ func (c Counts) Since(earlier Counts) Counts {
 	}
 }
 
-// Options are the settings of a decoder. Each format uses those that apply to
-// it, and the zero value suits them all.
+// Options tell a decoder about its stream. The zero value suits a live one.
 type Options struct {
-	// Source is the two-letter source code, for formats that carry none.
-	Source string
 	// Now tells the time, for formats that leave the year out. Nil is time.Now.
 	Now func() time.Time
-	// StartPattern replaces the four bytes that open a DAMS-NT message.
-	StartPattern []byte
-	// PDI says that NOAAPORT products come in the records of a PDI receiver.
-	PDI bool
-	// IgnoreNoEOT gives code G to a DAMS-NT message whose only fault is that
-	// it did not end with an EOT.
-	IgnoreNoEOT bool
-	// BarePayload leaves the element's tag out before an Iridium payload.
-	BarePayload bool
 	// Saved says that the stream is a finished file. A decoder may then read
 	// ahead, and must expect what editors and clients do to files.
 	Saved bool

@@ -51,7 +51,7 @@ func TestRunKeepsItsRate(t *testing.T) {
 			var wire bytes.Buffer
 			err := simulated.New(1).Run(ctx, &wire, tt.perSecond)
 			keepAlives := strings.Count(wire.String(), dcp.DAMSNTKeepAlive)
-			got := feedtest.ReadAll(damsnt.NewDecoder(&wire, feed.Options{}))
+			got := feedtest.ReadAll(damsnt.Format.NewDecoder(&wire, feed.Options{}))
 			if err != nil || len(got.Messages) != tt.messages || keepAlives != tt.keepAlives {
 				t.Errorf("%+v: got %d messages, %d keep-alives, %v", tt, len(got.Messages), keepAlives, err)
 			}

@@ -22,7 +22,7 @@ var smallSample, largeSample = feedtest.Samples[0], feedtest.Samples[len(feedtes
 // decoded returns a recording as DDS serves it.
 func decoded(t *testing.T, recording []byte) (data []byte) {
 	t.Helper()
-	for decoder := header.NewDecoder(bytes.NewReader(recording), feed.Options{}); ; {
+	for decoder := header.Format.NewDecoder(bytes.NewReader(recording), feed.Options{}); ; {
 		m, err := decoder.Next()
 		if errors.Is(err, io.EOF) {
 			return data

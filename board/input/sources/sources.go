@@ -15,6 +15,7 @@ import (
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
 	"downlink/dds/site/netlist"
+	"downlink/drivers/feed/formats"
 )
 
 // pulls has a line for each kind of input that fetches from another server.
@@ -28,7 +29,7 @@ func Usage() string {
 	for _, pull := range pulls {
 		forms = append(forms, pull.Example)
 	}
-	return strings.Join(forms, " or ")
+	return strings.Join(forms, " or ") + " (FORMAT is one of " + formats.Names() + ")"
 }
 
 // Settings are the keys about inputs.

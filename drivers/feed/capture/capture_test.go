@@ -21,8 +21,10 @@ import (
 	"downlink/archive/dcp"
 	"downlink/drivers/feed"
 	"downlink/drivers/feed/capture"
+	"downlink/drivers/feed/damsnt"
 	dt "downlink/drivers/feed/feedtest"
 	"downlink/drivers/feed/formats"
+	"downlink/drivers/feed/noaaport"
 )
 
 type segment struct {
@@ -68,10 +70,17 @@ func pcap(t rapid.TB, link uint32, list []segment) []byte {
 	return file.Bytes()
 }
 
-var source = feed.Options{Source: "SM"}
+func replay(format feed.Format, port uint16, file []byte) dt.Result {
+	return withSampleSource(dt.ReadAll(formats.NewCaptureDecoder(format, bytes.NewReader(file), port, feed.Options{})))
+}
 
-func replay(format formats.Format, port uint16, file []byte) dt.Result {
-	return dt.ReadAll(format.NewCaptureDecoder(bytes.NewReader(file), port, source))
+// withSampleSource puts back the samples' source code, which these formats do not carry.
+func withSampleSource(r dt.Result) dt.Result {
+	const sourceAt = 30
+	for i := range r.Messages {
+		copy(r.Messages[i].Header[sourceAt:], "SM")
+	}
+	return r
 }
 
 func check(t rapid.TB, got dt.Result, want []dcp.Message) {
@@ -92,14 +101,14 @@ func TestReassembly(t *testing.T) {
 		if rapid.Bool().Draw(t, "handshake seen") {
 			list = slices.Insert(list, 0, segment{port: 17010, sequence: first - 1, syn: true})
 		}
-		check(t, replay(formats.DAMSNT, 0, pcap(t, ethernet, list)), msgs)
+		check(t, replay(damsnt.Format, 0, pcap(t, ethernet, list)), msgs)
 	})
 }
 
 func TestLinkTypes(t *testing.T) {
 	msgs := dt.Messages(1, 5)
 	for link := range linkHeaders {
-		check(t, replay(formats.DAMSNT, 0, pcap(t, link, segments(17010, 1, 500, msgs))), msgs)
+		check(t, replay(damsnt.Format, 0, pcap(t, link, segments(17010, 1, 500, msgs))), msgs)
 	}
 }
 
@@ -122,8 +131,8 @@ func TestChoosesAmongStreams(t *testing.T) {
 	check(t, replay(formats.Auto, 0, pcap(t, ethernet, append(segments(17010, 1, 99, msgs), ssh))), msgs)
 
 	two := pcap(t, ethernet, append(segments(17010, 1, 99, msgs), segments(17020, 1, 99, dt.Messages(2, 5))...))
-	check(t, replay(formats.DAMSNT, 17010, two), msgs)
-	if err := replay(formats.DAMSNT, 9, two).Err; err == nil || !strings.Contains(err.Error(), "port 9") {
+	check(t, replay(damsnt.Format, 17010, two), msgs)
+	if err := replay(damsnt.Format, 9, two).Err; err == nil || !strings.Contains(err.Error(), "port 9") {
 		t.Errorf("a port with no traffic gives %v; want it named", err)
 	}
 	if err := replay(formats.Auto, 0, pcap(t, ethernet, []segment{ssh})).Err; !errors.Is(err, feed.ErrUnrecognised) {
@@ -156,10 +165,10 @@ func TestRecordingReplays(t *testing.T) {
 
 	// Without the hole, the two halves would pass for one message.
 	file, _ = record(t, 1<<20, [][]byte{frames[0][:60], nil, frames[0][60:], frames[1]})
-	check(t, replay(formats.DAMSNT, 0, file), msgs[1:2])
+	check(t, replay(damsnt.Format, 0, file), msgs[1:2])
 
 	file, err := record(t, 10000, frames)
-	got := replay(formats.DAMSNT, 0, file)
+	got := replay(damsnt.Format, 0, file)
 	if !errors.Is(err, capture.ErrFull) || len(file) > 10000 || len(got.Messages) < 10 {
 		t.Errorf("%d bytes and %d messages, %v; want a full file of at most 10000", len(file), len(got.Messages), err)
 	}
@@ -169,8 +178,8 @@ func TestRecordingReplays(t *testing.T) {
 func TestBulletinsTakeTheCapturesYear(t *testing.T) {
 	msgs := dt.Messages(1, 3)
 	file, _ := record(t, 1<<20, dt.NOAAPORT(msgs))
-	late := feed.Options{Source: "SM", Now: func() time.Time { return dt.Now.AddDate(5, 0, 0) }}
-	check(t, dt.ReadAll(formats.NOAAPORT.NewCaptureDecoder(bytes.NewReader(file), 0, late)), msgs)
+	late := feed.Options{Now: func() time.Time { return dt.Now.AddDate(5, 0, 0) }}
+	check(t, withSampleSource(dt.ReadAll(formats.NewCaptureDecoder(noaaport.Format, bytes.NewReader(file), 0, late))), msgs)
 }
 
 func TestBadFiles(t *testing.T) {
@@ -188,12 +197,12 @@ func TestBadFiles(t *testing.T) {
 		"claims 1073741824":     huge(next, len(empty)+4),
 		"longer than its block": huge(next, len(empty)+20),
 	} {
-		if err := replay(formats.DAMSNT, 0, file).Err; err == nil || !strings.Contains(err.Error(), want) {
+		if err := replay(damsnt.Format, 0, file).Err; err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v; want an error with %q", err, want)
 		}
 	}
 	for _, file := range [][]byte{classic[:len(classic)-1], classic[:40], next[:len(next)-1], next[:len(empty)+3]} {
-		if err := replay(formats.DAMSNT, 0, file).Err; !errors.Is(err, io.ErrUnexpectedEOF) {
+		if err := replay(damsnt.Format, 0, file).Err; !errors.Is(err, io.ErrUnexpectedEOF) {
 			t.Errorf("a file cut at %d gives %v; want %v", len(file), err, io.ErrUnexpectedEOF)
 		}
 	}

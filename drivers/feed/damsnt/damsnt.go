@@ -51,12 +51,12 @@ type Decoder struct {
 	vendorRoom int
 }
 
-// NewDecoder returns a Decoder of r. The source code is DR unless options says otherwise.
-func NewDecoder(r io.Reader, options feed.Options) *Decoder {
-	d := &Decoder{scanner: scan.New(r), source: cmp.Or(options.Source, "DR"), start: []byte(dcp.DAMSNTStart)}
-	d.ignoreNoEOT, d.saved = options.IgnoreNoEOT, options.Saved
-	if len(options.StartPattern) == patternSize {
-		d.start = options.StartPattern
+// NewDecoder returns a Decoder of r.
+func NewDecoder(r io.Reader, options feed.Options, s Settings) *Decoder {
+	d := &Decoder{scanner: scan.New(r), source: cmp.Or(s.Source, "DR"), start: []byte(dcp.DAMSNTStart)}
+	d.ignoreNoEOT, d.saved = s.IgnoreNoEOT, options.Saved
+	if len(s.StartPattern) == patternSize {
+		d.start = s.StartPattern
 	}
 	return d
 }

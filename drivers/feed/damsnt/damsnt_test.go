@@ -16,7 +16,7 @@ import (
 )
 
 var format = feedtest.Format{
-	NewDecoder: func(r io.Reader) feed.Decoder { return damsnt.NewDecoder(r, feed.Options{}) },
+	NewDecoder: func(r io.Reader) feed.Decoder { return damsnt.NewDecoder(r, feed.Options{}, damsnt.Settings{}) },
 	Encode:     feedtest.DAMSNT,
 }
 
@@ -64,7 +64,7 @@ func TestKeepsAllThatIsSaid(t *testing.T) {
 	want := feedtest.Messages(7, 500)
 	wire := slices.Concat(feedtest.DAMSNT(want)...)
 	wire = bytes.ReplaceAll(wire, []byte("SM\r\n"), []byte("\x01\x02\x03\x04"))
-	got := feedtest.ReadAll(damsnt.NewDecoder(bytes.NewReader(wire), feed.Options{Source: "SM", StartPattern: []byte{1, 2, 3, 4}}))
+	got := feedtest.ReadAll(damsnt.NewDecoder(bytes.NewReader(wire), feed.Options{}, damsnt.Settings{Source: "SM", StartPattern: []byte{1, 2, 3, 4}}))
 	if !reflect.DeepEqual(got.Messages, want) {
 		t.Errorf("got %d messages, %v; want the %d sent, with every field", len(got.Messages), got.Err, len(want))
 	}
@@ -74,7 +74,7 @@ func TestIgnoreNoEOT(t *testing.T) {
 	for flags, want := range map[string]string{"00": "GG", "08": "?G", "0A": "?G", "09": "??", "0C": "??", "01": "??"} {
 		for i, ignore := range []bool{false, true} {
 			wire := opening + flags + "CE123456CE12345600002ok\r\n"
-			m, err := damsnt.NewDecoder(strings.NewReader(wire), feed.Options{IgnoreNoEOT: ignore}).Next()
+			m, err := damsnt.NewDecoder(strings.NewReader(wire), feed.Options{}, damsnt.Settings{IgnoreNoEOT: ignore}).Next()
 			if err != nil || byte(m.Code()) != want[i] {
 				t.Errorf("flags %s, ignoring %t: code %c, %v; want %c", flags, ignore, m.Code(), err, want[i])
 			}
@@ -84,7 +84,9 @@ func TestIgnoreNoEOT(t *testing.T) {
 
 func TestSavedFiles(t *testing.T) {
 	long := strings.Repeat(ok, 300)
-	saved := feedtest.Format{NewDecoder: func(r io.Reader) feed.Decoder { return damsnt.NewDecoder(r, feed.Options{Saved: true}) }}
+	saved := feedtest.Format{NewDecoder: func(r io.Reader) feed.Decoder {
+		return damsnt.NewDecoder(r, feed.Options{Saved: true}, damsnt.Settings{})
+	}}
 	saved.CheckCases(t, []feedtest.Case{
 		{Name: "frames in a very long body are data", Wire: head + "17700" + long + "\r\n", Bodies: []string{long}},
 		{Name: "changed line ends", Wire: head + "00003a\r\nb\r\n" + ok, Bodies: []string{"ok"}, Counts: feed.Counts{SkippedBytes: 59, Damaged: 1}},
@@ -116,7 +118,7 @@ func TestEventPort(t *testing.T) {
 		io.Writer
 	}{strings.NewReader("3 26076123124 17 Lost lock on slot 4\r\nNONE\r\nERROR what?\r\n"), &asked})
 
-	want := damsnt.Event{Level: slog.LevelWarn, Time: feedtest.Now, Text: "17 Lost lock on slot 4"}
+	want := feed.Event{Level: slog.LevelWarn, Time: feedtest.Now, Text: "17 Lost lock on slot 4"}
 	if got, ok, err := port.Poll(); got != want || !ok {
 		t.Errorf("Poll() = %+v, %t, %v; want %+v", got, ok, err, want)
 	}

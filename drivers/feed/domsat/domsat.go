@@ -28,6 +28,11 @@ var (
 	errLostPackets = errors.New("DOMSAT message lost some of its packets")
 )
 
+// Format describes DOMSAT.
+var Format = feed.Describe("domsat", "DOMSAT", feed.Traits{}, func(feed.Params) feed.NewDecoder {
+	return func(r io.Reader, _ feed.Options) feed.Decoder { return NewDecoder(r) }
+})
+
 // A Decoder is a feed.Decoder of DOMSAT packets.
 type Decoder struct {
 	scanner *scan.Scanner

@@ -3,12 +3,12 @@ package formats
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 
 	"downlink/archive/dcp"
 	"downlink/drivers/feed"
-	"downlink/drivers/feed/hrit"
 )
 
 // detectWindow is how much of a stream is looked at. It holds the longest
@@ -20,42 +20,36 @@ const detectWindow = 128 << 10
 //
 // Each decoder is tried, and of those that find a message the one that skips
 // the least wins. That ranks an outer format above one that it carries or quotes.
-func Detect(head []byte, options feed.Options) (format Format, ok bool) {
+func Detect(head []byte, options feed.Options) (format feed.Format, ok bool) {
 	var least uint64
-	var damagedHeader bool
-	// Header comes last, to lose a tie: the others carry headers too.
-	for _, f := range []Format{DAMSNT, DOMSAT, HRIT, NOAAPORT, Iridium, Header} {
+	var suggested []feed.Format
+	for _, f := range all {
 		found, counts := try(f, head, options)
 		if found && (!ok || counts.SkippedBytes < least) {
 			format, ok, least = f, true, counts.SkippedBytes
 		}
-		damagedHeader = f == Header && options.Saved && counts.Damaged > 0
 		if ok && least == 0 {
 			break
 		}
+		if f.Suggests != nil && f.Suggests(head, counts, options) {
+			suggested = append(suggested, f)
+		}
 	}
-	// With no whole message, the opening may still tell, and the decoder can
-	// then say what is wrong.
-	_, notHeader := dcp.ParseHeader(head)
-	switch {
-	case ok:
-		return format, true
-	case bytes.HasPrefix(head, []byte(dcp.DAMSNTKeepAlive)), bytes.HasPrefix(head, []byte(dcp.DAMSNTStart)):
-		return DAMSNT, true
-	case notHeader == nil, damagedHeader, bytes.Contains(head, []byte("//START")):
-		return Header, true
+	// With no whole message the opening may still tell, and the decoder can then say what is wrong.
+	if !ok && len(suggested) > 0 {
+		return suggested[0], true
 	}
-	return "", false
+	return format, ok
 }
 
 // try reports whether head holds format f, and what f cannot account for.
-func try(f Format, head []byte, options feed.Options) (found bool, counts feed.Counts) {
+func try(f feed.Format, head []byte, options feed.Options) (found bool, counts feed.Counts) {
 	decoder := f.NewDecoder(bytes.NewReader(head), options)
 	for {
 		if _, err := decoder.Next(); err == nil {
 			found = true
 		} else if !feed.Resumable(err) {
-			return found || f == HRIT && hrit.Detect(head), decoder.Counts()
+			return found || f.Proves != nil && f.Proves(head), decoder.Counts()
 		}
 	}
 }
@@ -110,7 +104,7 @@ func (d *detector) detect() error {
 	case d.end != nil && (len(d.head) == 0 || !errors.Is(d.end, io.EOF)):
 		return d.end
 	}
-	d.head, d.end = nil, feed.ErrUnrecognised
+	d.head, d.end = nil, fmt.Errorf("%w: expected %s or a packet capture", feed.ErrUnrecognised, Titles())
 	return d.end
 }
 

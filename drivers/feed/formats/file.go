@@ -50,7 +50,7 @@ func Open(name string, r io.Reader, options feed.Options) (*File, error) {
 	isLRGS, isDayFile := lrgsday.Detect(head)
 	switch {
 	case capture.Detect(head):
-		file.decoder = Auto.NewCaptureDecoder(content, 0, options)
+		file.decoder = NewCaptureDecoder(Auto, content, 0, options)
 	case isLRGS:
 		file.decoder, file.HasArrivals = lrgsday.NewDecoder(content), isDayFile
 	case webjson.Detect(head):

@@ -18,55 +18,50 @@ import (
 	"downlink/drivers/feed/noaaport"
 )
 
-// A Format is one way of framing messages in a stream.
-type Format string
+// all has a line for each format. Detection gives a tie to the earlier one, so header,
+// which the others carry, is last.
+var all = []feed.Format{
+	damsnt.Format,
+	domsat.Format,
+	hrit.Format,
+	noaaport.Format,
+	iridium.Format,
+	header.Format,
+}
 
-// The formats, spelled as in an input's URL.
-const (
-	DAMSNT   Format = "damsnt"
-	DOMSAT   Format = "domsat"
-	Header   Format = "header"
-	HRIT     Format = "hrit"
-	Iridium  Format = "iridium"
-	NOAAPORT Format = "noaaport"
-	// Auto is whichever of the others a stream turns out to hold. It decides
-	// after 128 KiB or at the end, so it suits files and not live feeds.
-	Auto Format = "auto"
-)
+// Auto is whichever format a stream turns out to hold. It decides after 128 KiB
+// or at the end, so it suits files and not live feeds.
+var Auto = feed.Describe("auto", "any format", feed.Traits{}, func(feed.Params) feed.NewDecoder {
+	return func(r io.Reader, options feed.Options) feed.Decoder { return &detector{reader: r, options: options} }
+})
 
 // Parse returns the format with the given name, in either case.
-func Parse(name string) (Format, error) {
-	for _, f := range []Format{DAMSNT, DOMSAT, Header, HRIT, Iridium, NOAAPORT, Auto} {
-		if strings.EqualFold(name, string(f)) {
+func Parse(name string) (feed.Format, error) {
+	for _, f := range append([]feed.Format{Auto}, all...) {
+		if strings.EqualFold(name, f.Name) {
 			return f, nil
 		}
 	}
-	return "", fmt.Errorf("unknown format %q; use damsnt, domsat, header, hrit, iridium or noaaport", name)
+	return feed.Format{}, fmt.Errorf("unknown format %q; use one of %s", name, Names())
 }
 
-// NewDecoder returns a decoder of a stream in format f.
-func (f Format) NewDecoder(r io.Reader, options feed.Options) feed.Decoder {
-	switch f {
-	case DAMSNT:
-		return damsnt.NewDecoder(r, options)
-	case DOMSAT:
-		return domsat.NewDecoder(r)
-	case Header:
-		return header.NewDecoder(r, options)
-	case HRIT:
-		return hrit.NewDecoder(r)
-	case Iridium:
-		return iridium.NewDecoder(r, options)
-	case NOAAPORT:
-		return noaaport.NewDecoder(r, options)
-	default:
-		return &detector{reader: r, options: options}
+// Names lists the formats as a URL spells them.
+func Names() string { return list(func(f feed.Format) string { return f.Name }) }
+
+// Titles lists the formats in words.
+func Titles() string { return list(func(f feed.Format) string { return f.Title }) }
+
+func list(word func(feed.Format) string) string {
+	words := make([]string, len(all))
+	for i, f := range all {
+		words[i] = word(f)
 	}
+	return strings.Join(words, ", ")
 }
 
 // NewCaptureDecoder returns a decoder of the TCP streams in a pcap or pcapng
 // file: those to or from port, or all if port is 0.
-func (f Format) NewCaptureDecoder(r io.Reader, port uint16, options feed.Options) feed.Decoder {
+func NewCaptureDecoder(f feed.Format, r io.Reader, port uint16, options feed.Options) feed.Decoder {
 	return capture.NewDecoder(r, port, func(stream io.Reader, now func() time.Time) feed.Decoder {
 		options.Now, options.Saved = now, false // each stream is as it was on the wire
 		return f.NewDecoder(stream, options)

@@ -25,6 +25,17 @@ var (
 	errNoEndMark = errors.New("message does not end at its //END")
 )
 
+// Format describes headers and bodies.
+var Format = feed.Describe("header", "DCP messages with their headers", feed.Traits{Suggests: suggests}, func(p feed.Params) feed.NewDecoder {
+	source := feed.Source(p)
+	return func(r io.Reader, options feed.Options) feed.Decoder { return NewDecoder(r, options, source) }
+})
+
+func suggests(head []byte, tried feed.Counts, options feed.Options) bool {
+	_, err := dcp.ParseHeader(head)
+	return err == nil || options.Saved && tried.Damaged > 0 || bytes.Contains(head, []byte("//START"))
+}
+
 // A Decoder is a feed.Decoder of headers and bodies.
 type Decoder struct {
 	scanner *scan.Scanner
@@ -39,9 +50,9 @@ type Decoder struct {
 	file    savedFile
 }
 
-// NewDecoder returns a Decoder of r. options.Source replaces the status of Vitel headers.
-func NewDecoder(r io.Reader, options feed.Options) *Decoder {
-	d := &Decoder{scanner: scan.New(r), source: options.Source}
+// NewDecoder returns a Decoder of r. A source code, if given, replaces the status of Vitel headers.
+func NewDecoder(r io.Reader, options feed.Options, source string) *Decoder {
+	d := &Decoder{scanner: scan.New(r), source: source}
 	d.judge = d.judgeLive
 	if options.Saved {
 		d.judge = d.judgeSaved

@@ -11,7 +11,7 @@ import (
 )
 
 var format = feedtest.Format{
-	NewDecoder: func(r io.Reader) feed.Decoder { return header.NewDecoder(r, feed.Options{}) },
+	NewDecoder: func(r io.Reader) feed.Decoder { return header.Format.NewDecoder(r, feed.Options{}) },
 	Encode:     feedtest.Header,
 }
 
@@ -44,7 +44,7 @@ func TestCases(t *testing.T) {
 }
 
 func TestVitelBecomesAStandardHeader(t *testing.T) {
-	m, err := header.NewDecoder(strings.NewReader(vitel), feed.Options{Source: "XE"}).Next()
+	m, err := header.NewDecoder(strings.NewReader(vitel), feed.Options{}, "XE").Next()
 	if got := string(m.AppendData(nil)); got != ok {
 		t.Errorf("Next() = %q, %v; want %q", got, err, ok)
 	}

@@ -19,7 +19,7 @@ import (
 )
 
 var saved = dt.Format{
-	NewDecoder: func(r io.Reader) feed.Decoder { return header.NewDecoder(r, feed.Options{Saved: true}) },
+	NewDecoder: func(r io.Reader) feed.Decoder { return header.Format.NewDecoder(r, feed.Options{Saved: true}) },
 	Encode:     dt.Header,
 }
 

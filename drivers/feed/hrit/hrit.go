@@ -18,10 +18,6 @@ import (
 	"downlink/drivers/feed/internal/scan"
 )
 
-// Subscribe is what a subscriber sends to a nanomsg publisher, such as goesrecv,
-// before the publisher sends frames.
-const Subscribe = "\x00SP\x00\x00\x21\x00\x00"
-
 var publisherHello = []byte("\x00SP\x00\x00\x20\x00\x00")
 
 // A wrapper is what a receiver puts around each frame.
@@ -41,6 +37,14 @@ var wrappers = []wrapper{
 var dcsChannels = []byte{31, 32}
 
 var errFrameCutShort = errors.New("HRIT frame is cut short")
+
+// Format describes HRIT. Its extensions leave out the pictures that receivers keep beside those files.
+var Format = feed.Describe("hrit", "HRIT", feed.Traits{
+	NanomsgPort: "5004", Proves: detect,
+	Extensions: []string{".lrit", ".hrit", ".dcs", ".cadu", ".vcdu", ".raw"},
+}, func(feed.Params) feed.NewDecoder {
+	return func(r io.Reader, _ feed.Options) feed.Decoder { return NewDecoder(r) }
+})
 
 // A Decoder is a feed.Decoder of HRIT. Its gaps are missing frames and
 // missing DCS blocks. A missed-message block becomes a status message with code M.
@@ -73,9 +77,9 @@ func NewDecoder(r io.Reader) *Decoder {
 	return d
 }
 
-// Detect reports whether head, the start of a stream, is HRIT at some layer.
+// detect reports whether head, the start of a stream, is HRIT at some layer.
 // Unlike other formats, that may run for long with no message.
-func Detect(head []byte) bool {
+func detect(head []byte) bool {
 	if bytes.HasPrefix(head, lritStart) || len(head) >= dcsHeaderSize && looksLikeDCS(head) {
 		return true
 	}

@@ -42,6 +42,12 @@ var flags = dcp.Flags(0).WithOrigin(dcp.FromIridium).WithKind(dcp.KindIridium)
 
 var errElements = errors.New("the elements of an Iridium message do not fill its length")
 
+// Format describes Iridium's DirectIP.
+var Format = feed.Describe("iridium", "Iridium", feed.Traits{}, func(p feed.Params) feed.NewDecoder {
+	bare := p.Choice("payload", "tagged", "bare") == "bare"
+	return func(r io.Reader, _ feed.Options) feed.Decoder { return NewDecoder(r, bare) }
+})
+
 // A Decoder is a feed.Decoder of DirectIP messages.
 type Decoder struct {
 	scanner     *scan.Scanner
@@ -49,9 +55,9 @@ type Decoder struct {
 	barePayload bool
 }
 
-// NewDecoder returns a Decoder of r.
-func NewDecoder(r io.Reader, options feed.Options) *Decoder {
-	return &Decoder{scanner: scan.New(r), barePayload: options.BarePayload}
+// NewDecoder returns a Decoder of r. barePayload leaves out the element's tag before a payload.
+func NewDecoder(r io.Reader, barePayload bool) *Decoder {
+	return &Decoder{scanner: scan.New(r), barePayload: barePayload}
 }
 
 // Next implements feed.Decoder.

@@ -13,7 +13,7 @@ import (
 )
 
 var format = feedtest.Format{
-	NewDecoder: func(r io.Reader) feed.Decoder { return iridium.NewDecoder(r, feed.Options{}) },
+	NewDecoder: func(r io.Reader) feed.Decoder { return iridium.NewDecoder(r, false) },
 	Encode:     feedtest.Iridium,
 }
 
@@ -43,7 +43,7 @@ func TestCases(t *testing.T) {
 }
 
 func TestFields(t *testing.T) {
-	m, err := iridium.NewDecoder(strings.NewReader(message(session)), feed.Options{}).Next()
+	m, err := iridium.NewDecoder(strings.NewReader(message(session)), false).Next()
 	if err != nil || m.Platform != "300234010753370" || !m.Sent.Equal(time.Unix(0x60000000, 0)) ||
 		m.Sequence != 551 || m.Session.Reference != 0x01D3997C || m.Flags.Kind() != dcp.KindIridium {
 		t.Errorf("Next() = %+v, %v", m, err)
@@ -52,7 +52,7 @@ func TestFields(t *testing.T) {
 
 func TestBarePayload(t *testing.T) {
 	wire := message(session + payload + "\x09\x00\x01x")
-	m, err := iridium.NewDecoder(strings.NewReader(wire), feed.Options{BarePayload: true}).Next()
+	m, err := iridium.NewDecoder(strings.NewReader(wire), true).Next()
 	if want := text + ",PLEN=10 0123456789IE:090001 x"; string(m.Body) != want {
 		t.Errorf("Next() = %q, %v; want %q", m.Body, err, want)
 	}

@@ -30,6 +30,18 @@ var (
 	errTooLong    = fmt.Errorf("NOAAPORT bulletin is over the limit of %d bytes", maxProduct)
 )
 
+// Format describes NOAAPORT.
+var Format = feed.Describe("noaaport", "NOAAPORT", feed.Traits{}, func(p feed.Params) feed.NewDecoder {
+	s := Settings{Source: feed.Source(p), PDI: p.Choice("receiver", "marta", "unisys", "pdi") == "pdi"}
+	return func(r io.Reader, options feed.Options) feed.Decoder { return NewDecoder(r, options, s) }
+})
+
+// Settings adjust a Decoder.
+type Settings struct {
+	Source string // the source code; NP if empty
+	PDI    bool   // products come in the records of a PDI receiver
+}
+
 // A Decoder is a feed.Decoder of NOAAPORT bulletins.
 type Decoder struct {
 	scanner *scan.Scanner
@@ -43,15 +55,14 @@ type Decoder struct {
 	product   []byte // PDI: the data records so far
 }
 
-// NewDecoder returns a Decoder of r. The source code is NP unless options says
-// otherwise. Bulletins give no year: it is taken from options.Now.
-func NewDecoder(r io.Reader, options feed.Options) *Decoder {
-	d := &Decoder{scanner: scan.New(r), source: cmp.Or(options.Source, "NP"), now: options.Now}
+// NewDecoder returns a Decoder of r. Bulletins give no year: it is taken from options.Now.
+func NewDecoder(r io.Reader, options feed.Options, s Settings) *Decoder {
+	d := &Decoder{scanner: scan.New(r), source: cmp.Or(s.Source, "NP"), now: options.Now}
 	if d.now == nil {
 		d.now = time.Now
 	}
 	d.judge = d.judgeStream
-	if options.PDI {
+	if s.PDI {
 		d.judge = d.judgeRecord
 	}
 	return d

@@ -17,7 +17,7 @@ import (
 
 func at(now time.Time, pdi bool) func(io.Reader) feed.Decoder {
 	return func(r io.Reader) feed.Decoder {
-		return noaaport.NewDecoder(r, feed.Options{Now: func() time.Time { return now }, PDI: pdi})
+		return noaaport.NewDecoder(r, feed.Options{Now: func() time.Time { return now }}, noaaport.Settings{PDI: pdi})
 	}
 }
 
