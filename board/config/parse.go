@@ -27,7 +27,7 @@ func Clean(text []byte) []byte {
 	return []byte(strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(text)))
 }
 
-// oneLogin is the heading of a list of log-ins, written as that of a table.
+// oneLogin matches [login], which people write where TOML wants [[login]].
 var oneLogin = regexp.MustCompile(`(?im)^[ \t]*\[[ \t]*login[ \t]*\]`)
 
 // decode reads a file into target. An error names the file, the line and the key, and holds no secret.
@@ -54,11 +54,18 @@ func (k keys) decode(name string, text []byte, target reflect.Value) error {
 	if unknown := meta.Undecoded(); len(unknown) > 0 {
 		return fmt.Errorf("%s line %d: %s", name, lineOf(text, unknown[0]), k.explainUnknown(unknown[0]))
 	}
-	// Keys are read in any case, and the library would pick one of two spellings by chance.
+	return checkSpellings(name, text, meta)
+}
+
+// checkSpellings refuses a key that is set twice in different case, as Size and size. TOML takes
+// those as two keys, but both fill the same setting, and which one won would be left to chance.
+func checkSpellings(name string, text []byte, meta toml.MetaData) error {
 	spellings := map[string]string{}
 	for _, key := range meta.Keys() {
 		spelled := key.String()
-		if other, ok := spellings[strings.ToLower(spelled)]; ok && other != spelled && meta.Type(key...) != "Hash" && !strings.EqualFold(key[0], "login") {
+		other, seen := spellings[strings.ToLower(spelled)]
+		mayRepeat := meta.Type(key...) == "Hash" || strings.EqualFold(key[0], "login") // a table's heading, or a list's member
+		if seen && other != spelled && !mayRepeat {
 			return fmt.Errorf("%s line %d: %s: is set twice", name, lineOf(text, key), spelled)
 		}
 		spellings[strings.ToLower(spelled)] = spelled

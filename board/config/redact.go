@@ -37,7 +37,7 @@ func hideInURLs(text string) string {
 // Redact returns a configuration without the values of its secrets.
 func (s Schema) Redact(text []byte) string {
 	secretNames := s.keys().secretNames()
-	// A setting is found in a comment too, and in a file that is not TOML.
+	// Match the text itself, so that secrets in comments, or in a file that is not valid TOML, are hidden too.
 	secretSetting := regexp.MustCompile(`(?i)((?:` + strings.Join(secretNames, "|") + `)["']?[ \t]*[=:][ \t]*)` +
 		`(?:(?:` + quotedValue + `)(?m:([ \t]*(?:[,}#]|$)))|.+)`)
 	redacted := secretSetting.ReplaceAllString(hideInURLs(string(Clean(text))), "${1}"+hiddenValue+"${2}")

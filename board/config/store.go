@@ -38,7 +38,7 @@ type version struct {
 type Store struct {
 	source Source
 	log    *slog.Logger
-	// apply puts settings in force. After an error it is called again with those of before.
+	// apply puts settings in force. If it fails, it is called again with the old settings.
 	apply func(*Config) error
 
 	changing sync.Mutex
@@ -118,7 +118,7 @@ func (s *Store) KeepAsGood() {
 }
 
 // Reload reads the file again, and returns what is not in force and why. If the file is broken,
-// the old settings stay, and that is the store's fault.
+// the old settings stay, and Fault says why.
 func (s *Store) Reload() (notes []string, err error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()

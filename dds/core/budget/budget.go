@@ -113,7 +113,7 @@ func From(ctx context.Context) *Budget {
 	return b
 }
 
-// Admit counts a connection that takes so much memory, until Dismiss.
+// Admit counts a connection that takes the given memory, until Dismiss.
 func (b *Budget) Admit(memory int64) error {
 	if b == nil {
 		return nil
@@ -124,7 +124,7 @@ func (b *Budget) Admit(memory int64) error {
 	if b.conns >= most {
 		return fmt.Errorf("%w: its limit on open files leaves room for %d clients", ErrBusy, most)
 	}
-	// The last eighth is for the searches of those who are in.
+	// Keep the last eighth for the searches of clients that are already connected.
 	if b.forConns+memory > b.memory-b.memory/8 || b.forConns+b.forClaims+memory > b.memory {
 		return b.errNoMemory()
 	}

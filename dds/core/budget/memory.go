@@ -46,7 +46,8 @@ func (c *Claim) resize(bytes int64) error {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	// What claims leave is for connections, and what large ones leave is for everyday clients.
+	// Claims may not take all the memory, or nobody could connect. Large claims get a lower limit
+	// still, so that everyday clients can make their small ones.
 	share, room := b.memory*7/8, b.memory
 	if bytes > smallClaim {
 		share, room = b.memory*7/10, b.memory*15/16
@@ -59,7 +60,7 @@ func (c *Claim) resize(bytes int64) error {
 	return nil
 }
 
-// TakeBuffer reports whether a reply may have a buffer of so many bytes. If so, ReturnBuffer must
+// TakeBuffer reports whether a reply may have a buffer of the given size. If so, ReturnBuffer must
 // follow. If not, the reply goes out in Small pieces.
 func (b *Budget) TakeBuffer(bytes int64) bool {
 	if b == nil {
@@ -152,7 +153,7 @@ type Room struct {
 	keep   func() bool // stops the release at the end of the context, unless that has come
 }
 
-// AwaitRoom waits until a request that takes so many bytes may be read from client.
+// AwaitRoom waits until a request of the given size may be read from client.
 // The room is freed when ctx ends, at the latest.
 func (b *Budget) AwaitRoom(ctx context.Context, client Client, bytes int) (*Room, error) {
 	if b == nil || bytes <= Small {

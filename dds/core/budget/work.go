@@ -23,7 +23,7 @@ func Work(ctx context.Context, size int, work func() error) error {
 	return work()
 }
 
-// LengthOf returns the line for work on so many bytes.
+// LengthOf returns the queue, short or long, in which work of the given size waits.
 func LengthOf(size int) turn.Length {
 	if size > Small {
 		return turn.Long

@@ -28,7 +28,7 @@ type Conn struct {
 	cancel    context.CancelFunc
 	since     time.Time
 	memory    atomic.Int64 // admitted by the budget; 0 once it is given back
-	idleSince atomic.Int64 // time after since from which it would give way, plus one; else 0
+	idleSince atomic.Int64 // 0 if busy; else 1 + the nanoseconds from since until it became idle
 	secure    atomic.Bool
 	position  atomic.Uint64
 	messages  atomic.Uint64
@@ -156,7 +156,7 @@ func (c *Conn) Greeted(user string) {
 	c.user = user
 }
 
-// Sent records that count more messages went out, and that the client has been dealt everything
+// Sent records that count more messages went out, and that the client has been sent or spared everything
 // up to the archive's sequence number position. A count of 0 moves the position alone.
 func (c *Conn) Sent(count int, position uint64) {
 	c.messages.Add(uint64(max(count, 0)))
@@ -173,7 +173,7 @@ func (c *Conn) SetProgram(program string) {
 	c.program = strings.Clone(program[:min(len(program), maxProgram)])
 }
 
-// Linger ends the output after a last word, and briefly discards what the client still sends.
+// Linger ends the output after a final reply, and briefly discards what the client still sends.
 // Nothing else may read meanwhile.
 func (c *Conn) Linger() {
 	_ = c.SetDeadline(time.Now().Add(refusalTimeout))
@@ -190,7 +190,7 @@ func (c *Conn) Close() error {
 	return c.Conn.Close()
 }
 
-// Abort is Close without the TLS farewell, which could block.
+// Abort is Close without TLS's closing alert, which could block.
 func (c *Conn) Abort() {
 	c.release()
 	_ = c.socket.Close()

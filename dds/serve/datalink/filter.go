@@ -38,7 +38,7 @@ func (e expression) size() int {
 // A filter is a client's choice of streams. It does not change once it is in use.
 type filter struct {
 	match, reject expression
-	streams       int // that passed when it was made
+	streams       int // how many matched when the filter was made
 }
 
 func (f *filter) isSet() bool { return f.match.isSet() || f.reject.isSet() }
@@ -85,7 +85,7 @@ func (c *session) setPattern(role patternRole, args [][]byte) error {
 	if role == rejecting {
 		target = &next.reject
 	}
-	// Whichever filter is in force at the end, the claim is then for that alone.
+	// On return, shrink the claim to the size of the filter that is then in force, old or new.
 	defer func() { c.patternMemory.Try(c.filter.Load().size()) }()
 	err := c.takePattern(size, noun, func(e expression) error {
 		*target = e

@@ -5,8 +5,8 @@ import (
 	"strconv"
 )
 
-// appendNumber appends a blank and n. Each packet's header has three times of 16
-// digits, on which strconv would spend as long as the archive does reading it.
+// appendNumber appends a blank and n. Each packet's header has three times of 16 digits,
+// which this writes faster than strconv does: see BenchmarkAppendTime.
 func appendNumber(dst []byte, n int64) []byte {
 	dst = append(dst, ' ')
 	if n < 1e15 || n >= 1e16 {

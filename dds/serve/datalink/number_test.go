@@ -17,3 +17,19 @@ func TestAppendNumber(t *testing.T) {
 		}
 	}
 }
+
+// BenchmarkAppendTime shows what appendNumber saves. A packet's header has three times.
+func BenchmarkAppendTime(b *testing.B) {
+	const microseconds = 1_790_000_000_123_456
+	buffer := make([]byte, 0, 32)
+	b.Run("appendNumber", func(b *testing.B) {
+		for b.Loop() {
+			appendNumber(buffer, microseconds)
+		}
+	})
+	b.Run("strconv", func(b *testing.B) {
+		for b.Loop() {
+			strconv.AppendInt(buffer, microseconds, 10)
+		}
+	})
+}

@@ -111,7 +111,7 @@ func (c *session) positionAt(args [][]byte) error {
 		c.confirmPosition(uint64(id), uint64(id))
 		return nil
 	case !c.positioned:
-		// A power cut may have taken the packet. Its owner must not miss one that arrives before STREAM.
+		// A power cut may have taken the packet. Fix the position now, so that packets that arrive before STREAM are sent.
 		c.moveTo(newest)
 	}
 	return errNotFound

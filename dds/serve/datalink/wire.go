@@ -21,7 +21,7 @@ var errNotDataLink = errors.New("not a DataLink packet")
 const (
 	minInput = 256
 	maxInput = 128 << 10
-	// Each byte of input takes so many with the queue of writes that points into it.
+	// The memory that one byte of input costs, counting the queue of writes that points into it.
 	inputCost = 3
 )
 

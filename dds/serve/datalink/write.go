@@ -110,7 +110,7 @@ func (c *session) write(args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	if q.count() == 0 && !c.mayWrite() { // again, since the data may have been long in coming
+	if q.count() == 0 && !c.mayWrite() { // the right may have been taken away while the data arrived
 		return errMayNotWrite
 	}
 	if strings.HasSuffix(h.stream, "/DCP") {
@@ -183,7 +183,7 @@ func (c *session) storeMessages() (lastID uint64, err error) {
 	c.writes.messages = messages[:0]
 	tally, err := c.archive.WriteMessages(messages)
 	if errors.Is(err, archive.ErrStreams) {
-		// That refused the whole batch, but the messages before the culprit are in order.
+		// The archive refused the whole batch, but the messages before the bad one can be stored.
 		for i := range messages {
 			one, oneErr := c.archive.WriteMessages(messages[i : i+1])
 			if err = oneErr; err != nil {

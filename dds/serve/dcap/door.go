@@ -24,7 +24,7 @@ import (
 const (
 	maxLine       = 4096
 	maxOpenFiles  = 32  // of one door
-	maxRemembered = 256 // openings
+	maxRemembered = 256 // files that a door remembers having opened
 )
 
 // A door is the connection on which a client names files.

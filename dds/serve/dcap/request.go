@@ -50,7 +50,7 @@ func (m *mover) readRequest() (*request, error) {
 	if length < 4 || length > maxRequest {
 		return nil, fmt.Errorf("a request of %d bytes; the limit is %d", length, maxRequest)
 	}
-	// The largest so far is counted thrice: as it is, as extents, and as one read ahead.
+	// Claim three times the largest request so far: for its bytes, its extents, and the next one read ahead.
 	if size := 3 * int(length); size > budget.Small && size > m.largest {
 		if err := m.memory.Set(size); err != nil {
 			return nil, err

@@ -62,7 +62,7 @@ func (c *session) execute(cmd *command, room *budget.Room) (reply, error) {
 
 func (c *session) setInterest(i interest) {
 	c.interest, c.cursor = i, nil
-	c.memory.Try(i.subscriptions.size()) // what grows has been claimed already
+	c.memory.Try(i.subscriptions.size()) // cannot fail: any growth was claimed before the change
 	if len(i.subscriptions) == 0 {
 		c.conn.Sent(0, 0)
 	}

@@ -203,7 +203,7 @@ func stored(t *testing.T, mid string, expire time.Time) []byte {
 	return data
 }
 
-func TestShelfTakesEachMessageOnce(t *testing.T) {
+func TestStoreTakesEachMessageOnce(t *testing.T) {
 	a, later := st.Archive(t, archive.Options{Size: 1 << 20}), time.Now().Add(time.Hour)
 	s := newStore(a)
 	for _, data := range [][]byte{stored(t, "a", later), stored(t, "a", later), stored(t, "late", time.Now()), []byte("noise"), stored(t, "b", later)} {

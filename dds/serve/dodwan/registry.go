@@ -25,7 +25,7 @@ type interest struct {
 type registry struct {
 	log     *slog.Logger
 	mu      sync.Mutex
-	memory  int // of the absent
+	memory  int // taken by the subscriptions of clients that are not connected
 	present map[string]*session
 	absent  map[string]absence
 }

@@ -16,7 +16,7 @@ import (
 const (
 	maxMatches    = 10_000
 	maxSearchTime = 30 * time.Second
-	// So many searches run at once, and so many of those may scan the whole archive. The rest wait.
+	// How many searches may run at once, and how many of those may scan the whole archive. The rest wait.
 	maxSearches, maxScans = 6, 3
 	// searchMemory holds maxMatches and the senders of the longest list.
 	searchMemory = 1 << 20

@@ -20,7 +20,7 @@ type session struct {
 	transport transport
 	codec     codec
 	foreign   bool          // opened by a page from another site
-	ended     chan struct{} // closed once its interest has been put away
+	ended     chan struct{} // closed once the registry has its subscriptions
 
 	id string // from hello
 	interest
@@ -159,7 +159,7 @@ func (c *session) notify() error {
 			return err
 		}
 	}
-	if tooSlow { // to go on would lose the client a message
+	if tooSlow { // skipping this message instead would lose it in silence
 		return errTooSlow
 	}
 	c.position = c.cursor.Position()

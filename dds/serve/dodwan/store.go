@@ -26,7 +26,7 @@ const maxLive = 50_000
 
 var errRepeated = errors.New("a message with this mid has been published already")
 
-// A Store keeps published messages in the ring, each once. It is the shelf that the fleet copies.
+// A Store keeps published messages in the ring, each once. Other boxes of the fleet copy from it.
 type Store struct {
 	archive *archive.Archive
 	log     *slog.Logger
@@ -36,7 +36,7 @@ type Store struct {
 	mu      sync.Mutex
 	loaded  bool
 	entries []entry                // by sequence number
-	expiry  map[fleet.ItemID]int64 // outlasts eviction, so that a peer cannot bring a message back
+	expiry  map[fleet.ItemID]int64 // kept after a message has left the ring, so that a peer cannot bring it back
 }
 
 type entry struct {

@@ -89,7 +89,7 @@ func (n *Node) sendBeacons() {
 
 // sendBeacon sends on one link or, if that is nil, on all.
 func (n *Node) sendBeacon(only *link) {
-	snapshot := n.config.Health() // which asks the node, so it must not be locked
+	snapshot := n.config.Health() // Health calls back into the node, so the lock must not be held
 	b := beacon{interval: n.config.Interval, health: describe(&snapshot)}
 	if n.config.Published != nil {
 		b.news = n.config.Published.Newest()

@@ -90,7 +90,7 @@ func (p *peer) offerPiece(content *fields) {
 func (n *Node) startCopying(p *peer) {
 	from, news := p.copied, p.beacon.news
 	if from.Instance != p.beacon.instance || news < from.Through {
-		from = copied{Instance: p.beacon.instance} // it is another store
+		from = copied{Instance: p.beacon.instance} // the peer has a new store, so copy from its start
 	}
 	if n.config.Published == nil || p.pieces != nil || news <= from.Through {
 		return

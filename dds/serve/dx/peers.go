@@ -13,7 +13,7 @@ import (
 
 const (
 	maxPeers = 256
-	// With 30% loss on every link of a ring, so many beacons in a row go missing about once a month.
+	// With 30% loss on every link of a ring, this many beacons in a row go missing about once a month.
 	missedBeacons = 10
 )
 
@@ -123,7 +123,7 @@ func (n *Node) reportPeers(s *health.Snapshot) {
 		row.Name, row.Silent = p.name, p.silent
 		text := p.name + " has not been heard since this box started"
 		if !p.heard.IsZero() {
-			// By the time that has passed, in case the clock was set since.
+			// Work back from the elapsed time, in case the clock was set since.
 			age := time.Since(p.heard)
 			row.Heard, text = time.Now().Add(-age).UTC(), fmt.Sprintf("%s has been silent for %v", p.name, age.Round(time.Second))
 		}

@@ -43,7 +43,7 @@ type nodeKey struct {
 	Settings
 	address netip.AddrPort
 	allow   listener.AllowList
-	carries bool // published messages
+	carries bool // whether it carries published messages
 }
 
 func (s *nodeService) Configure(box service.Setup, own Settings) error {

@@ -14,11 +14,11 @@ import (
 // set it takes a twentieth of the memory, and the order of the words does not matter.
 type list struct {
 	before, after surrounding
-	shelves       []shelf
+	groups        []wordGroup
 }
 
-// A shelf holds the words of one length, sorted and joined.
-type shelf struct {
+// A wordGroup holds the words of one length, sorted and joined.
+type wordGroup struct {
 	length int
 	joined string
 }
@@ -115,7 +115,7 @@ func compileList(ctx context.Context, expr, start, end string) *Pattern {
 	for words = slices.Compact(words); len(words) > 0; {
 		length := len(words[0])
 		count := sort.Search(len(words), func(i int) bool { return len(words[i]) > length })
-		l.shelves = append(l.shelves, shelf{length, strings.Clone(strings.Join(words[:count], ""))})
+		l.groups = append(l.groups, wordGroup{length, strings.Clone(strings.Join(words[:count], ""))})
 		p.Size += 32 + length*count
 		words = words[count:]
 	}
@@ -135,15 +135,15 @@ func (p *Pattern) surround(ctx context.Context, expr, start, end string) (s surr
 	return surrounding{pattern: side}, true
 }
 
-func (s shelf) at(i int) string { return s.joined[i*s.length:][:s.length] }
+func (s wordGroup) at(i int) string { return s.joined[i*s.length:][:s.length] }
 
-func (s shelf) has(word string) bool {
+func (s wordGroup) has(word string) bool {
 	_, found := sort.Find(len(s.joined)/s.length, func(i int) int { return strings.Compare(word, s.at(i)) })
 	return found
 }
 
 func (l *list) words() (words []string) {
-	for _, s := range l.shelves {
+	for _, s := range l.groups {
 		for i := range len(s.joined) / s.length {
 			words = append(words, s.at(i))
 		}
@@ -169,7 +169,7 @@ func (l *list) matchBy(text string, deadline time.Time) (matches, done bool) {
 // search tries each place where a word could stand.
 func (l *list) search(text string, fits func(side *Pattern, part string) bool) bool {
 	allows := func(s surrounding, part string) bool { return s.pattern == nil || fits(s.pattern, part) }
-	for _, s := range l.shelves {
+	for _, s := range l.groups {
 		first, last := 0, len(text)-s.length
 		if l.after.edge {
 			first = max(last, 0)
