@@ -53,16 +53,24 @@ func Demo(ctx context.Context, out io.Writer, log slog.Handler) (err error) {
 	if err := b.host.holder.As("the demo", &b.host).AddUser(accounts.User{Name: demoUser, NoPassword: true}); err != nil {
 		return err
 	}
+	basin, err := b.startBasin(ctx)
+	if err != nil {
+		return err
+	}
 	b.introduceDemo(out, data)
 
 	failed := make(chan error, 1)
 	go func() { failed <- simulated.New(uint64(time.Now().Unix())).Run(ctx, demodulator, simulated.RealRate) }()
-	for report := time.After(time.Second); ; {
+	for report, tick := time.After(time.Second), time.Tick(time.Second); ; {
 		select {
 		case <-ctx.Done():
 			return nil
 		case err := <-failed:
 			return err
+		case now := <-tick:
+			if err := basin.report(now); err != nil {
+				return err
+			}
 		case <-report:
 			s := b.Snapshot()
 			fmt.Fprintf(out, "%s %d\n", panel.Text(s.Panel), s.Archive.Messages)
@@ -105,6 +113,7 @@ func (b *Box) introduceDemo(out io.Writer, data string) {
 			further = append(further, server.Protocol+" "+server.Address)
 		}
 	}
+	fmt.Fprintf(out, "  Gauge readings   %s readings --data %s --list %s --latest\n", program, data, demoList)
 	fmt.Fprintf(out, "  Console          %s console --data %s\n\n", program, data)
 	fmt.Fprintf(out, "Also served: %s\n\nThe front panel, and the messages held:\n", strings.Join(further, ", "))
 }

@@ -21,6 +21,7 @@ import (
 	"downlink/dds/serve/dodwan"
 	"downlink/dds/serve/dx"
 	"downlink/dds/serve/jetstream"
+	"downlink/dds/serve/mqtt"
 	"downlink/dds/serve/web"
 	"downlink/hw/serial"
 )
@@ -41,6 +42,7 @@ var services = []service.Descriptor[*host]{
 	sources.Descriptor[*host](),
 	machine.Descriptor[*host](),
 	jetstream.Descriptor[*host](),
+	mqtt.Descriptor[*host](),
 	watch.Descriptor[*host](),
 	panel.Descriptor[*host](),
 }

@@ -157,9 +157,9 @@ func comparePlace(a, b *Reading) int {
 	return a.compare(b.Sensor)
 }
 
-// Rank orders copies of one reading by the first two rules of a series: the
+// rank orders copies of one reading by the first two rules of a series: the
 // lower is the better.
-func (r *Reading) Rank() int {
+func (r *Reading) rank() int {
 	rank := 0
 	if r.Missing {
 		rank += 2
@@ -174,7 +174,7 @@ func winnerFirst(a, b candidate) int {
 	if order := comparePlace(&a.Reading, &b.Reading); order != 0 {
 		return order
 	}
-	return cmp.Or(cmp.Compare(a.Rank(), b.Rank()), cmp.Compare(b.sent, a.sent), cmp.Compare(b.seq, a.seq))
+	return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.sent, a.sent), cmp.Compare(b.seq, a.seq))
 }
 
 // A stretch is a run of one platform's messages, and the Unix times of its readings.

@@ -32,7 +32,7 @@ const plainText = "text/plain; charset=utf-8"
 var formats = []Format{
 	{"table", plainText, newTable},
 	{"csv", "text/csv; charset=utf-8", newCSV},
-	{"jsonl", "application/jsonl", newJSONLines},
+	{"jsonl", "application/x-ndjson", newJSONLines},
 	{"shef", plainText, newSHEF},
 }
 

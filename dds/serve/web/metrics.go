@@ -12,9 +12,9 @@ import (
 	"downlink/dds/core/health"
 )
 
-func (s *Server) metricsHandler() http.Handler {
+func (s *Server) metricsHandler(latest *latestValues) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector(s.Snapshot))
+	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector(s.Snapshot), latest)
 	// A compressor would take more memory than all the clients' connections.
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true, ErrorHandling: promhttp.ContinueOnError})
 }
@@ -103,7 +103,7 @@ func (m emitter) input(in health.Input) {
 	m.count("input_reconnects", "Times that the link was made again.", in.Reconnects)
 }
 
-// An emitter sends metrics with at most one label.
+// An emitter sends metrics that share their labels.
 type emitter struct {
 	out    chan<- prometheus.Metric
 	labels prometheus.Labels

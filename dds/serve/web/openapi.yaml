@@ -55,6 +55,43 @@ paths:
       responses:
         "200": {description: Events, content: {text/event-stream: {}}}
         default: {$ref: "#/components/responses/Problem"}
+  /dds/readings:
+    get:
+      summary: What the gauges measured, by platform, then time, then sensor
+      description: >
+        Each sensor and time comes once. The reply is streamed, as JSON lines of Reading unless a format is named.
+        Downlink-Undecoded is a trailer if the reply had begun.
+      parameters: &readings
+        - {name: platform, in: query, description: A name or an address, schema: {type: array, items: {type: string}}}
+        - {name: dcpAddress, in: query, description: The same as platform, schema: {type: array, items: {type: string}}}
+        - {name: dcpName, in: query, description: The same as platform, schema: {type: array, items: {type: string}}}
+        - {name: list, in: query, description: A network list, schema: {type: array, items: {type: string}}}
+        - {name: sensor, in: query, description: "A sensor's number, label, name or SHEF code, or battery", schema: {type: array, items: {type: string}}}
+        - {name: since, in: query, description: Earliest time of a reading, schema: {type: string}, example: now - 2 days}
+        - {name: until, in: query, description: Latest time of a reading, schema: {type: string}}
+        - {name: format, in: query, schema: {type: string, enum: [table, csv, jsonl, shef]}}
+      responses:
+        "200":
+          description: Readings, or none
+          headers: &undecoded
+            Downlink-Undecoded: {description: "A platform whose messages gave no readings, and why; up to 10", schema: {type: string}}
+          content: {application/x-ndjson: {}, text/csv: {}, text/plain: {}}
+        default: {$ref: "#/components/responses/Problem"}
+  /dds/readings/latest:
+    get:
+      summary: Each platform's latest values
+      description: With a format, the reply holds the readings alone, as /dds/readings writes them.
+      parameters: *readings
+      responses:
+        "200":
+          description: The platforms, in order of address
+          headers: *undecoded
+          content:
+            application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Latest"}}}
+            application/x-ndjson: {}
+            text/csv: {}
+            text/plain: {}
+        default: {$ref: "#/components/responses/Problem"}
   /dds/sources:
     get:
       summary: The names of the inputs
@@ -174,6 +211,33 @@ components:
         goodPhase: {type: number, description: percent}
         carrierStart: *time
         carrierStop: *time
+    Reading:
+      type: object
+      required: [address, sensor, name, time, value, unit]
+      properties:
+        address: {type: string}
+        sensor: {type: string, description: "A definition's sensor number, or the label in the body"}
+        name: {type: string}
+        time: *time
+        value: {type: number, nullable: true, description: "null if the reading is missing, or is text"}
+        unit: {type: string, description: Empty where the body states none}
+        text: {type: string}
+        site: {type: string}
+        code: {type: string, description: SHEF physical element}
+        interval: {type: number, description: Seconds between samples}
+        missing: {type: boolean}
+        battery: {type: boolean, description: "The platform's battery, in volts"}
+        inferred: {type: boolean, description: The sensor's meaning is not certain}
+        damaged: {type: boolean, description: "From a message with the code ?"}
+    Latest:
+      type: object
+      required: [address, name, readings]
+      properties:
+        address: {type: string}
+        name: {type: string}
+        heard: {type: string, format: date-time, description: "The time of the newest message; absent if there is none"}
+        reason: {type: string, description: Why that message has no readings}
+        readings: {type: array, items: {$ref: "#/components/schemas/Reading"}}
     Platform:
       type: object
       required: [address, name, interval_seconds, from_table, arrivals, gaps]

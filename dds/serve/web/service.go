@@ -4,6 +4,7 @@ import (
 	"log/slog"
 
 	"downlink/archive"
+	"downlink/archive/reading"
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/service"
@@ -18,6 +19,7 @@ type Settings struct{ setting.Access }
 // A Host is what the server needs of the box.
 type Host interface {
 	Archive() *archive.Archive
+	Decoder() reading.Decoder
 	Accounts() *accounts.Store
 	Lists() *netlist.Store
 	Events() *health.Events
@@ -34,7 +36,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 	}}
 	return service.Describe(info, Settings{}, func(host H) (service.Service[Settings], error) {
 		server := New(Config{
-			Archive: host.Archive(), Accounts: host.Accounts(), Lists: host.Lists(),
+			Archive: host.Archive(), Decoder: host.Decoder(), Accounts: host.Accounts(), Lists: host.Lists(),
 			Events: host.Events(), Outages: host.Outages(), Snapshot: host.Snapshot, Log: host.Log(),
 		})
 		return service.Func[Settings](func(box service.Setup, own Settings) error {

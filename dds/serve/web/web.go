@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 
 	"downlink/archive"
+	"downlink/archive/reading"
 	"downlink/archive/turn"
 	"downlink/dds/core/budget"
 	"downlink/dds/core/health"
@@ -26,6 +27,7 @@ var assets embed.FS
 // Config holds the parts of a Server.
 type Config struct {
 	Archive  *archive.Archive
+	Decoder  reading.Decoder
 	Accounts *accounts.Store
 	Lists    *netlist.Store
 	Events   *health.Events
@@ -66,18 +68,19 @@ func New(config Config) *Server {
 }
 
 func (s *Server) routes() map[string]route {
-	metrics := s.metricsHandler()
 	return map[string]route{
 		"/dds/data/query":          s.query,
 		"/dds/data/next":           s.next,
 		"/dds/data/stream":         s.stream,
+		"/dds/readings":            s.readings,
+		"/dds/readings/latest":     s.latestReadings,
 		"/dds/sources":             inTurn(s.sources),
 		"/dds/lists":               inTurn(s.lists),
 		"/dds/channels":            s.channelActivity,
 		"/dds/platforms/{address}": s.platform,
 		"/dds/status":              inTurn(s.status),
 		"/health":                  inTurn(s.health),
-		"/metrics":                 inTurn(func(w http.ResponseWriter, r *http.Request) error { metrics.ServeHTTP(w, r); return nil }),
+		"/metrics":                 s.metrics,
 		"/openapi.yaml": func(w http.ResponseWriter, r *http.Request) error {
 			w.Header().Set("Content-Type", "application/yaml")
 			http.ServeFileFS(w, r, assets, "openapi.yaml")
