@@ -64,7 +64,7 @@ func newSite(t testing.TB) *site {
 		Inputs: []health.Input{{Name: "roof", Format: "damsnt", State: health.Receiving, Good: 7}},
 	})
 	s.Server = New(Config{
-		Archive: a, Accounts: must(accounts.Open(dir)), Lists: netlist.Open(dir), Events: new(health.Events), Outages: must(health.OpenOutages(dir)),
+		Archive: a, Decoder: counting{}, Accounts: must(accounts.Open(dir)), Lists: netlist.Open(dir), Events: new(health.Events), Outages: must(health.OpenOutages(dir)),
 		Snapshot: func() health.Snapshot { return *s.snapshot.Load() }, Log: slog.New(slog.DiscardHandler),
 	})
 	s.SetAllowed(listener.DefaultRead())
