@@ -28,6 +28,8 @@ linters:
         - fmt.Fprintln
     gocognit:
       min-complexity: 35
+    misspell:
+      ignore-rules: [mosquitto, ect] # a broker, and one of Java's zones
     nolintlint:
       require-explanation: true
       require-specific: true

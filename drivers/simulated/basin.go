@@ -95,8 +95,8 @@ func (b Basin) Messages(after, until time.Time) (messages []dcp.Message) {
 func (b Basin) report(i int, sent time.Time) dcp.Message {
 	g, body := gauges[i], []byte(basinMark)
 	newest := sent.Add(-time.Second).Truncate(sampleEvery)
-	for age := range time.Duration(samplesSent) {
-		at := newest.Add(-age * sampleEvery)
+	for age := range samplesSent {
+		at := newest.Add(-time.Duration(age) * sampleEvery)
 		body = appendHundredths(appendHundredths(body, b.stage(g, at)), b.rain(g, at))
 	}
 	body = appendHundredths(body, b.battery(g, sent))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -85,7 +86,7 @@ func (l *latestValues) add(r *reading.Reading) error {
 func (*latestValues) Describe(chan<- *prometheus.Desc) {}
 
 func (l *latestValues) Collect(out chan<- prometheus.Metric) {
-	shown := append(l.batteries[:len(l.batteries):len(l.batteries)], l.others...)
+	shown := slices.Concat(l.batteries, l.others)
 	shown = shown[:min(len(shown), maxMetricReadings)]
 	for _, r := range shown {
 		m := emitter{out, prometheus.Labels{"address": health.Printable(r.Platform), "sensor": health.Printable(r.ID)}}

@@ -11,6 +11,7 @@ import (
 	"hash/crc32"
 	"io"
 
+	"downlink/archive/dcp"
 	"downlink/archive/disk"
 	"downlink/archive/reading"
 )
@@ -78,15 +79,16 @@ func (e *entry) text(f disk.File) ([]byte, error) {
 
 // A writer makes the file.
 type writer struct {
-	out     *bufio.Writer
-	size    int64
-	entries []entry
-	packer  *gzip.Writer
-	packed  bytes.Buffer
+	out      *bufio.Writer
+	size     int64
+	entries  []entry
+	versions map[dcp.Address]int
+	packer   *gzip.Writer
+	packed   bytes.Buffer
 }
 
 func newWriter(f disk.File) *writer {
-	return &writer{out: bufio.NewWriterSize(io.NewOffsetWriter(f, 0), 64<<10), packer: gzip.NewWriter(nil)}
+	return &writer{out: bufio.NewWriterSize(io.NewOffsetWriter(f, 0), 64<<10), versions: map[dcp.Address]int{}, packer: gzip.NewWriter(nil)}
 }
 
 func (w *writer) add(d reading.Definition) error {
@@ -101,6 +103,12 @@ func (w *writer) add(d reading.Definition) error {
 }
 
 func (w *writer) copy(d reading.Definition, packed io.Reader) error {
+	for _, address := range d.Addresses() {
+		w.versions[address]++
+		if w.versions[address] > MaxVersions {
+			return fmt.Errorf("%v has more than %d versions", address, MaxVersions)
+		}
+	}
 	length, err := io.Copy(w.out, packed)
 	w.entries = append(w.entries, entry{d, w.size, length})
 	w.size += length

@@ -21,6 +21,7 @@ import (
 const (
 	MaxDefinitions = 50_000
 	MaxSize        = 64 << 20
+	MaxVersions    = 100 // of one address
 )
 
 // A Store is the definitions of one data directory. One that makes changes must

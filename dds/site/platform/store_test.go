@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -51,6 +52,9 @@ func TestAnImportReplacesItsOwnVersionsOrNothing(t *testing.T) {
 	}
 	if _, err := put(s, errors.New("cut short"), version(2, 0, "half")); err == nil {
 		t.Error("a failed import gave no error")
+	}
+	if _, err := put(s, nil, slices.Repeat([]reading.Definition{version(2, 0, "again")}, platform.MaxVersions)...); err == nil {
+		t.Error("an address took more versions than the limit")
 	}
 	for _, store := range []*platform.Store{s, platform.Open(dir)} {
 		if got := texts(store, 2) + texts(store, 4) + store.Current(2).Names[0]; got != "[right old] <nil>[other] <nil>right" {

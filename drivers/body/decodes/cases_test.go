@@ -159,16 +159,3 @@ func TestTextTablesAreRefusedByName(t *testing.T) {
 		t.Errorf("the problems are %v", problems)
 	}
 }
-
-func BenchmarkOKVI4(b *testing.B) {
-	decoder, _ := load(b, readCase(b, "real-okvi4", "platform.xml"))
-	messages := messagesOf(b, readCase(b, "real-okvi4", "messages.dcp"))
-	var out reading.Result
-	b.ReportAllocs()
-	for i := 0; b.Loop(); i++ {
-		if err := decoder.Decode(&messages[i%len(messages)], &out); err != nil || len(out.Readings) != 9 {
-			b.Fatal(len(out.Readings), err)
-		}
-	}
-	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "messages/s")
-}

@@ -63,7 +63,7 @@ func (s *byteSet) has(c byte) bool { return s[c>>6]&(1<<(c&63)) != 0 }
 
 func (p *parser) field(arguments []string) (*field, error) {
 	if len(arguments) < 3 {
-		return nil, errors.New("F takes a field type, a data type and a length")
+		return nil, errors.New("a field takes a field type, a data type and a length")
 	}
 	name := strings.ToLower(arguments[0])
 	kind, known := fieldTypes[name]

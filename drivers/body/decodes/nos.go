@@ -49,6 +49,7 @@ func (f *nosFunction) run(m *machine) outcome {
 
 func (f *nosFunction) add(m *machine, g *nos.Group) {
 	const perDCP, absent = 100, "999999"
+	m.steps += timeSteps
 	if g.Letter == nos.Transmitter {
 		return
 	}

@@ -50,7 +50,7 @@ func parsePattern(argument string) (p pattern, ok bool) {
 
 func (p *parser) check(op *operation, arguments []string) error {
 	if len(arguments) != 2 {
-		return errors.New("C takes what to look for, and a label")
+		return errors.New("a check takes what to look for, and a label")
 	}
 	op.kind = opCheck
 	return p.branch(op, arguments[0], arguments[1])
@@ -59,7 +59,7 @@ func (p *parser) check(op *operation, arguments []string) error {
 func (p *parser) scan(op *operation, arguments []string) error {
 	reach, ok := number.Whole([]byte(arguments[0]))
 	if len(arguments) != 3 || !ok {
-		return errors.New("S takes a number of bytes, what to look for, and a label")
+		return errors.New("a scan takes a number of bytes, what to look for, and a label")
 	}
 	op.kind, op.n = opScan, reach
 	return p.branch(op, arguments[1], arguments[2])

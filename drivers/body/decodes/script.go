@@ -362,7 +362,7 @@ func truncation(argument string) (minutes int, err error) {
 			return min(minutes, 60), nil
 		}
 	}
-	return 0, errors.New("T takes H, M, or M and a number of minutes")
+	return 0, errors.New("a truncation takes H, M, or M and a number of minutes")
 }
 
 // sensorIndex returns the place of a sensor number among the medium's, or noSensor.

@@ -214,7 +214,8 @@ func (s *sensor) readValues(source sensorSource) (err error) {
 	s.aboveMost = read("maxReplaceValue", math.NaN(), source.property("maxReplaceValue"))
 
 	e := source.script.child("UnitConverter")
-	algorithm, one := unchanged, 1.0
+	var algorithm algorithm
+	one := 1.0 // what A and C are when absent
 	switch name := e.value("Algorithm"); strings.ToLower(name) {
 	case "", "none":
 		return err
