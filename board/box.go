@@ -88,7 +88,7 @@ func Start(ctx context.Context, opts Options) (*Box, error) {
 		h.Log().Warn("commands cannot reach this service", "error", err)
 	}
 	ctx, b.cancel = context.WithCancel(context.WithoutCancel(ctx))
-	b.background.Go(func() { h.monitor.Run(ctx, time.Duration(h.config.Current().Silence)) })
+	b.background.Go(func() { h.monitor.Run(ctx) })
 	b.background.Go(func() { b.mend(ctx) })
 	h.Log().Info("ready", "version", admin.Version(), "data", h.Data().Path)
 	return b, nil
@@ -119,7 +119,8 @@ func (b *Box) open(ctx context.Context, opts Options) (err error) {
 	}
 	h.budget = budget.New()
 	h.inputs = input.NewManager(h.archive, log, h.bell.Ring)
-	h.monitor = &monitor.Monitor{Archive: h.archive, Inputs: h.inputs, Outages: h.Outages(), Bell: &h.bell, Log: log, Started: started}
+	h.monitor = &monitor.Monitor{Archive: h.archive, Inputs: h.inputs, Outages: h.Outages(), Bell: &h.bell, Log: log, Started: started, Data: h.Data()}
+	h.monitor.Resume()
 	h.runner = service.NewRunner(h, services, service.Shared{Budget: h.budget, Clients: &h.clients, TLS: h.TLS(), Log: log})
 	return nil
 }

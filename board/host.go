@@ -25,6 +25,7 @@ import (
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/fleet"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/share"
 )
 
 // A host is the box as its services and operations see it. Each of those declares an interface
@@ -46,24 +47,25 @@ type host struct {
 	lamps       panel.Lamps
 }
 
-func (h *host) Accounts() *accounts.Store        { return h.holder.Accounts }
-func (h *host) Archive() *archive.Archive        { return h.archive }
-func (h *host) Bell() *health.Bell               { return &h.bell }
-func (h *host) Certificate() *certificate.Holder { return &h.certificate }
-func (h *host) Configuration() string            { return h.config.Redacted() }
-func (h *host) Data() disk.Dir                   { return h.holder.Dir }
-func (h *host) Decoder() reading.Decoder         { return h.holder.Decoder }
-func (h *host) Events() *health.Events           { return &h.events }
-func (h *host) Fleet() *fleet.Exchange           { return &h.fleet }
-func (h *host) Inputs() *input.Manager           { return h.inputs }
-func (h *host) Lamps() *panel.Lamps              { return &h.lamps }
-func (h *host) Listening() func(time.Time) bool  { return h.monitor.Listening() }
-func (h *host) Lists() *netlist.Store            { return h.holder.Lists }
-func (h *host) Log() *slog.Logger                { return h.holder.Log }
-func (h *host) Machine() machine.Machine         { return machine.Find() }
-func (h *host) Outages() *health.Outages         { return h.holder.Outages }
-func (h *host) Positions() disk.Dir              { return h.holder.Positions() }
-func (h *host) Silent() bool                     { return h.monitor.Silent(time.Duration(h.config.Current().Silence)) }
+func (h *host) Accounts() *accounts.Store                { return h.holder.Accounts }
+func (h *host) Archive() *archive.Archive                { return h.archive }
+func (h *host) Bell() *health.Bell                       { return &h.bell }
+func (h *host) Certificate() *certificate.Holder         { return &h.certificate }
+func (h *host) Configuration() string                    { return h.config.Redacted() }
+func (h *host) Data() disk.Dir                           { return h.holder.Dir }
+func (h *host) Decoder() reading.Decoder                 { return h.holder.Decoder }
+func (h *host) Events() *health.Events                   { return &h.events }
+func (h *host) Fleet() *fleet.Exchange                   { return &h.fleet }
+func (h *host) Inputs() *input.Manager                   { return h.inputs }
+func (h *host) Lamps() *panel.Lamps                      { return &h.lamps }
+func (h *host) Listening() func(from, to time.Time) bool { return h.monitor.Listening() }
+func (h *host) Lists() *netlist.Store                    { return h.holder.Lists }
+func (h *host) Log() *slog.Logger                        { return h.holder.Log }
+func (h *host) Machine() machine.Machine                 { return machine.Find() }
+func (h *host) Outages() *health.Outages                 { return h.holder.Outages }
+func (h *host) Positions() disk.Dir                      { return h.holder.Positions() }
+func (h *host) Share() *share.Site                       { return h.holder.Share }
+func (h *host) Silent() bool                             { return h.monitor.Silent(time.Duration(h.config.Current().Silence)) }
 func (h *host) Site() admin.Site {
 	return admin.Site{Data: h.Data().Path, Schema: h.config.Schema(), Log: h.Log()}
 }
@@ -84,6 +86,7 @@ func (h *host) Snapshot() health.Snapshot {
 	monitor.DescribeArchive(&s, h.archive.Stats())
 	monitor.DescribeInputs(&s, h.inputs.Health())
 	monitor.DescribeFiles(&s, h.config.Fault(), h.Data().Quarantine.Paths())
+	monitor.DescribePartners(&s, h.Accounts(), h.Lists())
 	monitor.DescribeClients(&s, h.clients.Clients(), h.archive)
 	s.Counters = h.budget.Counters()
 	h.runner.Report(&s)

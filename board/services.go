@@ -6,11 +6,15 @@ import (
 
 	"downlink/board/admin"
 	"downlink/board/admin/audit"
+	"downlink/board/admin/mirror"
 	"downlink/board/admin/sshd"
 	"downlink/board/config"
 	"downlink/board/input/sources"
 	"downlink/board/internal/certificate"
+	"downlink/board/monitor/notice"
 	"downlink/board/monitor/panel"
+	"downlink/board/monitor/retain"
+	"downlink/board/monitor/threshold"
 	"downlink/board/monitor/watch"
 	"downlink/board/system/machine"
 	"downlink/dds/core/service"
@@ -39,11 +43,15 @@ var services = []service.Descriptor[*host]{
 	dodwan.Descriptor[*host](),
 	dx.Descriptor[*host](serialPorts{}),
 	sshd.Descriptor[*host](),
+	retain.Descriptor[*host](),
 	sources.Descriptor[*host](),
 	machine.Descriptor[*host](),
 	jetstream.Descriptor[*host](),
 	mqtt.Descriptor[*host](),
 	watch.Descriptor[*host](),
+	mirror.Descriptor[*host](),
+	threshold.Descriptor[*host](),
+	notice.Descriptor[*host](),
 	panel.Descriptor[*host](),
 }
 

@@ -5,27 +5,31 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/board/config"
 	"downlink/board/system/machine"
 	"downlink/dds/core/setting"
+	"downlink/dds/site/netlist"
 )
 
 // Progress is told how much of some long work is done.
 type Progress func(done, total int64)
 
-// Dump writes the header and body of each GOES message, oldest first. On damage it
+// Dump writes the header and body of each GOES message that is selected, oldest first. On damage it
 // writes every sound message, and then returns an error.
-func (s *Session) Dump(ctx context.Context, w io.Writer, progress Progress) error {
-	a, err := readArchive(s.dir, s.site.Log)
+func (s *Session) Dump(ctx context.Context, w io.Writer, wanted Selection, progress Progress) error {
+	a, err := s.openSelected(ctx, wanted)
 	if err != nil {
 		return err
 	}
 	defer a.Close()
+	a.selection.Kinds = archive.GOES
 	const chunk = 256 << 10
-	total, cursor, buffer := a.Behind(0), a.Cursor(archive.Selection{Kinds: archive.GOES}), make([]byte, 0, chunk)
+	total, cursor, buffer := a.Behind(0), a.Cursor(a.selection), make([]byte, 0, chunk)
 	for err == nil {
 		buffer = buffer[:0]
 		err = cursor.Read(ctx, func(r *archive.Record) archive.Step {
@@ -88,6 +92,23 @@ var Resize = &Operation[int64, int]{name: "resize", change: func(ctx context.Con
 	return evicted, nil
 }}
 
+// ResizeWarning returns what to ask before a resize that would evict messages, or "".
+func (s *Session) ResizeWarning(ctx context.Context, size int64) (string, error) {
+	status, err := s.Status(ctx)
+	a := status.Archive
+	if err != nil || a.Messages == 0 || a.Used <= size {
+		return "", err
+	}
+	// The newest file is counted whole, so this errs on the side of asking.
+	lost := float64(a.Messages) * (1 - float64(size)/float64(a.Used))
+	return fmt.Sprintf("Shrinking the archive from %v to %v evicts up to about %.0f of its %d messages, for good. Go on?", setting.Size(a.Size), setting.Size(size), lost, a.Messages), nil
+}
+
+// IsYes reports whether an answer to a question agrees.
+func IsYes(answer string) bool {
+	return slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer)))
+}
+
 // keepSizeKey makes the configuration agree with the archive, if it names a size at all.
 func (r *Request) keepSizeKey(size int64) error {
 	store, err := r.OpenConfig()
@@ -111,8 +132,8 @@ type Latest struct {
 	Count int
 	// After leaves out the messages up to a sequence number.
 	After uint64
-	// Addresses is empty for all platforms.
-	Addresses []dcp.Address
+	// Platforms are normalized addresses, or empty for all.
+	Platforms []string
 }
 
 // A Held message is one from the archive, without parity bits.
@@ -144,8 +165,8 @@ func (s *Session) Latest(ctx context.Context, req Latest) ([]Held, error) {
 
 func (req Latest) from(ctx context.Context, a *archive.Archive) (held []Held, err error) {
 	sel := archive.Selection{After: req.After}
-	if len(req.Addresses) > 0 {
-		sel.Senders = &archive.Senders{Addresses: req.Addresses}
+	if len(req.Platforms) > 0 {
+		sel.Senders = &netlist.SetOf(req.Platforms...).Senders
 	}
 	err = a.EachOfLast(ctx, sel, req.Count, func(r *archive.Record) archive.Step {
 		m := r.Message()

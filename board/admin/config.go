@@ -12,6 +12,8 @@ import (
 	"downlink/board/config"
 	"downlink/board/input"
 	"downlink/board/input/sources"
+	"downlink/board/monitor/notice"
+	"downlink/board/monitor/threshold"
 	"downlink/dds/core/health"
 	"downlink/dds/core/secret"
 )
@@ -21,6 +23,8 @@ type ShownConfig struct {
 	Path, Text string
 	Inputs     []ShownInput
 	SSHKeys    []string // as the lines of .pub files
+	Recipients []ShownRecipient
+	Thresholds threshold.Rules
 }
 
 // A ShownInput is one input of a configuration.
@@ -44,6 +48,8 @@ func show(store *config.Store, err error) (ShownConfig, error) {
 		return ShownConfig{}, err
 	}
 	shown := ShownConfig{Path: store.Path(), Text: store.Redacted()}
+	shown.Recipients = showRecipients(config.Of[notice.Settings](store.Current()))
+	shown.Thresholds = config.Of[threshold.Rules](store.Current())
 	if fault := store.Fault(); fault != nil {
 		shown.Text = fmt.Sprintf("# This is an earlier configuration, since the file has a fault: %s\n%s", health.Printable(fault.Error()), shown.Text)
 	}

@@ -3,8 +3,6 @@ package admin
 import (
 	"bufio"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +12,7 @@ import (
 
 	"downlink/dds/client"
 	"downlink/dds/core/health"
+	"downlink/dds/core/listener"
 	"downlink/dds/core/retry"
 	"downlink/dds/site/criteria"
 )
@@ -40,12 +39,7 @@ func (g Get) Run(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	settings := client.Config{User: g.User, Password: g.Password, StartTLS: g.StartTLS, Plain: true}
-	settings.TLS, err = g.tlsConfig()
-	if err != nil {
-		return err
-	}
-	c, err := client.Dial(ctx, g.Address, settings)
+	c, err := g.dial(ctx, true)
 	if err != nil {
 		return err
 	}
@@ -67,6 +61,16 @@ func (g Get) Run(ctx context.Context, w io.Writer) error {
 		return nil // the usual way to stop following
 	}
 	return err
+}
+
+func (g Get) dial(ctx context.Context, plain bool) (c *client.Client, err error) {
+	settings := client.Config{User: g.User, Password: g.Password, StartTLS: g.StartTLS, Plain: plain}
+	if g.TLS || g.StartTLS {
+		if settings.TLS, err = listener.Trust(g.Trust, g.Address); err != nil {
+			return nil, err
+		}
+	}
+	return client.Dial(ctx, g.Address, settings)
 }
 
 func (g Get) copy(ctx context.Context, c *client.Client, w *bufio.Writer) error {
@@ -113,22 +117,4 @@ func (g Get) criteriaText() (string, error) {
 		return parsed.Text() + "DRS_UNTIL: now + 1 minute\n", nil
 	}
 	return parsed.Text(), nil
-}
-
-func (g Get) tlsConfig() (*tls.Config, error) {
-	if !g.TLS && !g.StartTLS {
-		return nil, nil
-	}
-	settings := &tls.Config{MinVersion: tls.VersionTLS12}
-	if g.Trust != "" {
-		pem, err := os.ReadFile(g.Trust)
-		if err != nil {
-			return nil, err
-		}
-		settings.RootCAs = x509.NewCertPool()
-		if !settings.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", g.Trust)
-		}
-	}
-	return settings, nil
 }

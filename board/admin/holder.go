@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"os"
 	"sync"
 
 	"downlink/archive"
@@ -20,6 +21,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/share"
 	"downlink/drivers/body"
 )
 
@@ -34,14 +36,15 @@ type Holder struct {
 	Dir      disk.Dir
 	Accounts *accounts.Store
 	Lists    *netlist.Store
+	Share    *share.Site
 	Outages  *health.Outages
 	Trail    *audit.Trail
 	Log      *slog.Logger
 	// Decoder makes readings, by the definitions in Lists as they are at the time.
 	Decoder reading.Decoder
 
-	lock          io.Closer
-	changingUsers sync.Mutex
+	lock                         io.Closer
+	changingUsers, changingLists sync.Mutex
 }
 
 // A Keeper has the archive and the configuration: the running box, or else a command.
@@ -80,7 +83,11 @@ func Hold(ctx context.Context, dir disk.Dir, log *slog.Logger) (*Holder, error) 
 }
 
 func tryHold(dir disk.Dir, log *slog.Logger) (*Holder, error) {
+	_, absent := os.Stat(dir.Path)
 	lock, err := lockData(dir)
+	if err == nil && absent != nil {
+		log.Warn("there was no data directory of this name, so a new one is made", "data", dir.Path)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -94,6 +101,8 @@ func tryHold(dir disk.Dir, log *slog.Logger) (*Holder, error) {
 		lock.Close()
 		return nil, err
 	}
+	h.Accounts.UseLists(h.Lists)
+	h.Share = &share.Site{Accounts: h.Accounts, Lists: h.Lists}
 	return h, nil
 }
 

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,8 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/board/config"
+	"downlink/board/monitor/retain"
 	"downlink/dds/site/movein"
 	"downlink/drivers/body/decodes"
 	"downlink/drivers/feed"
@@ -110,7 +113,7 @@ func runImport(ctx context.Context, r *Request, req Import) (result Imported, er
 	if err != nil {
 		return result, err
 	}
-	a, err := r.OpenArchive(req.Size)
+	a, err := r.openForImport(req.Size)
 	if err != nil {
 		return result, err
 	}
@@ -123,6 +126,22 @@ func runImport(ctx context.Context, r *Request, req Import) (result Imported, er
 	result.Size = a.Stats().Size
 	r.did("import %s: %d messages stored, %d evicted", req.Path, result.Stored, result.Evicted)
 	return result, errors.Join(err, a.Flush(), a.SaveStreams(ctx))
+}
+
+// openForImport sees to it that what an import evicts is retained, though the service may not have
+// started yet, or noticed a change to the list.
+func (r *Request) openForImport(size int64) (*archive.Archive, error) {
+	store, err := r.OpenConfig()
+	if err != nil {
+		return nil, err
+	}
+	a, err := r.OpenArchive(cmp.Or(size, int64(store.Current().Size)))
+	if own := config.Of[retain.Settings](store.Current()); err == nil && own.List != "" {
+		if fault := own.Apply(a, r.Lists); fault != nil {
+			r.tell("[retain] is not in force as it is written: " + fault.Error())
+		}
+	}
+	return a, err
 }
 
 // A messageFile is a file of messages in any supported format.

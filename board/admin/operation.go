@@ -19,7 +19,8 @@ import (
 // operations lists them all. One that is left out cannot be run.
 var operations = []operation{
 	LiveStatus, Events, TestLamps, latest, capture, record,
-	ChangeUser, RemoveUser,
+	ChangeUser, RemoveUser, ChangeList, ReplaceList, DeleteList, UndoList,
+	TestNotices, storeFetched, saveProposal,
 	showConfig, EditConfig, ReplaceConfig, AddInput, RemoveInput, AddSSHKey, RemoveSSHKey,
 	ImportFile, Resize, RemoveDefinitions,
 }
@@ -94,10 +95,13 @@ func (op *Operation[In, Out]) handler(h *Holder, box Box) rpc.Handler {
 }
 
 func (op *Operation[In, Out]) runChange(ctx context.Context, r *Request, in In) (answer[Out], error) {
+	before := r.Share.Revision()
 	out, err := op.change(ctx, r, in)
 	if err != nil {
 		// Neither the arguments nor the error: a mistake may have put a secret in them.
 		r.did("%s failed", op.name)
+	} else if r.Share.Revision() != before {
+		r.warnIfMirror()
 	}
 	return answer[Out]{out, r.notes}, err
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -33,14 +34,16 @@ func WriteStatus(w io.Writer, s *health.Snapshot) {
 		fmt.Fprintf(w, "\nArchive: %d messages, %d packets, %v of %v, reaching back %.1f days\n",
 			a.Messages, a.Packets, setting.Size(a.Used), setting.Size(a.Size), a.ReachDays)
 	}
+	if old := s.Archive.Retained; old.Size > 0 {
+		fmt.Fprintf(w, "Retained: %d of those, for %d platforms, %v of %v, reaching back %.1f days\n",
+			old.Messages, old.Platforms, setting.Size(old.Used), setting.Size(old.Size), max(old.ReachDays, s.Archive.ReachDays))
+	}
 	WriteInputs(w, s)
 	table(w, "SERVER\tADDRESS", s.Servers, func(v health.Server) string { return v.Protocol + "\t" + v.Address })
 	table(w, "CLIENT\tFROM\tUSER\tSENT\tBEHIND\tFOR", s.Clients, func(c health.Client) string {
 		return fmt.Sprintf("%s\t%s\t%s\t%d\t%d\t%s", c.Protocol, c.Address, cell(c.User, 16), c.Sent, c.Lag, health.Age(c.Connected, s.Time))
 	})
-	table(w, "PLATFORM\tNAME\tSTATE\tLAST\tMISSED", s.Watched, func(p health.Platform) string {
-		return fmt.Sprintf("%s\t%s\t%s\t%s\t%d", cell(p.Address, 16), cell(p.Name, 24), p.State, health.Age(p.Last, s.Time), p.Missed)
-	})
+	writeWatched(w, s)
 	for _, t := range s.Tables {
 		table(w, strings.ToUpper(strings.Join(t.Columns, "\t")), t.Rows, func(row []string) string {
 			cells := make([]string, len(row))
@@ -49,6 +52,22 @@ func WriteStatus(w io.Writer, s *health.Snapshot) {
 			}
 			return strings.Join(cells, "\t")
 		})
+	}
+}
+
+// writeWatched puts the platforms in trouble first, so that the end of the screenful hides none behind healthy ones.
+func writeWatched(w io.Writer, s *health.Snapshot) {
+	watched := slices.SortedStableFunc(slices.Values(s.Watched), func(a, b health.Platform) int { return b.State.Urgency() - a.State.Urgency() })
+	var counts []string
+	for rest := watched; len(rest) > 0; {
+		same := slices.IndexFunc(append(slices.Clip(rest), health.Platform{}), func(p health.Platform) bool { return p.State != rest[0].State })
+		counts, rest = append(counts, fmt.Sprintf("%d %s", same, rest[0].State)), rest[same:]
+	}
+	table(w, "PLATFORM\tNAME\tSTATE\tLAST\tMISSED", watched, func(p health.Platform) string {
+		return fmt.Sprintf("%s\t%s\t%s\t%s\t%d", cell(p.Address, 16), cell(p.Name, 24), p.State, health.Age(p.Last, s.Time), p.Missed)
+	})
+	if len(counts) > 0 {
+		fmt.Fprintf(w, "Watched: %s\n", strings.Join(counts, ", "))
 	}
 }
 
@@ -61,6 +80,9 @@ func WriteInputs(w io.Writer, s *health.Snapshot) {
 	for _, in := range s.Inputs {
 		if in.State == health.Down {
 			fmt.Fprintf(w, "%s: %s\n", health.Printable(in.Name), health.Printable(in.Detail))
+		}
+		if in.LeftOut > 0 {
+			fmt.Fprintf(w, "%s: %d old messages were left out, since the archive is full of later ones\n", health.Printable(in.Name), in.LeftOut)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,12 +18,20 @@ type UserChange struct {
 	// New demands that the user does not exist yet; otherwise it must.
 	New bool
 	// Password is empty for a user who gets in by name alone.
-	Password       *string
-	Admin          *bool
-	Suspended      *bool
-	MaxConnections *int
-	MaxPlatforms   *int
+	Password        *string
+	Admin           *bool
+	Suspended       *bool
+	MaxConnections  *int
+	MaxPlatforms    *int
+	NoDDS, GoodOnly *bool
+	// List is empty for a user who may see every platform.
+	List *string
+	// Properties are limits and notes by the LRGS's names, such as ipaddr and desc.
+	Properties []Property
 }
+
+// A Property is a named limit or note. An empty value removes it.
+type Property = accounts.Note
 
 func assign[T any](to, from *T) {
 	if from != nil {
@@ -35,6 +44,14 @@ func (c UserChange) applyTo(u *accounts.User) error {
 	assign(&u.Suspended, c.Suspended)
 	assign(&u.MaxConnections, c.MaxConnections)
 	assign(&u.MaxPlatforms, c.MaxPlatforms)
+	assign(&u.NoDDS, c.NoDDS)
+	assign(&u.GoodOnly, c.GoodOnly)
+	assign(&u.List, c.List)
+	for _, property := range c.Properties {
+		if err := u.SetProperty(property.Name, property.Value); err != nil {
+			return err
+		}
+	}
 	switch {
 	case u.MaxConnections < 0 || u.MaxPlatforms < 0:
 		return errors.New("a limit cannot be negative")
@@ -52,16 +69,37 @@ func (c UserChange) applyTo(u *accounts.User) error {
 var ErrLastAdministrator = errors.New("is the last administrator; add another first")
 
 // ChangeUser makes or alters an account.
-var ChangeUser = &Operation[UserChange, None]{name: "user change", change: func(_ context.Context, r *Request, c UserChange) (None, error) {
-	if !c.New {
-		return None{}, r.UpdateUser(c.Name, nil, c.applyTo)
-	}
+var ChangeUser = &Operation[UserChange, None]{name: "user change", change: func(_ context.Context, r *Request, c UserChange) (_ None, err error) {
 	user := accounts.User{Name: c.Name}
 	if err := c.applyTo(&user); err != nil {
 		return None{}, err
 	}
-	return None{}, r.AddUser(user)
+	if user.List != "" {
+		if _, err := r.Lists.Members(user.List); err != nil {
+			return None{}, err
+		}
+	}
+	if c.New {
+		err = r.AddUser(user)
+	} else {
+		err = r.UpdateUser(c.Name, nil, c.applyTo)
+	}
+	if err == nil && user.List != "" {
+		r.warnOfOpenDoors(c.Name)
+	}
+	return None{}, err
 }}
+
+// warnOfOpenDoors names the servers on which a confined user could read everything by not logging in.
+func (r *Request) warnOfOpenDoors(user string) {
+	store, err := r.OpenConfig()
+	if err != nil {
+		return
+	}
+	for _, door := range store.OpenDoors() {
+		r.tell(fmt.Sprintf("%s needs no log-in from these addresses: %s. From there, %s can read every platform.", door.Server, door.Networks, user))
+	}
+}
 
 // RemoveUser deletes an account and its network lists.
 var RemoveUser = &Operation[string, None]{name: "user remove", change: func(_ context.Context, r *Request, name string) (None, error) {
@@ -110,6 +148,11 @@ func (r *Request) PutUsers(users []accounts.User) error {
 	defer r.changingUsers.Unlock()
 	if err := r.spareLastAdministrator(users...); err != nil {
 		return err
+	}
+	for i := range users {
+		// An LRGS's file knows nothing of lists, and must not let a partner see more.
+		old, _ := r.Accounts.Get(users[i].Name)
+		users[i].List = cmp.Or(users[i].List, old.List)
 	}
 	err := r.Accounts.Put(users...)
 	if err == nil {

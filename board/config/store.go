@@ -18,6 +18,7 @@ import (
 
 	"downlink/archive/disk"
 	"downlink/dds/core/service"
+	"downlink/dds/core/setting"
 )
 
 // Copies in the data directory: of the configuration last in force, and of a file that was
@@ -257,4 +258,22 @@ func (s *Store) overridden(before, after []byte) (notes []string) {
 		}
 	}
 	return notes
+}
+
+// A Door is a server that some addresses may read without a log-in.
+type Door struct{ Server, Networks string }
+
+// OpenDoors returns those of the configuration in force.
+func (s *Store) OpenDoors() (doors []Door) {
+	c := s.Current()
+	for i, info := range s.source.Schema {
+		access, ok := c.Services.Settings[i].(interface {
+			Readers(setting.Allow) []setting.Network
+		})
+		isOpen := func(port service.PortInfo) bool { return !port.NeedsLogIn && *c.Services.Addresses[port.Key] != "" }
+		if ok && slices.ContainsFunc(info.Ports, isOpen) && len(access.Readers(c.Allow)) > 0 {
+			doors = append(doors, Door{info.Name, strings.Trim(fmt.Sprint(access.Readers(c.Allow)), "[]")})
+		}
+	}
+	return doors
 }

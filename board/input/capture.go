@@ -32,7 +32,7 @@ func Capture(ctx context.Context, in Input, w io.Writer, limit int64, log *slog.
 	if err != nil {
 		return Captured{}, err
 	}
-	feed := newFeed(in, discard{}, log, func() {})
+	feed := newFeed(in, Past{}, discard{}, log, func() {})
 	feed.tap.Store(t)
 	r := start(in, feed)
 	t.wait(ctx, r)

@@ -26,10 +26,10 @@ type Feed struct {
 	damageLog, dropLog, leftOutLog, noticeLog rate.Sometimes
 }
 
-func newFeed(in Input, sink Sink, log *slog.Logger, changed func()) *Feed {
+func newFeed(in Input, past Past, sink Sink, log *slog.Logger, changed func()) *Feed {
 	log = log.With("input", in.Name)
 	return &Feed{
-		sink: sink, log: log, meter: newMeter(in, log, changed), queue: newQueue(),
+		sink: sink, log: log, meter: newMeter(in, past, log, changed), queue: newQueue(),
 		damageLog: rate.Sometimes{First: 5, Interval: time.Minute}, dropLog: rate.Sometimes{Interval: time.Minute},
 		leftOutLog: rate.Sometimes{Interval: time.Minute},
 		noticeLog:  rate.Sometimes{First: 5, Interval: time.Hour},

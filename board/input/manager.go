@@ -29,7 +29,8 @@ type Manager struct {
 	log     *slog.Logger
 	changed func()
 
-	changing sync.Mutex // held through a Set, and taken before mu
+	changing sync.Mutex      // held through a Set, and taken before mu
+	past     map[string]Past // by name, of the inputs that have run before
 	mu       sync.Mutex
 	running  []*runner
 }
@@ -42,6 +43,13 @@ func NewManager(sink Sink, log *slog.Logger, changed func()) *Manager {
 		changed = func() {}
 	}
 	return &Manager{sink: sink, log: log, changed: changed}
+}
+
+// Recall tells the manager, before its first Set, how an earlier run of the box left each input.
+func (m *Manager) Recall(past map[string]Past) {
+	m.changing.Lock()
+	defer m.changing.Unlock()
+	m.past = past
 }
 
 // Check reports why inputs cannot run together, if they cannot.
@@ -84,13 +92,20 @@ func (m *Manager) replace(inputs []Input) {
 		}
 	}
 	stopping.Wait()
+	if m.past == nil {
+		// An input whose URL has changed is still the one of that name.
+		m.past = map[string]Past{}
+		for _, in := range m.Health() {
+			m.past[in.Name] = Past{in.LastMessage, in.SilentSince}
+		}
+	}
 	for i, in := range inputs {
 		if next[i] == nil {
-			next[i] = start(in, newFeed(in, m.sink, m.log, m.changed))
+			next[i] = start(in, newFeed(in, m.past[in.Name], m.sink, m.log, m.changed))
 		}
 	}
 	m.mu.Lock()
-	m.running = next
+	m.running, m.past = next, nil
 	m.mu.Unlock()
 	m.changed()
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,39 +22,42 @@ type meter struct {
 	silence time.Duration
 	started time.Time
 
-	mu        sync.Mutex
-	health    health.Input // but for what snapshot works out
-	everUp    bool
-	total     uint64 // messages
-	complaint string // why the link was last down, until a message comes
-	refusal   string // why the sink is failing
-	watchdog  *time.Timer
+	mu         sync.Mutex
+	health     health.Input // but for what snapshot works out
+	everUp     bool
+	total      uint64 // messages
+	complaint  string // why the link was last down, until a message comes
+	refusal    string // why the sink is failing
+	continuity continuity
+	watchdog   *time.Timer // nil once the input has stopped
+	wakes      time.Time   // when the watchdog does, or zero
 
 	messageRate, byteRate decaying
 	strength              float64
 	history               history
 }
 
-func newMeter(in Input, log *slog.Logger, changed func()) *meter {
+func newMeter(in Input, past Past, log *slog.Logger, changed func()) *meter {
 	m := &meter{log: log, changed: changed, silence: in.Silence, started: time.Now()}
 	m.health = health.Input{Name: in.Name, URL: in.URL, Format: in.Format, State: health.Connecting, Since: m.started}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.silence > 0 {
-		m.watchdog = time.AfterFunc(m.silence, m.checkSilence)
-	}
+	m.health.LastMessage = past.LastMessage
+	m.continuity = continuity{since: cmp.Or(past.SilentSince, m.started), broken: !past.SilentSince.IsZero()}
+	m.health.Alarm = m.silence > 0 && m.started.Sub(m.continuity.since) >= m.silence
+	m.watchdog = time.AfterFunc(0, m.checkSilence)
 	return m
 }
 
 // update runs f under the lock, and tells of a change once that is released.
 func (m *meter) update(f func(now time.Time)) {
 	m.mu.Lock()
-	state, alarm, now := m.health.State, m.health.Alarm, time.Now()
+	state, alarm, broken, now := m.health.State, m.health.Alarm, m.continuity.broken, time.Now()
 	f(now)
 	if m.health.State != state {
 		m.health.Since = now
 	}
-	changed := m.health.State != state || m.health.Alarm != alarm
+	changed := m.health.State != state || m.health.Alarm != alarm || m.continuity.broken != broken
 	m.mu.Unlock()
 	if changed {
 		m.changed()
@@ -90,7 +94,7 @@ func (m *meter) note(detail string) {
 
 func (m *meter) down(err error) {
 	m.update(func(time.Time) {
-		m.health.State, m.health.Detail = health.Down, health.Printable(err.Error())
+		m.health.State, m.health.Detail, m.continuity.broken = health.Down, health.Printable(err.Error()), true
 		if cause := rootCause(err).Error(); cause != m.complaint {
 			m.complaint = cause
 			m.log.Warn("input is down; retrying", "error", m.health.Detail)
@@ -108,7 +112,7 @@ func rootCause(err error) error {
 
 func (m *meter) finish() {
 	m.update(func(time.Time) {
-		m.health.State, m.health.Alarm = health.Finished, false
+		m.health.State, m.health.Alarm, m.continuity.broken = health.Finished, false, false
 		m.log.Info("input is finished", "messages", m.total)
 	})
 }
@@ -122,22 +126,39 @@ func (m *meter) stop() {
 	})
 }
 
-// checkSilence wakes once per silence limit at most, however many messages come.
+// checkSilence wakes once for each pause that would be too long, however many messages come.
 func (m *meter) checkSilence() {
 	m.update(func(now time.Time) {
 		if m.watchdog == nil || m.health.State == health.Finished {
 			return
 		}
-		if left := m.silence - now.Sub(m.health.LastMessage); left > 0 {
-			m.watchdog.Reset(left)
-			return
+		quiet := now.Sub(m.continuity.since)
+		if patience := m.continuity.patience(m.silence); patience > 0 && quiet >= patience {
+			m.continuity.broken = true
 		}
-		m.health.Alarm = true
-		if m.linked() {
-			m.health.State = health.Silent
+		if m.silence > 0 && quiet >= m.silence && !m.health.Alarm {
+			m.health.Alarm = true
+			if m.linked() {
+				m.health.State = health.Silent
+			}
+			m.log.Warn("input has given no message", "for", m.silence)
 		}
-		m.log.Warn("input has given no message", "for", m.silence)
+		m.wakes = time.Time{}
+		m.setWatchdog(now)
 	})
+}
+
+// setWatchdog sees to it that the watchdog wakes no later than the next limit.
+func (m *meter) setWatchdog(now time.Time) {
+	limit := m.continuity.patience(m.silence)
+	if m.continuity.broken {
+		limit = m.silence
+	}
+	due := m.continuity.since.Add(limit)
+	if m.watchdog != nil && limit > 0 && !m.health.Alarm && (m.wakes.IsZero() || due.Before(m.wakes)) {
+		m.wakes = due
+		m.watchdog.Reset(due.Sub(now))
+	}
 }
 
 func (m *meter) received(n int) {
@@ -169,10 +190,9 @@ func (m *meter) decoded(msgs []dcp.Message) {
 		if m.health.Alarm || m.complaint != "" {
 			m.log.Info("input is receiving again")
 		}
-		if m.health.Alarm && m.watchdog != nil {
-			m.watchdog.Reset(m.silence)
-		}
 		m.health.Alarm, m.complaint = false, ""
+		m.continuity.heard(now, m.silence)
+		m.setWatchdog(now)
 	})
 }
 
@@ -244,7 +264,10 @@ func (m *meter) snapshot() health.Input {
 	in.Detail = cmp.Or(m.refusal, in.Detail)
 	in.MessagesPerSecond = m.messageRate.perSecond(now, m.started)
 	in.BytesPerSecond = m.byteRate.perSecond(now, m.started)
-	in.SignalStrength = m.strength
+	in.SignalStrength, in.Gaps = m.strength, slices.Clone(m.continuity.gaps)
+	if m.continuity.broken {
+		in.SilentSince = m.continuity.since
+	}
 	in.Minutes, in.Hours = m.history.report(now)
 	return in
 }

@@ -8,6 +8,8 @@ import (
 	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/dds/core/health"
+	"downlink/dds/site/accounts"
+	"downlink/dds/site/netlist"
 )
 
 // NewSnapshot returns the health of a box that has nothing, dated now. Its lists
@@ -29,6 +31,8 @@ func DescribeArchive(s *health.Snapshot, stats archive.Stats) {
 		Stored: stats.Stored, Duplicates: stats.Duplicates, Replaced: stats.Replaced, Evicted: stats.Evicted,
 		LeftOut: stats.LeftOut, Refused: stats.Refused, LappedLost: stats.LappedLost, BytesWritten: stats.BytesWritten, Flushes: stats.Flushes,
 	}
+	old := stats.Retained
+	s.Archive.Retained = health.Retained{Size: old.Size, Used: old.Used, Messages: old.Messages, Platforms: old.Platforms, ReachDays: days(old.Reach)}
 	alarm := func(subject, text string) {
 		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartArchive, Subject: subject, Text: text})
 	}
@@ -90,5 +94,14 @@ func DescribeClients(s *health.Snapshot, clients []health.Client, a *archive.Arc
 			client.Lag = a.Behind(client.Position)
 		}
 		s.Clients = append(s.Clients, client)
+	}
+}
+
+// DescribePartners adds an alarm for each user who sees nothing, for want of its list.
+func DescribePartners(s *health.Snapshot, users *accounts.Store, lists *netlist.Store) {
+	for _, user := range users.Confined() {
+		if _, err := lists.Members(user.List); err != nil {
+			s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartConfig, Subject: "user " + user.Name, Text: fmt.Sprintf("the user %s sees nothing: %v", user.Name, err)})
+		}
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -23,6 +24,9 @@ packet captures, an LRGS's day files and XML, and the box's JSON, plain or
 gzipped. An LRGS's password file, network lists, the platform table and DECODES
 exports are taken in too. A FILE of - is standard input.
 
+A folder is taken as an LRGS's home: its history, users, lists and positions
+come in, and its settings become a proposed configuration.
+
 Messages arrive now, so that clients that poll see them; only day files keep
 their receive times. Those that are already held are not stored again.`,
 	}
@@ -37,6 +41,10 @@ their receive times. Those that are already held are not stored again.`,
 	}
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, paths []string) (failed error) {
 		for _, path := range paths {
+			if info, err := os.Stat(path); err == nil && info.IsDir() {
+				failed = errors.Join(failed, s.MoveIn(ctx, path, int64(*size), admin.SafeWriter{W: os.Stderr}))
+				continue
+			}
 			err := withInput(path, func(r io.Reader) error {
 				result, err := admin.ImportFile.Stream(ctx, s, admin.Import{Path: path, Size: int64(*size), KeepTimes: *keepTimes, Year: *year}, admin.Streams{In: r})
 				if err == nil || result.Read() {
@@ -59,13 +67,14 @@ their receive times. Those that are already held are not stored again.`,
 
 func dumpCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "dump", Short: "Write the header and body of each message, oldest first", Args: cobra.NoArgs}
+	selection := selectionFlags(cmd)
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
 		if isTerminal(os.Stdout) {
-			return s.Dump(ctx, admin.SafeWriter{W: os.Stdout}, func(int64, int64) {})
+			return s.Dump(ctx, admin.SafeWriter{W: os.Stdout}, *selection, func(int64, int64) {})
 		}
 		bar := newProgress("dump", false)
 		defer bar.finish()
-		return s.Dump(ctx, os.Stdout, bar.set)
+		return s.Dump(ctx, os.Stdout, *selection, bar.set)
 	})
 }
 
@@ -85,8 +94,15 @@ func checkCommand() *cobra.Command {
 func resizeCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "resize --size SIZE", Short: "Change the archive's size, keeping the newest messages", Args: cobra.NoArgs}
 	size := sizeFlag(cmd, "the new size: KiB, MiB or GiB")
+	agreed := cmd.Flags().Bool("yes", false, "do not ask before evicting messages")
 	require(cmd, "size")
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
+		if question, err := s.ResizeWarning(ctx, int64(*size)); err == nil && question != "" && !*agreed && isTerminal(os.Stdin) {
+			fmt.Fprint(os.Stderr, question, " [y/N] ")
+			if answer, _ := bufio.NewReader(os.Stdin).ReadString('\n'); !admin.IsYes(answer) {
+				return errors.New("the archive is as it was")
+			}
+		}
 		evicted, err := admin.Resize.Run(ctx, s, int64(*size))
 		if err == nil {
 			fmt.Fprintf(os.Stderr, "The archive is now %v; %d older messages evicted.\n", *size, evicted)

@@ -17,6 +17,7 @@ import (
 
 	"downlink/board"
 	"downlink/board/admin"
+	"downlink/board/admin/console"
 )
 
 // Exit statuses besides 0.
@@ -52,6 +53,7 @@ func root() *cobra.Command {
 		demoCommand(), serveCommand(), statusCommand(), getCommand(), importCommand(), dumpCommand(), checkCommand(),
 		resizeCommand(), backupCommand(), restoreCommand(), userCommand(), probeCommand(), captureCommand(), lampsCommand())
 	cmd.AddCommand(readingsCommand(), decodeCommand(), definitionCommand())
+	cmd.AddCommand(append(consoleVerbs(), fillCommand())...)
 	cmd.AddCommand(append(boxCommands(), versionCommand())...)
 	cmd.SilenceErrors, cmd.SilenceUsage, cmd.Version = true, true, admin.Version()
 	cmd.SetVersionTemplate("downlink {{.Version}}\n")
@@ -60,12 +62,28 @@ func root() *cobra.Command {
 
 // group makes a command that only has sub-commands.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+	cmd := &cobra.Command{Use: name, Short: short, Args: noSubCommand, RunE: func(cmd *cobra.Command, _ []string) error {
 		fmt.Fprint(os.Stderr, cmd.UsageString())
 		return errors.New("a command is needed")
 	}}
+	// The flags are those of the command that was meant, and should not hide its name.
+	cmd.FParseErrWhitelist.UnknownFlags = true
 	cmd.AddCommand(commands...)
 	return cmd
+}
+
+// noSubCommand is asked when the first argument is no sub-command's name.
+func noSubCommand(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	var names []string
+	for _, sub := range cmd.Commands() {
+		if !sub.Hidden {
+			names = append(names, sub.Name())
+		}
+	}
+	return fmt.Errorf("unknown command %.40q%s", args[0], console.Suggest(args[0], names))
 }
 
 // run makes the body of a command, whose errors are failures.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -39,11 +40,24 @@ func changeUserCommand(use, short string, isNew bool) *cobra.Command {
 	suspended := flags.Bool("suspended", false, "refuse the user's log-ins")
 	connections := flags.Int("max-connections", 0, "most connections at once; 0 is no limit")
 	platforms := flags.Int("max-platforms", 0, "most platforms in a real-time search; 0 is no limit")
+	list := flags.String("list", "", "confine the user to the platforms of this shared `LIST`; \"\" lifts that")
+	goodOnly := flags.Bool("good-only", false, "give the user no damaged messages")
+	noDDS := flags.Bool("no-dds", false, "let the user read no messages")
+	from := flags.String("from", "", "the `ADDRESSES` and networks, parted by commas, from which it may log in; \"\" is anywhere")
+	notes := flags.StringArray("property", nil, "a note such as desc or email, as `NAME=TEXT`; may be repeated")
 	cmd.MarkFlagsMutuallyExclusive("password-stdin", "no-password")
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, args []string) error {
 		change := admin.UserChange{
 			Name: args[0], New: isNew, Admin: ifGiven(cmd, "admin", isAdmin), Suspended: ifGiven(cmd, "suspended", suspended),
 			MaxConnections: ifGiven(cmd, "max-connections", connections), MaxPlatforms: ifGiven(cmd, "max-platforms", platforms),
+			List: ifGiven(cmd, "list", list), GoodOnly: ifGiven(cmd, "good-only", goodOnly), NoDDS: ifGiven(cmd, "no-dds", noDDS),
+		}
+		if flags.Changed("from") {
+			*notes = append(*notes, "ipaddr="+strings.ReplaceAll(*from, ",", ";"))
+		}
+		for _, note := range *notes {
+			name, value, _ := strings.Cut(note, "=")
+			change.Properties = append(change.Properties, admin.Property{Name: name, Value: value})
 		}
 		if *noPassword {
 			change.Password = new("")

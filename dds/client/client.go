@@ -8,6 +8,7 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -155,6 +156,13 @@ func (c *Client) PutNetlist(ctx context.Context, name string, list []byte) error
 	}
 	_, err := c.request(ctx, wire.PutNetlist, append(wire.AppendName(nil, name, wire.FileNameSize), list...))
 	return err
+}
+
+// GetConfig returns one of the server's named files of settings. It is for administrators.
+func (c *Client) GetConfig(ctx context.Context, name string) ([]byte, error) {
+	reply, err := c.request(ctx, wire.GetConfig, wire.AppendName(nil, name, wire.FileNameSize))
+	_, content := wire.CutName(reply, wire.FileNameSize)
+	return bytes.Clone(content), err
 }
 
 // Search sets the criteria, which are lines of "KEYWORD: value", and starts from the first match.

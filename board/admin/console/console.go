@@ -32,12 +32,14 @@ type session struct {
 	// terminal is nil when files are piped in and out instead.
 	terminal *terminal
 	pipes    Pipes
+	words    []string // of the last argument, where a shell has split it
 }
 
 // Pipes are the streams of a command that has no terminal.
 type Pipes struct {
-	In       io.Reader
-	Out, Err io.Writer
+	In            io.Reader
+	Out, Err      io.Writer
+	OutIsTerminal bool
 }
 
 func (c Console) onScreen(ctx context.Context, user string, screen Screen) *session {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/agnivade/levenshtein"
+
 	"downlink/dds/core/health"
 )
 
@@ -79,4 +81,24 @@ func (s *session) complete(ctx context.Context, typed string) (longer, choices s
 	}
 	const maxShown = 40
 	return typed, strings.Join(matches[:min(len(matches), maxShown)], "  ")
+}
+
+// Suggest returns a question about the name that a mistyped word is nearest to, or "" if none is near.
+func Suggest(typed string, names []string) string {
+	const longest, mostSlips = 40, 2
+	typed = strings.ToLower(typed[:min(len(typed), longest)])
+	best, least := "", mostSlips+1
+	for _, name := range names {
+		slips := levenshtein.ComputeDistance(typed, name)
+		if strings.HasPrefix(name, typed) {
+			slips = min(slips, 1)
+		}
+		if slips < least && slips < len(typed) {
+			best, least = name, slips
+		}
+	}
+	if best == "" {
+		return ""
+	}
+	return fmt.Sprintf(" (did you mean %q?)", best)
 }

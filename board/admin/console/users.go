@@ -7,13 +7,15 @@ import (
 	"strings"
 
 	"downlink/board/admin"
+	"downlink/dds/core/setting"
+	"downlink/dds/site/accounts"
 )
 
 var userVerbs = []verb{
 	{name: "user", help: "list the users", run: (*session).listUsers},
 	{name: "user add", args: "NAME [admin|no-password]", help: "add a user, and ask for a password", run: (*session).addUser},
 	{name: "user password", args: "NAME", help: "change a password", run: (*session).setPassword, choices: (*session).userNames},
-	{name: "user set", args: "NAME admin|ordinary|suspended|active", help: "change what a user may do", run: (*session).setUser, choices: (*session).userNames},
+	{name: "user set", args: "NAME CHANGE...", help: "admin, ordinary, suspended or active; or list=, goodonly=, maxdcps=, maxconnections=, ipaddr=, dds= and notes", run: (*session).setUser, choices: (*session).userNames},
 	{name: "user remove", args: "NAME", help: "remove a user and its network lists", run: passTo(admin.RemoveUser), choices: (*session).userNames},
 }
 
@@ -92,7 +94,20 @@ func (s *session) setUser(ctx context.Context, args []string) (err error) {
 	case "suspended":
 		change.Suspended = new(true)
 	default:
-		return fmt.Errorf("%.40q is not admin, ordinary, suspended or active", args[1])
+		pairs, err := readPairs(args[1])
+		if err != nil {
+			return fmt.Errorf("%.40q is not admin, ordinary, suspended, active or KEY=VALUE", args[1])
+		}
+		for _, p := range pairs {
+			switch p.key {
+			case "list":
+				change.List = &p.value
+			case "dds":
+				change.NoDDS = new(setting.SaysOff([]byte(p.value)))
+			default:
+				change.Properties = append(change.Properties, accounts.Note{Name: p.key, Value: p.value})
+			}
+		}
 	}
 	return admin.ChangeUser.Do(ctx, s.site, change)
 }

@@ -41,6 +41,13 @@ func passTo(op *admin.Operation[string, admin.None]) func(*session, context.Cont
 	return func(s *session, ctx context.Context, args []string) error { return op.Do(ctx, s.site, args[0]) }
 }
 
+func (t topic) names() (names []string) {
+	for _, v := range t.verbs {
+		names = append(names, v.name)
+	}
+	return names
+}
+
 func only(v verb) topic { return topic{v.help, []verb{v}} }
 
 var errExit = errors.New("exit is for a terminal")
@@ -54,6 +61,12 @@ func topics() []topic {
 		{"list, add and remove inputs", inputVerbs},
 		only(verb{name: "probe", args: "[PORT]", help: "list the serial ports, or find the speed and format on one", run: (*session).probe, choices: (*session).portNames}),
 		{"list, add, change and remove users", userVerbs},
+		{"show and change the network lists", listVerbs},
+		only(watchVerb),
+		{"alarms on what gauges measure", thresholdVerbs},
+		{"who is told of alarms", noticeVerbs},
+		only(retainVerb),
+		only(mirrorVerb),
 		{"show or set the address, gateway and name servers", networkVerbs},
 		{"show or set the clock and its NTP servers", timeVerbs},
 		{"the keys that may log in over SSH", sshVerbs},
@@ -91,12 +104,18 @@ func find(line string) (_ verb, rest string, _ error) {
 		for _, v := range slices.Backward(t.verbs) { // a topic's bare word is its first verb
 			if strings.EqualFold(v.name, first+" "+second) {
 				return v, afterSecond, nil
+			} else if strings.EqualFold(v.name, first) && v.args == "" && second != "" && len(t.verbs) > 1 {
+				return v, "", fmt.Errorf("there is no command %.40q%s; try \"help %s\"", first+" "+second, Suggest(first+" "+second, t.names()), v.name)
 			} else if strings.EqualFold(v.name, first) {
 				return v, rest, nil
 			}
 		}
 	}
-	return verb{}, "", fmt.Errorf("there is no command %.40q; try \"help\"", first)
+	var names []string
+	for _, t := range topics() {
+		names = append(names, t.word())
+	}
+	return verb{}, "", fmt.Errorf("there is no command %.40q%s; try \"help\"", first, Suggest(first, names))
 }
 
 // split returns one argument for each that the verb names, empty if left out.

@@ -4,20 +4,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
 	"downlink/archive/dcp"
 	"downlink/board/admin"
 	"downlink/dds/core/health"
+	"downlink/dds/site/netlist"
 )
 
 // screenful is how many lines a listing has unless a count is given.
 const screenful = 20
 
 var messageVerbs = []verb{
-	{name: "messages", args: "[COUNT] [ADDRESS]", help: "the latest messages, a line each, from all platforms or one", run: (*session).messages},
-	{name: "messages full", args: "[COUNT] [ADDRESS]", help: "the same, with their whole bodies", run: (*session).fullMessages},
+	{name: "messages", args: "[COUNT] [PLATFORM]", help: "the latest messages, a line each, from all platforms or one", run: (*session).messages},
+	{name: "messages full", args: "[COUNT] [PLATFORM]", help: "the same, with their whole bodies", run: (*session).fullMessages},
 }
 
 var logVerbs = []verb{
@@ -41,7 +43,7 @@ func (s *session) lamps(ctx context.Context, _ []string) error {
 func (s *session) latest(ctx context.Context, args []string, fallback int) (_ []admin.Held, err error) {
 	const addressLength = 8
 	count, address := args[0], args[1]
-	if len(count) == addressLength && address == "" {
+	if _, err := strconv.Atoi(count); address == "" && (err != nil || len(count) >= addressLength) {
 		count, address = "", count
 	}
 	var request admin.Latest
@@ -50,11 +52,9 @@ func (s *session) latest(ctx context.Context, args []string, fallback int) (_ []
 		return nil, err
 	}
 	if address != "" {
-		parsed, err := dcp.ParseAddress(address)
-		if err != nil {
+		if request.Platforms, err = s.site.Lists().Lookup(netlist.Shared, address); err != nil {
 			return nil, err
 		}
-		request.Addresses = []dcp.Address{parsed}
 	}
 	held, err := s.site.Latest(ctx, request)
 	if err == nil && len(held) == 0 {

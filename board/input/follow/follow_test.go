@@ -26,6 +26,7 @@ import (
 	"downlink/dds/serve/dds"
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/share"
 	"downlink/dds/wire"
 )
 
@@ -46,6 +47,7 @@ type box struct {
 
 func (b *box) Silent() bool                   { return b.silent.Load() }
 func (*box) Operations(string) dds.Operations { return nil }
+func (*box) Share() *share.Site               { return nil }
 func (*box) Configuration() string            { return "" }
 func (*box) Snapshot() health.Snapshot        { return health.Snapshot{} }
 func (b *box) address() string                { return b.port.Addr().String() }

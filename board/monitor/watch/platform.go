@@ -23,6 +23,7 @@ type platform struct {
 	address, name string
 	lists         *netlist.Store
 	arrivals      []schedule.Arrival
+	decoding      decoding
 
 	fresh           bool // arrivals have changed since these were worked out
 	learned         schedule.Schedule
@@ -37,12 +38,17 @@ type alarm struct {
 	Usual    float64              `json:"usual"`
 }
 
+// platform returns what an alarm alone says of its platform.
+func (a alarm) platform(address string) health.Platform {
+	return health.Platform{Address: address, State: a.State, Last: a.Last, IntervalSeconds: int(a.Schedule.Interval.Seconds()), UsualStrength: a.Usual}
+}
+
 func isAlarm(state health.PlatformState) bool {
 	return state == health.Overdue || state == health.Fading
 }
 
 // judge returns the platform's state, and its alarm or the zero one.
-func (p *platform) judge(s Settings, before alarm, now, started time.Time, listening func(time.Time) bool) (health.Platform, alarm) {
+func (p *platform) judge(s Settings, before alarm, now, sought time.Time, listening func(from, to time.Time) bool) (health.Platform, alarm) {
 	if p.fresh {
 		p.learned, p.fresh = schedule.Of(netlist.Platform{}, p.arrivals), false
 		p.measure()
@@ -54,23 +60,31 @@ func (p *platform) judge(s Settings, before alarm, now, started time.Time, liste
 		last = before.Last
 	}
 	// A platform never heard has been late only since it was first looked for.
-	late := plan.Since(cmp.Or(last, started), now.Add(-time.Duration(s.Grace)))
+	late := plan.Since(cmp.Or(last, sought), now.Add(-time.Duration(s.Grace)))
 	view := health.Platform{
 		Address: p.address, Name: cmp.Or(p.name, row.Place), State: health.Reporting, Last: last, Due: late.First,
 		IntervalSeconds: int(plan.Interval.Seconds()), Missed: late.Missed,
 		// A long fade must not become the usual strength.
 		SignalStrength: p.strength, UsualStrength: cmp.Or(before.Usual, p.usual),
 	}
+	// With no schedule to go by, one slot is due at the end of the patience.
+	slots, judged := late, plan
+	if plan.Interval == 0 {
+		judged = schedule.Schedule{Interval: time.Duration(s.Patience)}
+		slots = judged.Since(cmp.Or(last, sought), now.Add(-time.Duration(s.Grace)))
+	}
 	fade := float64(s.Fade)
 	if before.State == health.Fading {
 		fade /= 2 // so that a signal near the line does not flap
 	}
 	switch {
-	case before.State == health.Overdue && last.Equal(before.Last), !row.Inactive && anyHeard(late, plan, listening):
+	case before.State == health.Overdue && last.Equal(before.Last), !row.Inactive && anyHeard(slots, judged, listening):
 		view.State = health.Overdue
 	case view.SignalStrength > 0 && view.UsualStrength-view.SignalStrength >= fade:
 		view.State = health.Fading
-	case plan.Interval == 0 || last.IsZero() && late.Missed == 0 || row.Inactive && late.Missed > 0:
+	case last.IsZero():
+		view.State = health.Unheard
+	case plan.Interval == 0 || row.Inactive && late.Missed > 0:
 		view.State = health.Learning
 	case late.Missed > 0:
 		view.State = health.Unobserved
@@ -82,10 +96,13 @@ func (p *platform) judge(s Settings, before alarm, now, started time.Time, liste
 }
 
 // anyHeard reports whether the box was listening in any of the latest missed slots.
-func anyHeard(late schedule.Gap, plan schedule.Schedule, listening func(time.Time) bool) bool {
+func anyHeard(late schedule.Gap, plan schedule.Schedule, listening func(from, to time.Time) bool) bool {
 	const enough = 100
+	// A report may come a little early, and takes a while to arrive.
+	early, arrives := min(plan.Interval/20, 5*time.Second), min(plan.Interval/4, time.Minute)
 	for slot := max(late.Missed-enough, 0); slot < late.Missed; slot++ {
-		if listening(late.First.Add(time.Duration(slot) * plan.Interval)) {
+		due := late.First.Add(time.Duration(slot) * plan.Interval)
+		if listening(due.Add(-early), due.Add(arrives)) {
 			return true
 		}
 	}

@@ -3,11 +3,13 @@ package watch
 import (
 	"errors"
 	"log/slog"
-	"net/url"
 	"time"
 
 	"downlink/archive"
 	"downlink/archive/disk"
+	"downlink/archive/reading"
+	"downlink/board/monitor/notice"
+	"downlink/dds/core/health"
 	"downlink/dds/core/secret"
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
@@ -20,19 +22,22 @@ type Settings struct {
 	Webhook secret.Text `toml:"webhook"`
 	// Grace is how late a report may be.
 	Grace setting.Duration `toml:"grace"`
+	// Patience is how long a platform whose schedule is not known may go unheard.
+	Patience setting.Duration `toml:"patience"`
 	// Fade is the drop in signal strength that raises an alarm.
 	Fade setting.Decibels `toml:"fade"`
 }
 
 // Check implements service.Settings.
 func (s Settings) Check() error {
-	u, err := url.Parse(s.Webhook.Reveal())
 	switch {
 	case s.Fade < 1 || s.Fade > 50:
 		return errors.New("watch.fade: is not from 1 to 50 dB")
+	case s.Patience == 0:
+		return errors.New("watch.patience: must be more than 0")
 	case !s.Webhook.IsSet():
 		return nil
-	case err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https":
+	case !notice.IsWebURL(s.Webhook):
 		return errors.New("watch.webhook: is not an http or https URL")
 	case s.List == "":
 		return errors.New("watch.webhook: needs a list to watch")
@@ -46,13 +51,15 @@ type Host interface {
 	Lists() *netlist.Store
 	Data() disk.Dir
 	Log() *slog.Logger
-	// Listening returns a test of whether the box was receiving at a time.
-	Listening() func(time.Time) bool
+	// Listening returns a test of whether the box was receiving all through a span of time.
+	Listening() func(from, to time.Time) bool
+	Decoder() reading.Decoder
+	Bell() *health.Bell
 }
 
 // Descriptor describes the watch, which runs while the configuration names a list.
 func Descriptor[H Host]() service.Descriptor[H] {
-	defaults := Settings{Grace: setting.Duration(5 * time.Minute), Fade: 4}
+	defaults := Settings{Grace: setting.Duration(5 * time.Minute), Patience: setting.Duration(24 * time.Hour), Fade: 4}
 	return service.Describe(service.Info{Name: "watch", Table: "watch"}, defaults, func(host H) (service.Service[Settings], error) {
 		return service.Restarting(func(box service.Setup, own Settings) (service.Job, error) {
 			if own.List == "" {
@@ -60,7 +67,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 			}
 			return New(Config{
 				Settings: own, Box: box.Name, Archive: host.Archive(), Lists: host.Lists(), State: host.Data(), Log: host.Log(),
-				Listening: host.Listening, Now: time.Now,
+				Listening: host.Listening, Decoder: host.Decoder(), Changed: host.Bell().Ring, Now: time.Now,
 			})
 		}), nil
 	})

@@ -4,16 +4,19 @@ package watch
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
 	"downlink/archive"
+	"downlink/archive/dcp"
 	"downlink/archive/disk"
+	"downlink/archive/reading"
 	"downlink/dds/core/health"
 	"downlink/dds/site/netlist"
 	"downlink/dds/site/schedule"
@@ -30,9 +33,12 @@ type Config struct {
 	Lists   *netlist.Store
 	State   disk.Dir
 	Log     *slog.Logger
-	// Listening returns a test of whether the box was receiving at a time.
-	Listening func() func(time.Time) bool
-	Now       func() time.Time
+	// Listening returns a test of whether the box was receiving all through a span of time.
+	Listening func() func(from, to time.Time) bool
+	Decoder   reading.Decoder
+	// Changed is called when an alarm has.
+	Changed func()
+	Now     func() time.Time
 }
 
 // A Watch follows the platforms of one list.
@@ -46,13 +52,14 @@ type Watch struct {
 	cursor    *archive.Cursor
 	platforms []*platform
 	byAddress map[string]*platform
-	started   time.Time
+	messages  reading.Messages
+	decoded   reading.Result
 
 	mu       sync.Mutex
 	saved    saved
-	view     []health.Platform
-	trouble  error // with the list
-	unposted error // with the webhook
+	view     []health.Platform // nil until the first judgement
+	trouble  error             // with the list
+	unposted error             // with the webhook
 }
 
 // saved is what outlasts a restart, so that no notice is lost or sent anew.
@@ -60,6 +67,10 @@ type saved struct {
 	Alarms  map[string]alarm `json:"alarms"`
 	Notices []Notice         `json:"notices"`
 	LastID  uint64           `json:"last_id"`
+	// Sought says since when each platform that has never been heard has been looked for.
+	Sought map[string]time.Time `json:"sought,omitempty"`
+	// Undecoded has the text of the alarm about each platform whose messages have stopped decoding.
+	Undecoded map[string]string `json:"undecoded,omitempty"`
 }
 
 // New reads the saved state.
@@ -67,15 +78,10 @@ func New(config Config) (*Watch, error) {
 	w := &Watch{config: config, file: disk.State[saved]{Dir: config.State, Name: "watch.json", Format: 1}, queued: make(chan struct{}, 1)}
 	var err error
 	w.saved, err = w.file.Load()
-	if errors.Is(err, disk.ErrFormat) {
-		return nil, err
-	} else if err != nil {
-		config.Log.Warn("the platform watch starts afresh", "error", err)
-	}
 	if w.saved.Alarms == nil {
 		w.saved.Alarms = map[string]alarm{}
 	}
-	return w, nil
+	return w, err
 }
 
 // Run keeps the watch up to date, and delivers its notices, until ctx ends.
@@ -96,35 +102,42 @@ func (w *Watch) Run(ctx context.Context) {
 
 // Update takes in new messages and any change to the list, and judges each platform.
 func (w *Watch) Update(ctx context.Context) {
-	err := w.readList()
-	if w.cursor != nil {
-		if readErr := w.cursor.Read(ctx, w.take); !errors.Is(readErr, io.EOF) {
-			return // a judgement on part of the messages would raise false alarms
-		}
+	trouble := w.readList(ctx)
+	if w.cursor != nil && w.messages.Each(ctx, w.cursor, w.take) != nil || ctx.Err() != nil {
+		return // a judgement on part of the messages would raise false alarms
 	}
 	now, listening := w.config.Now(), w.config.Listening()
-	view := make([]health.Platform, len(w.platforms))
+	undecoded := w.judgeDecoding()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	changed := false
+	w.trouble = trouble
+	if w.cursor == nil {
+		return
+	}
+	view, sought, changed := make([]health.Platform, len(w.platforms)), map[string]time.Time{}, false
 	for i, p := range w.platforms {
-		before := w.saved.Alarms[p.address]
+		before, since := w.saved.Alarms[p.address], cmp.Or(w.saved.Sought[p.address], now.UTC())
 		var after alarm
-		view[i], after = p.judge(w.config.Settings, before, now, w.started, listening)
+		view[i], after = p.judge(w.config.Settings, before, now, since, listening)
+		if view[i].Last.IsZero() {
+			sought[p.address] = since
+		}
 		if after.State != before.State {
-			w.record(view[i], after, now)
+			w.record(view[i], after, describe(view[i]), now)
 			changed = true
 		}
 	}
-	for address := range w.saved.Alarms {
-		if err == nil && w.byAddress[address] == nil {
-			delete(w.saved.Alarms, address)
+	for _, address := range slices.Sorted(maps.Keys(w.saved.Alarms)) {
+		if w.byAddress[address] == nil {
+			w.record(w.saved.Alarms[address].platform(address), alarm{}, address+" is no longer watched", now)
 			changed = true
 		}
 	}
-	w.view, w.trouble = view, err
+	changed = changed || !maps.Equal(sought, w.saved.Sought) || !maps.Equal(undecoded, w.saved.Undecoded)
+	w.view, w.saved.Sought, w.saved.Undecoded = view, sought, undecoded
 	if changed {
 		w.save()
+		w.config.Changed()
 	}
 }
 
@@ -135,7 +148,7 @@ func (w *Watch) save() {
 	}
 }
 
-func (w *Watch) readList() error {
+func (w *Watch) readList(ctx context.Context) error {
 	text, err := w.config.Lists.Find(netlist.Shared, w.config.List)
 	if err != nil || w.cursor != nil && bytes.Equal(text, w.list) {
 		return err
@@ -146,27 +159,60 @@ func (w *Watch) readList() error {
 	} else if len(entries) > MaxPlatforms {
 		return fmt.Errorf("it has %d platforms, and the limit is %d", len(entries), MaxPlatforms)
 	}
-	w.list, w.platforms, w.byAddress, w.started = text, nil, map[string]*platform{}, w.config.Now()
-	var addresses []string
+	known := w.byAddress
+	w.list, w.platforms, w.byAddress = text, nil, map[string]*platform{}
+	var all, added []string
 	for _, entry := range entries {
-		if w.byAddress[entry.Address] == nil {
-			p := &platform{address: entry.Address, name: entry.Name, lists: w.config.Lists}
-			w.platforms, w.byAddress[p.address], addresses = append(w.platforms, p), p, append(addresses, p.address)
+		if w.byAddress[entry.Address] != nil {
+			continue
 		}
+		p := known[entry.Address]
+		if p == nil {
+			p = &platform{address: entry.Address, lists: w.config.Lists}
+			added = append(added, p.address)
+		}
+		p.name = entry.Name
+		w.platforms, w.byAddress[p.address], all = append(w.platforms, p), p, append(all, p.address)
 	}
-	w.cursor = w.config.Archive.Cursor(archive.Selection{Senders: schedule.Senders(addresses...)})
+	through := w.config.Archive.Newest()
+	if w.cursor != nil {
+		through = w.cursor.Position()
+	}
+	w.cursor = w.config.Archive.Cursor(archive.Selection{Senders: &netlist.SetOf(all...).Senders, After: through})
+	if err := w.readHistory(ctx, added, through); err != nil {
+		w.cursor, w.byAddress = nil, nil
+		return err
+	}
 	return nil
 }
 
-func (w *Watch) take(r *archive.Record) archive.Step {
-	m := r.Message()
-	// A date in the future is a wrong one, and would hide all that is late until then.
-	if arrival, ok := schedule.ArrivalOf(&m); ok && arrival.Time.Before(m.Received.Add(time.Hour)) {
-		if p := w.byAddress[netlist.Normalize(m.PlatformID())]; p != nil {
-			p.arrivals, p.fresh = schedule.Insert(p.arrivals, arrival, remembered), true
+// readHistory reads two weeks of some platforms' messages up to a number. The archive may hold
+// years, so it goes further back only for those of which that gives too few.
+func (w *Watch) readHistory(ctx context.Context, addresses []string, through uint64) error {
+	const enough = 5
+	recent := w.config.Now().Add(-14 * 24 * time.Hour)
+	for _, span := range []archive.Span{{Since: recent}, {Until: recent.Add(-time.Microsecond)}} {
+		if len(addresses) == 0 || through == 0 {
+			break
 		}
+		cursor := w.config.Archive.Cursor(archive.Selection{Senders: &netlist.SetOf(addresses...).Senders, Timed: span, Through: through})
+		if err := w.messages.Each(ctx, cursor, w.take); err != nil {
+			return err
+		}
+		addresses = slices.DeleteFunc(addresses, func(address string) bool { return len(w.byAddress[address].arrivals) >= enough })
 	}
-	return archive.Take
+	return nil
+}
+
+func (w *Watch) take(_ uint64, m *dcp.Message) error {
+	arrival, ok := schedule.ArrivalOf(m)
+	p := w.byAddress[netlist.Normalize(m.PlatformID())]
+	// A date in the future is a wrong one, and would hide all that is late until then.
+	if ok && p != nil && arrival.Time.Before(m.Received.Add(time.Hour)) {
+		p.arrivals, p.fresh = schedule.Insert(p.arrivals, arrival, remembered), true
+		p.decoding.take(m, w.config.Decoder, &w.decoded)
+	}
+	return nil
 }
 
 // Report adds the platforms and their alarms to a snapshot.
@@ -181,11 +227,21 @@ func (w *Watch) Report(s *health.Snapshot) {
 		add("list", fmt.Sprintf("cannot watch the list %s: %v", w.config.List, w.trouble))
 	}
 	if w.unposted != nil {
-		add("webhook", fmt.Sprintf("%d notices wait for the webhook: %v", len(w.saved.Notices), w.unposted))
+		add("webhook", fmt.Sprintf("cannot call the webhook (notices waiting: %d): %v", len(w.saved.Notices), w.unposted))
 	}
-	for _, p := range w.view {
-		if isAlarm(p.State) {
-			add(p.Address, describe(p))
+	view := w.view
+	// Until the first judgement, the alarms of the last run stand.
+	for _, address := range slices.Sorted(maps.Keys(w.saved.Alarms)) {
+		if w.view == nil {
+			view = append(view, w.saved.Alarms[address].platform(address))
 		}
+	}
+	for _, p := range view {
+		if isAlarm(p.State) {
+			s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartPlatform, Subject: p.Address, Cause: string(p.State), Platform: p.Address, Text: describe(p)})
+		}
+	}
+	for _, address := range slices.Sorted(maps.Keys(w.saved.Undecoded)) {
+		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartReading, Subject: address, Cause: "undecoded", Platform: address, Text: w.saved.Undecoded[address]})
 	}
 }

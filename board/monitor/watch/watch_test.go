@@ -13,6 +13,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/archive/disk/powercut"
+	"downlink/archive/reading"
 	"downlink/board/monitor/watch"
 	"downlink/dds/core/health"
 	"downlink/dds/core/secret"
@@ -44,9 +45,10 @@ func newBasin(t *testing.T, list string, start time.Time) *basin {
 	check(t, err)
 	t.Cleanup(func() { a.Close() })
 	b.config = watch.Config{
-		Settings: watch.Settings{List: "basin", Grace: setting.Duration(time.Minute), Fade: 4}, Box: "dam",
+		Settings: watch.Settings{List: "basin", Grace: setting.Duration(time.Minute), Patience: setting.Duration(24 * time.Hour), Fade: 4}, Box: "dam",
 		Archive: a, Lists: netlist.Open(dir), State: dir, Log: slog.New(slog.DiscardHandler), Now: now,
-		Listening: func() func(time.Time) bool { return func(time.Time) bool { return !b.deaf } },
+		Listening: func() func(_, _ time.Time) bool { return func(_, _ time.Time) bool { return !b.deaf } },
+		Decoder:   plainNumbers{}, Changed: func() {},
 	}
 	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte(list)))
 	b.restart()
@@ -86,7 +88,7 @@ var noon = time.Date(2026, 3, 17, 12, 0, 0, 0, time.UTC)
 
 func TestOverdueIsToldFromASilentInput(t *testing.T) {
 	b := newBasin(t, "CE344292:WEIR\n", noon)
-	b.want(health.Learning, 0)
+	b.want(health.Unheard, 0)
 	b.report(5, 44)
 	b.now = b.now.Add(time.Hour + 59*time.Second)
 	b.want(health.Reporting, 0)
@@ -117,15 +119,15 @@ func TestFadeLastsUntilTheSignalReturns(t *testing.T) {
 func TestScheduleFromTheTableAndAListThatChanges(t *testing.T) {
 	b := newBasin(t, "CE344292\n", noon)
 	check(t, b.config.Lists.SetTable([]netlist.Platform{{Address: "CE344292", Channel: 49, Period: 15 * time.Minute, Place: "Upper weir"}}))
-	b.want(health.Learning, 0)
+	b.want(health.Unheard, 0)
 	b.now = b.now.Add(16 * time.Minute)
 	if s := b.look(); len(s.Alarms) != 1 || s.Alarms[0].Text != "CE344292 Upper weir is overdue: it has never been heard" {
 		t.Errorf("alarms = %v", s.Alarms)
 	}
 	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
-	b.want(health.Learning, 0)
+	b.want(health.Unheard, 0)
 	check(t, b.config.Lists.Delete(netlist.Shared, "basin.nl"))
-	b.want(health.Learning, 1)
+	b.want(health.Unheard, 1)
 }
 
 func TestTideStationIsOverdueInEachOfItsGaps(t *testing.T) {
@@ -171,6 +173,10 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 	b.restart()
 	b.want(health.Overdue, 1)
 	b.report(1, 44)
+	b.want(health.Reporting, 0)
+	b.now = b.now.Add(2 * time.Hour)
+	b.want(health.Overdue, 1)
+	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
 
 	ctx, stop := context.WithCancel(t.Context())
 	stopped := make(chan struct{})
@@ -178,8 +184,8 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 		defer close(stopped)
 		b.watch.Run(ctx)
 	}()
-	for i, event := range []string{"alarm", "recovery"} {
-		if n := <-notices; n.ID != uint64(i+1) || n.Event != event || n.Box != "dam" || !strings.HasPrefix(n.Text, "CE344292 WEIR is") {
+	for i, event := range []string{"alarm", "recovery", "alarm", "recovery"} {
+		if n := <-notices; n.ID != uint64(i+1) || n.Event != event || n.Box != "dam" || !strings.HasPrefix(n.Text, "CE344292 ") || strings.Contains(n.Text, "WEIR") == (i == 3) {
 			t.Errorf("notice %d = %+v", i+1, n)
 		}
 	}
@@ -188,4 +194,49 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 	if len(notices) > 0 {
 		t.Errorf("one more notice came: %+v", <-notices)
 	}
+}
+
+func TestPlatformWithNoScheduleIsNotExcusedForEver(t *testing.T) {
+	for reports, waiting := range []health.PlatformState{health.Unheard, health.Learning} {
+		b := newBasin(t, "CE344292\n", noon)
+		b.report(reports, 44)
+		b.want(waiting, 0)
+		b.now = b.now.Add(23 * time.Hour)
+		b.restart()
+		b.want(waiting, 0)
+		b.now = b.now.Add(2 * time.Hour)
+		b.want(health.Overdue, 1)
+	}
+}
+
+// plainNumbers gives readings only for bodies that are not empty.
+type plainNumbers struct{}
+
+func (plainNumbers) Decode(m *dcp.Message, _ *reading.Result) error {
+	if len(m.Body) == 0 {
+		return reading.Because(reading.NoDefinition, "the body is empty")
+	}
+	return nil
+}
+
+func TestMessagesThatStopDecodingAreAnAlarm(t *testing.T) {
+	b := newBasin(t, "CE344292\n", noon)
+	b.report(5, 44)
+	b.want(health.Reporting, 0) // they never gave readings
+	decodable := func() {
+		b.now = b.now.Add(time.Hour)
+		header := dcp.HeaderFields{Address: 0xCE344292, Time: b.now, Channel: 49, Length: 1}.Header()
+		_, err := b.config.Archive.AppendMessages([]dcp.Message{{Header: header, Body: []byte("1")}})
+		check(t, err)
+	}
+	decodable()
+	b.report(1, 44)
+	b.want(health.Reporting, 0)
+	b.report(1, 44)
+	b.want(health.Reporting, 1)
+	b.report(400, 44)
+	b.restart()
+	b.want(health.Reporting, 1)
+	decodable()
+	b.want(health.Reporting, 0)
 }

@@ -38,7 +38,11 @@ type Snapshot struct {
 type Alarm struct {
 	Part    Part   `json:"part"`
 	Subject string `json:"subject,omitempty"` // which input, platform or peer
-	Text    string `json:"text"`
+	// Cause tells apart the alarms that one subject can have.
+	Cause string `json:"cause,omitempty"`
+	// Platform is the address that the alarm is about, if any.
+	Platform string `json:"platform,omitempty"`
+	Text     string `json:"text"`
 }
 
 // A Part is what an alarm is about.
@@ -51,12 +55,14 @@ const (
 	PartConfig    Part = "config"
 	PartServer    Part = "server"
 	PartPlatform  Part = "platform"
+	PartReading   Part = "reading"
+	PartNotice    Part = "notice"
 	PartFleet     Part = "fleet"
 	PartForwarder Part = "forwarder"
 )
 
 // Parts lists the parts.
-var Parts = []Part{PartArchive, PartInput, PartConfig, PartServer, PartPlatform, PartFleet, PartForwarder}
+var Parts = []Part{PartArchive, PartInput, PartConfig, PartServer, PartPlatform, PartReading, PartNotice, PartFleet, PartForwarder}
 
 // Faults returns the alarms that mean the box is not receiving and storing as
 // it should.
@@ -103,6 +109,8 @@ type Archive struct {
 	Newest    time.Time `json:"newest,omitzero"`
 	ReachDays float64   `json:"reach_days"`
 	KeepDays  float64   `json:"keep_days"`
+	// Retained is the part that has outlived the ring. ReachDays is that of the ring alone.
+	Retained Retained `json:"retained,omitzero"`
 
 	Stored       uint64 `json:"stored"`
 	Duplicates   uint64 `json:"duplicates"`
@@ -114,6 +122,15 @@ type Archive struct {
 	Damaged      uint64 `json:"damaged"`       // records known to be lost to damage
 	BytesWritten uint64 `json:"bytes_written"` // handed to the file system
 	Flushes      uint64 `json:"flushes"`
+}
+
+// Retained describes the messages that are kept for longer than the rest.
+type Retained struct {
+	Size      int64   `json:"size"`
+	Used      int64   `json:"used"`
+	Messages  uint64  `json:"messages"`
+	Platforms int     `json:"platforms"`
+	ReachDays float64 `json:"reach_days"`
 }
 
 // An InputState says whether an input is working.
@@ -142,6 +159,10 @@ type Input struct {
 	Since       time.Time `json:"since,omitzero"` // of this state
 	LastByte    time.Time `json:"last_byte,omitzero"`
 	LastMessage time.Time `json:"last_message,omitzero"`
+	// SilentSince is set while messages may be getting lost: the link has been down, or the input has
+	// been quiet for far longer than it usually is. Gaps are the latest such times that have ended.
+	SilentSince time.Time `json:"silent_since,omitzero"`
+	Gaps        []Outage  `json:"-"`
 
 	MessagesPerSecond float64 `json:"messages_per_second"`
 	BytesPerSecond    float64 `json:"bytes_per_second"`
@@ -198,12 +219,18 @@ type PlatformState string
 
 // The states of a watched platform.
 const (
+	Unheard    PlatformState = "unheard"  // the archive has no message of it, and it is not yet overdue
 	Learning   PlatformState = "learning" // no schedule is known yet
 	Reporting  PlatformState = "reporting"
 	Overdue    PlatformState = "overdue"
 	Fading     PlatformState = "fading"
 	Unobserved PlatformState = "unobserved" // late, but the inputs were silent when it was due
 )
+
+// Urgency is 0 for a platform that is reporting, and higher the more it needs looking at.
+func (s PlatformState) Urgency() int {
+	return slices.Index([]PlatformState{Reporting, Learning, Unheard, Unobserved, Fading, Overdue}, s)
+}
 
 // A Platform is one watched sender.
 type Platform struct {

@@ -24,11 +24,15 @@ func TestEventsAreBoundedAndPrintable(t *testing.T) {
 
 func TestOutagesOutlastARestart(t *testing.T) {
 	dir, at := disk.At(t.TempDir()), func(s int64) time.Time { return time.Unix(s, 0).UTC() }
+	note := func(o *health.Outages, begin, end time.Time) error {
+		o.Note(health.Outage{Kind: health.InputSilent, Input: "roof", Begin: begin, End: end})
+		return o.Save()
+	}
 	steps := []func(*health.Outages) error{
-		func(o *health.Outages) error { return o.Begin("roof", at(10)) },
-		func(o *health.Outages) error { return o.Begin("roof", at(15)) },
-		func(o *health.Outages) error { return o.End("roof", at(20)) },
-		func(o *health.Outages) error { return o.Begin("roof", at(30)) },
+		func(o *health.Outages) error { return note(o, at(10), time.Time{}) },
+		func(o *health.Outages) error { return note(o, at(15), time.Time{}) },
+		func(o *health.Outages) error { return note(o, at(10), at(20)) },
+		func(o *health.Outages) error { return note(o, at(30), time.Time{}) },
 	}
 	var outages *health.Outages
 	for _, step := range steps {

@@ -1,6 +1,7 @@
 package health
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -33,9 +34,10 @@ const (
 
 // Outages is the log of outages, kept across restarts.
 type Outages struct {
-	file disk.State[[]Outage]
-	mu   sync.Mutex
-	list []Outage
+	file    disk.State[[]Outage]
+	mu      sync.Mutex
+	list    []Outage
+	unsaved bool
 }
 
 // OpenOutages reads the log in dir.
@@ -50,47 +52,64 @@ func OpenOutages(dir disk.Dir) (*Outages, error) {
 func (o *Outages) Add(outages ...Outage) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return o.add(outages...)
-}
-
-func (o *Outages) add(outages ...Outage) error {
 	for _, outage := range outages {
-		outage.ID = 1
-		if n := len(o.list); n > 0 {
-			outage.ID = o.list[n-1].ID + 1
+		o.add(outage)
+	}
+	return o.save()
+}
+
+func (o *Outages) add(outage Outage) {
+	outage.ID = 1
+	if n := len(o.list); n > 0 {
+		outage.ID = o.list[n-1].ID + 1
+	}
+	o.list, o.unsaved = append(o.list[max(0, len(o.list)-maxOutages+1):], outage), true
+}
+
+// Note brings the log up to date with an outage, new or known, lasting or ended. One that begins
+// as the same input's last one ends prolongs that, so a link that flaps is one outage. Save stores it.
+func (o *Outages) Note(outage Outage) {
+	const flap = 2 * time.Second
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	outage.Begin, outage.End = outage.Begin.UTC(), outage.End.UTC()
+	for i, last := range slices.Backward(o.list) {
+		if last.Kind != outage.Kind || last.Input != outage.Input {
+			continue
 		}
-		o.list = append(o.list[max(0, len(o.list)-maxOutages+1):], outage)
+		switch {
+		case !last.End.IsZero() && outage.Begin.After(last.End.Add(flap)):
+			o.add(outage)
+		case last.End.Equal(outage.End), !outage.End.IsZero() && outage.End.Before(cmp.Or(last.End, last.Begin)):
+		default:
+			o.list[i].End, o.unsaved = outage.End, true
+		}
+		return
 	}
-	return o.file.Save(o.list)
+	o.add(outage)
 }
 
-// Begin records that an input has been silent since a time, unless that is
-// already on record.
-func (o *Outages) Begin(input string, since time.Time) error {
+// Unsaved reports whether Save has anything to do.
+func (o *Outages) Unsaved() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.lasting(input) >= 0 {
-		return nil
-	}
-	return o.add(Outage{Kind: InputSilent, Input: input, Begin: since})
+	return o.unsaved
 }
 
-// End closes an input's outage, if it has one.
-func (o *Outages) End(input string, at time.Time) error {
+// Save stores what has been noted.
+func (o *Outages) Save() error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	i := o.lasting(input)
-	if i < 0 {
-		return nil
-	}
-	o.list[i].End = at
-	return o.file.Save(o.list)
+	return o.save()
 }
 
-func (o *Outages) lasting(input string) int {
-	return slices.IndexFunc(o.list, func(outage Outage) bool {
-		return outage.Kind == InputSilent && outage.Input == input && outage.End.IsZero()
-	})
+func (o *Outages) save() error {
+	if !o.unsaved {
+		return nil
+	}
+	err := o.file.Save(o.list)
+	o.unsaved = err != nil
+	return err
 }
 
 // Between returns the outages that touch a span, oldest first. A zero time

@@ -31,6 +31,8 @@ type PortInfo struct {
 	Usual string
 	// TLS begins every connection with a handshake.
 	TLS bool
+	// NeedsLogIn says that no allow list lets a client read.
+	NeedsLogIn bool
 	// ForOperator keeps the port out of the clients' budget, and takes its address from
 	// settings that implement Addresser, in place of a flag and a key.
 	ForOperator bool

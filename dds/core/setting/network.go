@@ -3,6 +3,7 @@ package setting
 import (
 	"fmt"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -96,3 +97,12 @@ func (a Access) Clients() int { return int(a.MaxClients) }
 
 // Check finds no fault, since each key is checked as it is read.
 func (Access) Check() error { return nil }
+
+// Readers returns who may read, given the box's allow lists. Whoever may write may read too.
+func (a Access) Readers(box Allow) []Network {
+	first := func(lists ...AllowList) AllowList {
+		return lists[slices.IndexFunc(lists, func(l AllowList) bool { return l != nil })]
+	}
+	all := slices.Concat(first(a.Read, box.Read, AllowList{"loopback", "private"}), first(a.Write, box.Write, AllowList{"loopback"}))
+	return slices.Compact(slices.Sorted(slices.Values(all)))
+}

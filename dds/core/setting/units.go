@@ -186,3 +186,14 @@ func (c *ByteCount) UnmarshalText(text []byte) error {
 	}
 	return (*Count)(c).UnmarshalText(text)
 }
+
+// MarshalText writes what UnmarshalText reads.
+func (d Duration) MarshalText() ([]byte, error) {
+	text := time.Duration(d).String()
+	for _, zeros := range []string{"m0s", "h0m"} {
+		if strings.HasSuffix(text, zeros) {
+			text = text[:len(text)-2]
+		}
+	}
+	return []byte(text), nil
+}

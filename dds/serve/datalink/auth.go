@@ -26,6 +26,7 @@ func (c *session) authenticate(args [][]byte) error {
 		return refuse("Unsupported AUTH type")
 	}
 
+	c.endStreaming() // it has the former user's sight
 	c.forgetUser()
 	users := c.server.config.Accounts
 	name, password, _ := strings.Cut(string(credentials), "\r")

@@ -147,8 +147,9 @@ func (c *session) countStreams(f *filter) (count int, err error) {
 	if err != nil {
 		return 0, err
 	}
+	sight := sightOf(c.login)
 	err = budget.Each(c.ctx, strings.Lines(names), maxMatchTime, func(line string) {
-		if f.passes(strings.TrimSuffix(line, "\n")) {
+		if name := strings.TrimSuffix(line, "\n"); showsStream(sight, name) && f.passes(name) {
 			count++
 		}
 	})

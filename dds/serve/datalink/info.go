@@ -193,9 +193,9 @@ func (c *session) streams(only expression, now time.Time) (*streamListXML, error
 	if err != nil {
 		return nil, err
 	}
-	f, selected := c.filter.Load(), all[:0]
+	f, sight, selected := c.filter.Load(), sightOf(c.login), all[:0]
 	err = budget.Each(c.ctx, slices.Values(all), maxMatchTime, func(s archive.Stream) {
-		if f.passes(s.Name) && only.allows(s.Name) {
+		if showsStream(sight, s.Name) && f.passes(s.Name) && only.allows(s.Name) {
 			selected = append(selected, s)
 		}
 	})

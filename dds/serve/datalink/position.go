@@ -26,12 +26,12 @@ func (m *mark) take(r *archive.Record) archive.Step {
 }
 
 func (c *session) earliest() (m mark, err error) {
-	err = c.archive.Each(c.ctx, archive.Selection{Kinds: visible}, m.take)
+	err = c.archive.Each(c.ctx, c.narrow(archive.Selection{Kinds: visible}), m.take)
 	return m, err
 }
 
 func (c *session) latest() (m mark, err error) {
-	err = c.archive.EachOfLast(c.ctx, archive.Selection{Kinds: visible}, 1, m.take)
+	err = c.archive.EachOfLast(c.ctx, c.narrow(archive.Selection{Kinds: visible}), 1, m.take)
 	return m, err
 }
 
@@ -41,7 +41,7 @@ func (c *session) lookUp(id uint64, take func(*archive.Record) archive.Step) err
 	if held := c.archive.Stats(); id == 0 || id < held.OldestSeq || id > held.NewestSeq {
 		return nil
 	}
-	return c.archive.Each(c.ctx, archive.Selection{Kinds: visible, After: id - 1, Through: id}, take)
+	return c.archive.Each(c.ctx, c.narrow(archive.Selection{Kinds: visible, After: id - 1, Through: id}), take)
 }
 
 func (c *session) moveTo(after uint64) {
@@ -136,7 +136,7 @@ func (c *session) positionAfter(word []byte) error {
 		return !end.Before(since)
 	}
 	var first mark
-	if err := c.archive.Each(c.ctx, sel, first.take); err != nil {
+	if err := c.archive.Each(c.ctx, c.narrow(sel), first.take); err != nil {
 		return err
 	}
 	if first.id == 0 {

@@ -28,7 +28,7 @@ func (c *session) startStreaming() error {
 	if err := c.sendReplies(); err != nil {
 		return err
 	}
-	sel := c.filter.Load().selection()
+	sel := c.narrow(c.filter.Load().selection())
 	sel.After = c.after.Load()
 	ctx, cancel := context.WithCancel(c.ctx)
 	c.streamer = &streamer{session: c, cursor: c.archive.Cursor(sel), cancel: cancel, done: make(chan struct{})}

@@ -1,10 +1,12 @@
 package dds
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/share"
 	"downlink/dds/wire"
 )
 
@@ -16,8 +18,16 @@ func namedFile(name string, content []byte) []byte {
 
 func (s *session) putNetlist(request []byte) ([]byte, error) {
 	name, list := wire.CutName(request, wire.FileNameSize)
+	held, _ := s.Lists.Get(s.user.Name, name)
+	err := s.Lists.Put(s.user.Name, name, list)
+	// DDS has no way to warn a client, and most upload the same list at every connection.
+	if err == nil && !bytes.Equal(held, list) {
+		if doubts := netlist.Doubts(list); len(doubts) > 0 {
+			s.log.Warn("a network list has doubtful addresses", "user", s.user.Name, "list", name, "count", len(doubts), "first", doubts[0])
+		}
+	}
 	// The description calls for an empty reply, which aborts the Java client.
-	return []byte(netlist.BaseName(name)), s.Lists.Put(s.user.Name, name, list)
+	return []byte(netlist.BaseName(name)), err
 }
 
 func (s *session) getNetlist(request []byte) ([]byte, error) {
@@ -35,6 +45,12 @@ func (s *session) getConfig(request []byte) ([]byte, error) {
 func (s *session) configFile(name string) ([]byte, error) {
 	if list, ok := strings.CutPrefix(name, "netlist:"); ok {
 		return s.Lists.Get(netlist.Shared, list)
+	}
+	if piece, ok := strings.CutPrefix(name, share.Prefix); ok {
+		if !s.conn.Secure() {
+			return nil, wire.Errorf(wire.CodeAuthFailed, "users and their secrets are shared only over TLS")
+		}
+		return s.Box.Share().Piece(piece)
 	}
 	// The status display's dialog asks for all of these before it shows the shared lists.
 	const notHere = "<!-- This receiver's inputs are in its own configuration file. -->"

@@ -7,6 +7,7 @@ import (
 	"downlink/dds/serve/dds"
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/share"
 )
 
 // unruled makes each change as it is asked. The box's rules have their own tests.
@@ -30,3 +31,5 @@ func (u unruled) UpdateUser(name string, own *accounts.Connection, edit func(*ac
 	}
 	return u.Accounts.Update(name, edit)
 }
+
+func (b *box) Share() *share.Site { return &share.Site{Accounts: b.Accounts, Lists: b.Lists} }

@@ -10,7 +10,9 @@ import (
 	"downlink/archive"
 	"downlink/dds/core/budget"
 	"downlink/dds/serve/dds/internal/position"
+	"downlink/dds/site/accounts"
 	"downlink/dds/site/criteria"
+	"downlink/dds/site/movein"
 	"downlink/dds/wire"
 )
 
@@ -23,7 +25,7 @@ type search struct {
 	*criteria.Criteria
 	query       criteria.Query
 	cursor      *archive.Cursor
-	goodOnly    bool // the user's limit, as the cursor has it
+	sight       accounts.Sight // the user's limit, as the cursor has it
 	job         position.Key
 	unconfirmed uint64 // the position after the latest reply, until the client shows that it has it
 }
@@ -82,20 +84,43 @@ func (s *session) startSearch() error {
 	}
 	var after uint64
 	if search.Last {
-		after = s.positions.Get(search.job)
+		if after, err = s.resumeJob(wanted.Family()); err != nil {
+			return err
+		}
 	}
-	if seq, ok := s.findBookmark(search.Bookmark); ok {
+	seq, found, err := s.findBookmark(search.Bookmark)
+	if err != nil {
+		return err
+	}
+	if found {
 		after, search.query.Selection.Received.Since = seq, time.Time{}
 	}
 	s.readAfter(after)
 	return nil
 }
 
+// resumeJob returns where a search for "last" starts, and leaves out of it what the job has had
+// under other criteria, or from an LRGS.
+func (s *session) resumeJob(family string) (after uint64, err error) {
+	search := s.search
+	selection := &search.query.Selection
+	after = s.positions.Get(search.job)
+	had := s.positions.Inherit(search.job, digest(family), selection.Senders)
+	if wanted := selection.Filter; had.Through() > after {
+		selection.Filter = func(r *archive.Record) bool { return !had.Has(r) && (wanted == nil || wanted(r)) }
+	}
+	if after == 0 {
+		selection.Received.Since, err = movein.LastOnLRGS(s.State, s.user.Name)
+	}
+	return after, err
+}
+
 // readAfter starts the cursor, with the user's limits as they are now.
 func (s *session) readAfter(seq uint64) {
+	sight := s.user.Sight() // first, so that a change meanwhile is noticed
 	selection := criteria.Narrow(s.search.query.Selection, &s.user)
 	selection.After = seq
-	s.search.cursor, s.search.goodOnly = s.Archive.Cursor(selection), s.user.GoodOnly
+	s.search.cursor, s.search.sight = s.Archive.Cursor(selection), sight
 }
 
 // checkRights is called before each delivery. If the user's limits have changed, it takes the cursor
@@ -107,7 +132,7 @@ func (s *session) checkRights(began uint64) (again bool, err error) {
 	if refused := s.search.query.Permit(&s.user, s.search.RealTime()); refused != nil {
 		return false, fatal{refused}
 	}
-	if s.user.GoodOnly == s.search.goodOnly {
+	if s.user.Sight() == s.search.sight {
 		return false, nil
 	}
 	s.readAfter(began)
@@ -149,15 +174,15 @@ func bookmarkOf(r *archive.Record) bookmark {
 func (b bookmark) String() string { return fmt.Sprintf(bookmarkLayout, b.seq, b.time, b.address) }
 
 // findBookmark returns the sequence number in a bookmark, if the archive still holds that very record.
-func (s *session) findBookmark(text string) (seq uint64, found bool) {
+func (s *session) findBookmark(text string) (seq uint64, found bool, err error) {
 	var b bookmark
-	if _, err := fmt.Sscanf(text, bookmarkLayout, &b.seq, &b.time, &b.address); err != nil || b.seq == 0 {
-		return 0, false
+	if _, malformed := fmt.Sscanf(text, bookmarkLayout, &b.seq, &b.time, &b.address); malformed != nil || b.seq == 0 {
+		return 0, false, nil
 	}
 	only := archive.Selection{After: b.seq - 1, Through: b.seq, ShowReplaced: true}
-	err := s.Archive.Each(s.ctx, only, func(r *archive.Record) archive.Step {
+	err = s.Archive.Each(s.ctx, only, func(r *archive.Record) archive.Step {
 		found = bookmarkOf(r) == b
 		return archive.TakeLast
 	})
-	return b.seq, found && err == nil
+	return b.seq, found, err
 }

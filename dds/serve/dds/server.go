@@ -28,6 +28,7 @@ import (
 	"downlink/dds/serve/dds/internal/position"
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/share"
 	"downlink/dds/wire"
 )
 
@@ -42,6 +43,7 @@ type Box interface {
 	Silent() bool
 	// Configuration returns the settings in force as text, without secrets.
 	Configuration() string
+	Share() *share.Site
 	// Operations returns the way for a client, described as by, to change the box.
 	Operations(by string) Operations
 }

@@ -39,8 +39,8 @@ type Host interface {
 // Descriptor describes the server.
 func Descriptor[H Host]() service.Descriptor[H] {
 	info := service.Info{Name: Protocol, Table: "server.dds", Ports: []service.PortInfo{
-		{Key: Protocol, Serves: "DDS", Default: ":" + wire.DefaultPort, Usual: wire.DefaultPort},
-		{Key: Protocol + "-tls", Serves: "DDS over TLS", TLS: true},
+		{Key: Protocol, Serves: "DDS", Default: ":" + wire.DefaultPort, Usual: wire.DefaultPort, NeedsLogIn: true},
+		{Key: Protocol + "-tls", Serves: "DDS over TLS", TLS: true, NeedsLogIn: true},
 	}}
 	return service.Describe(info, Settings{}, func(host H) (service.Service[Settings], error) {
 		server, err := New(Config{

@@ -159,7 +159,7 @@ func TestEventsComeOnce(t *testing.T) {
 
 func TestOutages(t *testing.T) {
 	b := newBox(t, briefHold)
-	check(t, b.Outages.Begin("demodulator", time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC)))
+	check(t, b.Outages.Add(health.Outage{Kind: health.InputSilent, Input: "demodulator", Begin: time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC)}))
 	p := b.logIn("boss")
 	want(t, "all", string(gunzip(p.ask(wire.GetOutages, ""))), `<outageList><outage outageId="1" outageType="G"><statusCode>A</statusCode>`+
 		`<beginTime>2026/002 03:04:05</beginTime><sourceName>demodulator</sourceName></outage></outageList>`)

@@ -11,6 +11,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
+	"downlink/dds/site/criteria"
 	"downlink/dds/wire"
 )
 
@@ -91,9 +92,7 @@ func (s *session) status([]byte) ([]byte, error) {
 
 func (s *session) describeBox(archived *hoursByOrigin) ([]byte, error) {
 	snapshot := s.Box.Snapshot()
-	if s.user.Limited() {
-		snapshot.KeepClientsOf(s.user.Name)
-	}
+	criteria.NarrowStatus(&snapshot, &s.user)
 	report := statusReport{
 		Hostname: snapshot.Name, SystemStatus: "Running", IsUsable: !s.Box.Silent(), SystemTime: s.Now().UnixMilli(),
 		MajorVersion: lrgsMajor, MinorVersion: lrgsMinor, FullVersion: "Downlink " + snapshot.Version,

@@ -14,6 +14,7 @@ import (
 // A visit is what one request holds.
 type visit struct {
 	user   accounts.User        // as it was at the start; zero for one on the allow list
+	sight  accounts.Sight       // the same
 	login  *accounts.Connection // set while a user is being sent messages
 	search *budget.Claim
 }
@@ -51,7 +52,7 @@ func (s *Server) guard(next http.Handler) http.Handler {
 		}
 		conn.Greeted(user.Name)
 		conn.SetProgram(r.UserAgent())
-		v := &visit{user: user, search: budget.NewClaim(r.Context())}
+		v := &visit{user: user, sight: user.Sight(), search: budget.NewClaim(r.Context())}
 		defer v.end()
 		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), visitKey{}, v)))
 	})
@@ -117,7 +118,7 @@ func (s *Server) checkRights(r *http.Request, q *search) error {
 		return refuseUser(err)
 	case user.NoDDS:
 		return errNoRole
-	case user.GoodOnly != v.user.GoodOnly:
+	case user.Sight() != v.sight:
 		return refusal{http.StatusConflict, errors.New("this user's limits have changed; ask again")}
 	}
 	return permit(&q.query, &user, q.realTime)

@@ -12,9 +12,9 @@ import (
 	"downlink/dds/core/health"
 )
 
-func (s *Server) metricsHandler(latest *latestValues) http.Handler {
+func metricsHandler(snapshot collector, latest *latestValues) http.Handler {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), collector(s.Snapshot), latest)
+	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), snapshot, latest)
 	// A compressor would take more memory than all the clients' connections.
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true, ErrorHandling: promhttp.ContinueOnError})
 }

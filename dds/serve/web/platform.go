@@ -30,6 +30,9 @@ type platformReply struct {
 func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
 	address := netlist.Normalize(r.PathValue("address"))
 	v, selection := visitOf(r), archive.Selection{Senders: schedule.Senders(address)}
+	if !v.sight.Has(address) {
+		return unknownPlatform(address)
+	}
 	var arrivals []schedule.Arrival
 	var refused error
 	err := s.Archive.Each(r.Context(), criteria.Narrow(selection, &v.user), func(r *archive.Record) archive.Step {
@@ -53,11 +56,15 @@ func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
 	})
 }
 
+func unknownPlatform(address string) error {
+	return refusal{http.StatusNotFound, fmt.Errorf("nothing is known of the platform %q", address)}
+}
+
 func (s *Server) describePlatform(w http.ResponseWriter, address string, arrivals []schedule.Arrival) error {
 	row, inTable := s.Lists.Platform(address)
 	name := s.Lists.NameOf(address)
 	if len(arrivals) == 0 && !inTable && name == "" {
-		return refusal{http.StatusNotFound, fmt.Errorf("nothing is known of the platform %q", address)}
+		return unknownPlatform(address)
 	}
 	plan := schedule.Of(row, arrivals)
 	return reply(w, http.StatusOK, platformReply{

@@ -41,7 +41,7 @@ func (s *Server) metrics(w http.ResponseWriter, r *http.Request) error {
 	}
 	latest.whole = err == nil
 	return replyInTurn(w, r, metricReadingSize*min(latest.found, maxMetricReadings), func(w http.ResponseWriter, r *http.Request) error {
-		s.metricsHandler(latest).ServeHTTP(w, r)
+		metricsHandler(func() health.Snapshot { return s.snapshotFor(r) }, latest).ServeHTTP(w, r)
 		return nil
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
+	"downlink/dds/site/criteria"
 	"downlink/dds/site/netlist"
 )
 
@@ -36,11 +37,17 @@ func (r statusReply) MarshalJSON() ([]byte, error) {
 	return fmt.Appendf(snapshot[:len(snapshot)-1], `,"events":%s,"outages":%s}`, events, outages), nil
 }
 
+// snapshotFor returns as much of the box's state as a request's user may see.
+func (s *Server) snapshotFor(r *http.Request) health.Snapshot {
+	snapshot := s.Snapshot()
+	criteria.NarrowStatus(&snapshot, userOf(r))
+	return snapshot
+}
+
 func (s *Server) status(w http.ResponseWriter, r *http.Request) error {
 	events, outages := s.Events.After(max(s.Events.Last(), shownLines)-shownLines), s.Outages.Between(time.Time{}, time.Time{})
-	snapshot := s.Snapshot()
-	if user := userOf(r); user.Limited() {
-		snapshot.KeepClientsOf(user.Name)
+	snapshot := s.snapshotFor(r)
+	if userOf(r).Limited() {
 		events = []health.Event{health.Withheld(time.Now().UTC())}
 	}
 	return reply(w, http.StatusOK, statusReply{snapshot, orEmpty(events), orEmpty(outages[max(len(outages)-shownLines, 0):])})
@@ -104,7 +111,11 @@ type channelCache struct {
 }
 
 func (s *Server) channelActivity(w http.ResponseWriter, r *http.Request) error {
-	counts, err := s.channels.get(r, s.Archive)
+	cache, lastHour := &s.channels, archive.Selection{Kinds: archive.GOES, Received: archive.Span{Since: time.Now().Add(-time.Hour)}}
+	if user := userOf(r); user.List != "" {
+		cache, lastHour = new(channelCache), criteria.Narrow(lastHour, user)
+	}
+	counts, err := cache.get(r, s.Archive, lastHour)
 	if err != nil {
 		return err
 	}
@@ -117,7 +128,7 @@ func (s *Server) channelActivity(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, counts)
 }
 
-func (c *channelCache) get(r *http.Request, a *archive.Archive) ([]channelCount, error) {
+func (c *channelCache) get(r *http.Request, a *archive.Archive, lastHour archive.Selection) ([]channelCount, error) {
 	const freshFor = 5 * time.Second
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -125,7 +136,6 @@ func (c *channelCache) get(r *http.Request, a *archive.Archive) ([]channelCount,
 		return c.counts, nil
 	}
 	byChannel := map[int]channelCount{}
-	lastHour := archive.Selection{Kinds: archive.GOES, Received: archive.Span{Since: time.Now().Add(-time.Hour)}}
 	err := a.Each(r.Context(), lastHour, func(r *archive.Record) archive.Step {
 		if h := r.Header(); !h.Code().IsStatus() {
 			count := byChannel[h.Channel()]

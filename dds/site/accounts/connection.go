@@ -22,6 +22,10 @@ type account struct {
 
 // succeed returns the account that user has in place of old, which is zero if there was none.
 func (s *Store) succeed(old account, user User) account {
+	user.lists = nil
+	if user.List != "" {
+		user.lists = s
+	}
 	next := account{user, old.number, old.password}
 	if old.number == 0 {
 		next.number = s.serial.Add(1)

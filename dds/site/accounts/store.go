@@ -5,6 +5,8 @@
 package accounts
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -15,6 +17,7 @@ import (
 	"time"
 
 	"downlink/archive/disk"
+	"downlink/dds/site/netlist"
 	"downlink/dds/wire"
 )
 
@@ -47,6 +50,8 @@ type Store struct {
 	users    atomic.Pointer[map[string]account] // replaced whole, so that log-ins never wait for the card
 	changing sync.Mutex
 	serial   atomic.Uint64
+	revision atomic.Uint64
+	lists    atomic.Pointer[netlist.Store]
 	throttle throttle
 	proofs   usedProofs
 
@@ -107,6 +112,63 @@ func Open(dir disk.Dir) (*Store, error) {
 	}
 	s.users.Store(&users)
 	return s, nil
+}
+
+// UseLists says where the lists are to which users are confined. Until then, those users see nothing.
+func (s *Store) UseLists(lists *netlist.Store) { s.lists.Store(lists) }
+
+func (s *Store) members(list string) *netlist.Set {
+	if s == nil || s.lists.Load() == nil {
+		return netlist.Nobody
+	}
+	set, _ := s.lists.Load().Members(list) // the box raises an alarm about a list that is missing
+	return set
+}
+
+// Confined returns the users who have a list, in order of name.
+func (s *Store) Confined() []User {
+	confined := map[string]account{}
+	for name, user := range *s.users.Load() {
+		if user.List != "" {
+			confined[name] = user
+		}
+	}
+	return sorted(confined)
+}
+
+// Revision changes whenever an account does.
+func (s *Store) Revision() uint64 { return s.revision.Load() }
+
+// Encode returns the users with their secrets, for Replace on another box.
+func (s *Store) Encode() ([]byte, error) { return json.Marshal(toStored(*s.users.Load())) }
+
+// Replace makes the users those that Encode gave.
+func (s *Store) Replace(encoded []byte) error {
+	var stored []storedUser
+	if err := cmp.Or(json.Unmarshal(encoded, &stored), parseSecrets(stored)); err != nil {
+		return err
+	}
+	return s.change(func(users map[string]account) error {
+		kept := map[string]bool{}
+		for _, user := range stored {
+			kept[user.Name] = true
+		}
+		maps.DeleteFunc(users, func(name string, _ account) bool { return !kept[name] })
+		for _, user := range stored {
+			if err := s.put(users, user.User); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func toStored(users map[string]account) []storedUser {
+	stored := make([]storedUser, 0, len(users))
+	for _, user := range sorted(users) {
+		stored = append(stored, storedUser{user, user.Secret.Hex()})
+	}
+	return stored
 }
 
 // Get returns one user. The caller must not change what its slices hold.
@@ -191,13 +253,10 @@ func (s *Store) change(edit func(map[string]account) error) error {
 	if err := edit(users); err != nil {
 		return err
 	}
-	stored := make([]storedUser, 0, len(users))
-	for _, user := range sorted(users) {
-		stored = append(stored, storedUser{user, user.Secret.Hex()})
-	}
-	if err := s.file.Save(stored); err != nil {
+	if err := s.file.Save(toStored(users)); err != nil {
 		return fmt.Errorf("save users: %w", err)
 	}
 	s.users.Store(&users)
+	s.revision.Add(1)
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"downlink/dds/site/netlist"
 	"downlink/dds/wire"
 )
 
@@ -34,6 +35,9 @@ type User struct {
 	MaxPlatforms   int      `json:"max_platforms,omitempty"`   // in a real-time search; 0 is no limit
 	From           []string `json:"from,omitempty"`            // where it may log in: addresses, networks, "10.1.*"; empty is anywhere
 	GoodOnly       bool     `json:"good_only,omitempty"`       // gets only messages with code G
+	// List names the shared list outside which the user sees no platform. Empty is no such limit.
+	List  string `json:"list,omitempty"`
+	lists *Store // where List is looked up; set only with it
 
 	// Notes are the LRGS properties that have no effect here, such as desc and email.
 	Notes []Note `json:"notes,omitempty"`
@@ -53,7 +57,26 @@ func (u *User) CanAdminister() bool { return u.Admin && u.HasPassword() && !u.Su
 
 // Limited reports whether the user may read only some messages. Such a user is not shown who else
 // uses the box.
-func (u *User) Limited() bool { return !u.Admin && (u.GoodOnly || u.MaxPlatforms > 0) }
+func (u *User) Limited() bool { return !u.Admin && (u.GoodOnly || u.MaxPlatforms > 0 || u.List != "") }
+
+// A Sight is which messages a user may see at one moment. Compare two with ==.
+type Sight struct {
+	GoodOnly bool
+	// Platforms is nil for all of them.
+	Platforms *netlist.Set
+}
+
+// Sight follows changes to the user's list. If that cannot be read, the user sees nothing.
+func (u *User) Sight() Sight {
+	sight := Sight{GoodOnly: u.GoodOnly}
+	if u.List != "" {
+		sight.Platforms = u.lists.members(u.List)
+	}
+	return sight
+}
+
+// Has reports whether a platform is in sight.
+func (s Sight) Has(platform string) bool { return s.Platforms == nil || s.Platforms.Has(platform) }
 
 // SetPassword gives the user a password, which it must prove from now on.
 func (u *User) SetPassword(password string) error {
@@ -72,6 +95,8 @@ func (u *User) validate() error {
 		return fmt.Errorf("user name %.100q must be 1 to 80 letters, digits or _ . @ - and begin with none of the last three", u.Name)
 	case u.NoPassword && (u.Admin || u.HasPassword()):
 		return fmt.Errorf("user %s: a user who logs in without a password can neither have one nor be an administrator", u.Name)
+	case u.Admin && u.List != "":
+		return fmt.Errorf("user %s: an administrator cannot be confined to a list", u.Name)
 	case u.MaxConnections < 0 || u.MaxPlatforms < 0:
 		return fmt.Errorf("user %s: a limit cannot be negative", u.Name)
 	case len(properties) > maxProperties || strings.ContainsFunc(properties, unicode.IsControl):
@@ -125,6 +150,7 @@ func (u *User) Properties() string {
 	add(u.MaxConnections > 0, "maxconnections", strconv.Itoa(u.MaxConnections))
 	add(len(u.From) > 0, "ipaddr", strings.Join(u.From, ";"))
 	add(u.GoodOnly, "goodOnly", "true")
+	add(u.List != "", "netlist", u.List)
 	add(u.Suspended, "suspended", "true")
 	all = append(all, u.Notes...)
 
@@ -158,6 +184,7 @@ func unusedSign(text string) string {
 }
 
 // SetProperties replaces the user's limits and notes with those in text, in the form of Properties.
+// A list stays unless text names another, since programs made for an LRGS know of none.
 func (u *User) SetProperties(text string) error {
 	text = strings.TrimSpace(text)
 	separator, assign := ",", "="
@@ -190,11 +217,24 @@ func (u *User) setProperty(name, value string) (err error) {
 		u.From = append(u.From, strings.Fields(strings.ReplaceAll(value, ";", " "))...)
 	case "goodonly":
 		u.GoodOnly = yes
+	case "netlist":
+		u.List = value
 	case "suspended":
 		u.Suspended = yes
 	default:
 		u.Notes = append(u.Notes, Note{name, value})
 	}
+	return err
+}
+
+// SetProperty changes one limit or note, and leaves the others. An empty value removes it.
+func (u *User) SetProperty(name, value string) error {
+	u.Notes = slices.DeleteFunc(u.Notes, func(note Note) bool { return strings.EqualFold(note.Name, name) })
+	if strings.EqualFold(name, "ipaddr") {
+		u.From = nil
+	}
+	err := u.setProperty(name, value)
+	u.Notes = slices.DeleteFunc(u.Notes, func(note Note) bool { return note == Note{Name: name} })
 	return err
 }
 

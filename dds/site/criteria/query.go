@@ -106,9 +106,13 @@ func (c *Criteria) Job() string {
 	for _, address := range c.goes {
 		addresses = append(addresses, address.String())
 	}
+	return fmt.Sprintf("%q %q %q %s", upper(c.lists), upper(c.names), sortedSet(addresses), c.Family())
+}
+
+// Family is the same for the jobs that differ in nothing but their platforms.
+func (c *Criteria) Family() string {
 	f := &c.filter
-	return fmt.Sprintf("%q %q %q %v %v | %v %v %d %v %v %d %d %d",
-		upper(c.lists), upper(c.names), sortedSet(addresses), c.headerSince, c.headerUntil,
+	return fmt.Sprintf("%v %v | %v %v %d %v %v %d %d %d", c.headerSince, c.headerUntil,
 		f.channels, f.sources, f.spacecraft, f.bauds, f.sequence, f.parity, f.status, f.retransmitted)
 }
 

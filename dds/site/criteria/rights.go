@@ -1,8 +1,11 @@
 package criteria
 
 import (
+	"slices"
+
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/dds/core/health"
 	"downlink/dds/site/accounts"
 	"downlink/dds/wire"
 )
@@ -18,9 +21,54 @@ func (q *Query) Permit(user *accounts.User, realTime bool) *wire.Error {
 // Narrow returns the part of a selection that a user may see. Every protocol that has users
 // reads through it.
 func Narrow(sel archive.Selection, user *accounts.User) archive.Selection {
-	wanted := sel.Filter
-	if user.GoodOnly {
+	wanted, sight := sel.Filter, user.Sight()
+	if sight.GoodOnly {
 		sel.Filter = func(r *archive.Record) bool { return codeOf(r) == dcp.Good && (wanted == nil || wanted(r)) }
 	}
+	switch own := sight.Platforms; {
+	case own == nil:
+	case sel.Senders == nil:
+		sel.Senders = &own.Senders
+	default:
+		sel.Senders = &archive.Senders{
+			Addresses: slices.DeleteFunc(slices.Clone(sel.Senders.Addresses), func(a dcp.Address) bool { return !own.HasAddress(a) }),
+			Platforms: slices.DeleteFunc(slices.Clone(sel.Senders.Platforms), func(p string) bool { return !own.Has(p) }),
+		}
+	}
 	return sel
+}
+
+// Passes is Narrow for one record, for a reader whose sight may change as it goes.
+func Passes(sight accounts.Sight, r *archive.Record) bool {
+	switch {
+	case r.Kind()&archive.Messages == 0:
+		return sight.Platforms == nil
+	case sight.GoodOnly && codeOf(r) != dcp.Good:
+		return false
+	case sight.Platforms == nil:
+		return true
+	case r.Kind() == archive.GOES:
+		return sight.Platforms.HasAddress(r.Header().Address())
+	}
+	return sight.Has(string(r.Name()))
+}
+
+// NarrowStatus takes out of a snapshot what a user may not see: other users' connections and, for
+// one confined to a list, all that may name another platform.
+func NarrowStatus(s *health.Snapshot, user *accounts.User) {
+	if user.Limited() {
+		s.KeepClientsOf(user.Name)
+	}
+	sight := user.Sight()
+	if sight.Platforms == nil {
+		return
+	}
+	s.Watched = slices.DeleteFunc(slices.Clone(s.Watched), func(p health.Platform) bool { return !sight.Has(p.Address) })
+	s.Alarms = slices.DeleteFunc(slices.Clone(s.Alarms), func(a health.Alarm) bool {
+		if a.Platform != "" {
+			return !sight.Has(a.Platform)
+		}
+		return a.Part != health.PartArchive && a.Part != health.PartInput
+	})
+	s.Tables, s.Gauges = nil, nil
 }

@@ -1,5 +1,5 @@
 // Package movein takes in the files, other than messages, that an agency brings from its LRGS:
-// the password file, network lists and the platform table.
+// the password file, network lists, positions of "last", the platform table and its settings.
 //
 // The package is exported only for wiring.
 package movein
@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/internal/textfile"
@@ -34,6 +35,7 @@ const (
 	PasswordFile
 	NetworkList
 	PlatformTable
+	LastPosition
 )
 
 var (
@@ -49,6 +51,8 @@ func Detect(path string, head []byte) Kind {
 	switch name := strings.ToLower(filepath.Base(path)); {
 	case strings.HasSuffix(name, ".nl"):
 		return NetworkList
+	case name == lastName:
+		return LastPosition
 	case strings.HasPrefix(name, ".lrgs.passwd"):
 		return PasswordFile
 	}
@@ -96,6 +100,7 @@ type Site interface {
 	PutUsers(users []accounts.User) error
 	PutListOf(owner, name string, text []byte) error
 	SetTable(platforms []netlist.Platform) error
+	SetLast(user string, at time.Time) error
 }
 
 // Import stores the content of the file at path, and says what it did, with a further line for each
@@ -109,6 +114,8 @@ func Import(to Site, path string, data []byte) (summary string, err error) {
 		summary, err = importList(to, path, data)
 	case PlatformTable:
 		summary, err = importTable(to, data)
+	case LastPosition:
+		summary, err = importLast(to, path, data)
 	default:
 		return "", fmt.Errorf("%s is not a password file, a network list or a platform table", path)
 	}

@@ -1,7 +1,9 @@
 package movein_test
 
 import (
+	"errors"
 	"testing"
+	"time"
 
 	"downlink/archive/disk"
 	"downlink/dds/site/accounts"
@@ -50,3 +52,4 @@ type site struct {
 
 func (s site) PutUsers(users []accounts.User) error            { return s.users.Put(users...) }
 func (s site) PutListOf(owner, name string, text []byte) error { return s.Put(owner, name, text) }
+func (site) SetLast(string, time.Time) error                   { return errors.ErrUnsupported }

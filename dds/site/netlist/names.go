@@ -20,6 +20,7 @@ func (s *Store) SetTable(platforms []Platform) error {
 	if _, err := s.Table(); errors.Is(err, disk.ErrFormat) {
 		return err
 	}
+	defer s.revision.Add(1)
 	defer s.table.drop()
 	return s.tableFile().Save(platforms)
 }

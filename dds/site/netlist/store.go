@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"unicode"
 
 	"downlink/archive/disk"
@@ -41,11 +42,13 @@ var (
 type Store struct {
 	dir         disk.Dir
 	changing    sync.Mutex
+	revision    atomic.Uint64
 	definitions *platform.Store
 
-	// Both are read from the disk when first needed, and kept until they change.
+	// These are read from the disk when first needed, and kept until they change.
 	table       cached[[]Platform]
 	sharedNames cached[map[string]string] // by address
+	members     cached[*sync.Map]         // *Set by the list's name as it was asked for
 }
 
 // Open returns the store in dir. It reads and writes nothing yet.
@@ -96,6 +99,9 @@ func (s *Store) Put(owner, name string, text []byte) error {
 			return ErrTooManyLists
 		}
 	}
+	if err := s.keepPrevious(owner, name); err != nil {
+		return err
+	}
 	defer s.changed(owner)
 	return s.fileOf(owner, name).Save(append([]byte{}, text...)) // never nil, which Get takes for absence
 }
@@ -114,21 +120,30 @@ func (s *Store) Get(owner, name string) (text []byte, err error) {
 // Find returns the list that a user means by name: the first of its own name and name.nl, then the
 // shared name and name.nl. Case matters only between lists that differ in nothing else.
 func (s *Store) Find(user, name string) ([]byte, error) {
+	owner, stored, err := s.Locate(user, name)
+	if err != nil {
+		return nil, err
+	}
+	return s.Get(owner, stored)
+}
+
+// Locate returns whose the list is that Find gives, and the name that it is stored by.
+func (s *Store) Locate(user, name string) (owner, stored string, err error) {
 	base := BaseName(name)
 	for _, equal := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold} {
 		for _, owner := range []string{user, Shared} {
 			names, err := s.Names(owner)
 			if err != nil {
-				return nil, err
+				return "", "", err
 			}
 			for _, wanted := range []string{base, base + ".nl"} {
 				if i := slices.IndexFunc(names, func(n string) bool { return equal(n, wanted) }); i >= 0 {
-					return s.Get(owner, names[i])
+					return owner, names[i], nil
 				}
 			}
 		}
 	}
-	return nil, fmt.Errorf("%w: %.80q", ErrNotFound, name)
+	return "", "", fmt.Errorf("%w: %.80q", ErrNotFound, name)
 }
 
 // Names returns the names of an owner's lists, sorted.
@@ -149,6 +164,9 @@ func (s *Store) Names(owner string) ([]string, error) {
 func (s *Store) Delete(owner, name string) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
+	if err := s.keepPrevious(owner, name); err != nil {
+		return err
+	}
 	defer s.changed(owner)
 	file := s.fileOf(owner, name)
 	err := file.Dir.Remove(file.Name)
@@ -167,9 +185,14 @@ func (s *Store) DeleteAll(owner string) error {
 	return err
 }
 
+// Revision changes whenever a list or the platform table does.
+func (s *Store) Revision() uint64 { return s.revision.Load() }
+
 func (s *Store) changed(owner string) {
+	s.revision.Add(1)
 	if owner == Shared {
 		s.sharedNames.drop()
+		s.members.drop()
 	}
 }
 

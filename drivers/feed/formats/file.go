@@ -70,7 +70,7 @@ func refuse(head []byte) error {
 	const tarMagicAt = 257
 	switch {
 	case bytes.HasPrefix(head[min(len(head), tarMagicAt):], []byte("ustar\x00")), bytes.HasPrefix(head[min(len(head), tarMagicAt):], []byte("ustar  \x00")):
-		return errors.New(`is a tar file: unpack it, or use "downlink restore" for a backup`)
+		return errors.New(`is a tar file: unpack it, or use "downlink restore" for a backup, since an import would pass over its users, lists and settings`)
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		return errors.New("is a zip file: unpack it first")
 	case bytes.HasPrefix(bytes.TrimPrefix(head, []byte("\uFEFF")), []byte("seq,address,")):

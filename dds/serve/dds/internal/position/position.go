@@ -37,6 +37,7 @@ type entry struct {
 // A Store is safe for concurrent use.
 type Store struct {
 	checkpoint position.Keeper[[]entry]
+	families   families
 	log        *slog.Logger
 	saving     sync.Mutex // taken before mu
 
@@ -59,7 +60,7 @@ func Open(dir disk.Dir, a *archive.Archive, log *slog.Logger) (*Store, error) {
 		return nil, err
 	}
 	noted, err := s.notes.read()
-	if err != nil {
+	if err = errors.Join(err, s.families.load(dir, a)); err != nil {
 		return nil, err
 	}
 	s.unsaved = len(noted) > 0 || standing == position.Replaced

@@ -1,0 +1,213 @@
+// Package notice tells people of each alarm and of its end, by email and by webhook, and sends the
+// heartbeat by which something else can notice a dead box. It is exported only for wiring.
+package notice
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"downlink/archive/disk"
+	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
+	"downlink/dds/core/service"
+	"downlink/dds/core/setting"
+	"downlink/dds/site/netlist"
+)
+
+const (
+	// Most alarms ring the bell. The others are found by looking this often.
+	lookEvery = 5 * time.Second
+	// startGrace is how long the parts of a box may take to find their alarms again.
+	startGrace = 10 * time.Second
+	lastRetry  = 5 * time.Minute
+)
+
+// A Host is what the notifier needs of the box.
+type Host interface {
+	Snapshot() health.Snapshot
+	Bell() *health.Bell
+	Lists() *netlist.Store
+	Data() disk.Dir
+	Log() *slog.Logger
+}
+
+// Descriptor describes the notifier.
+func Descriptor[H Host]() service.Descriptor[H] {
+	defaults := Settings{Gather: setting.DurationOrOff(10 * time.Minute), HeartbeatEvery: setting.Duration(5 * time.Minute)}
+	return service.Describe(service.Info{Name: "notices", Table: "notices"}, defaults, func(host H) (service.Service[Settings], error) {
+		return service.Restarting(func(_ service.Setup, own Settings) (service.Job, error) {
+			if len(own.To) == 0 && !own.Heartbeat.IsSet() {
+				return nil, nil
+			}
+			return newNotifier(host, own)
+		}), nil
+	})
+}
+
+type notifier struct {
+	Settings
+	host    Host
+	file    disk.State[map[string]*mailbox]
+	queued  health.Bell
+	started time.Time
+
+	mu        sync.Mutex
+	mailboxes map[string]*mailbox // by the recipient's name
+	faults    map[string]string   // by the recipient's name, or by the setting
+}
+
+func newNotifier(host Host, own Settings) (*notifier, error) {
+	n := &notifier{Settings: own, host: host, started: time.Now(), mailboxes: map[string]*mailbox{}, faults: map[string]string{}}
+	n.file = disk.State[map[string]*mailbox]{Dir: host.Data(), Name: "notices.json", Format: 1}
+	saved, err := n.file.Load()
+	for name := range own.To {
+		n.mailboxes[name] = cmp.Or(saved[name], new(mailbox))
+	}
+	return n, err
+}
+
+func (n *notifier) Run(ctx context.Context) {
+	var senders sync.WaitGroup
+	defer senders.Wait()
+	for name := range n.To {
+		senders.Go(func() { n.deliver(ctx, name) })
+	}
+	if n.Heartbeat.IsSet() {
+		senders.Go(func() { n.beat(ctx) })
+	}
+	for len(n.To) > 0 && ctx.Err() == nil {
+		changed, pause := n.host.Bell().Next(), lookEvery
+		if n.look() {
+			pause = settleTime
+		}
+		retry.Await(ctx, changed, pause)
+	}
+}
+
+// look reports whether there is news that is not yet ripe.
+func (n *notifier) look() (waiting bool) {
+	s := n.host.Snapshot()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	changed := false
+	for name, box := range n.mailboxes {
+		queued, unripe := box.update(look{&s, n.wanted(name, s.Alarms), time.Since(n.started) > startGrace, time.Duration(n.Gather)})
+		changed, waiting = changed || queued, waiting || unripe
+		if excess := len(box.Queue) - maxQueued; excess > 0 {
+			n.host.Log().Error("the oldest notices are given up, since too many wait", "recipient", name, "count", excess)
+			box.Queue = box.Queue[excess:]
+		}
+	}
+	if changed {
+		n.save()
+		n.queued.Ring()
+	}
+	return waiting
+}
+
+// wanted returns a recipient's alarms. It needs n.mu.
+func (n *notifier) wanted(name string, alarms []health.Alarm) []health.Alarm {
+	to := n.To[name]
+	var lists []*netlist.Set
+	delete(n.faults, name+" lists")
+	for _, list := range to.Lists {
+		members, err := n.host.Lists().Members(list)
+		if err != nil {
+			// Too many notices are better than none.
+			n.faults[name+" lists"], lists = fmt.Sprintf("%s gets the alarms of all platforms: %v", name, err), nil
+			break
+		}
+		lists = append(lists, members)
+	}
+	return slices.DeleteFunc(slices.Clone(alarms), func(a health.Alarm) bool {
+		otherKind := len(to.Kinds) > 0 && !slices.Contains(to.Kinds, Kind(a.Part))
+		otherList := a.Platform != "" && lists != nil && !slices.ContainsFunc(lists, func(set *netlist.Set) bool { return set.Has(a.Platform) })
+		// That it cannot be reached is no news by the time that it can.
+		itself := a.Part == health.PartNotice && a.Subject == name
+		return otherKind || otherList || itself
+	})
+}
+
+// save needs n.mu.
+func (n *notifier) save() {
+	if err := n.file.Save(n.mailboxes); err != nil {
+		n.host.Log().Warn("cannot save the notices; a restart may repeat one", "error", err)
+	}
+}
+
+// deliver sends a recipient's notices in order, and tries each until it is taken.
+func (n *notifier) deliver(ctx context.Context, name string) {
+	pause := retry.Backoff{Max: lastRetry}
+	for ctx.Err() == nil {
+		queued := n.queued.Next()
+		next, ok := n.first(name)
+		if !ok {
+			retry.Await(ctx, queued, time.Hour)
+			continue
+		}
+		err := n.send(ctx, n.To[name], next)
+		n.noteSent(name, next.ID, err)
+		if err != nil {
+			pause.Wait(ctx)
+		} else {
+			pause.Reset()
+		}
+	}
+}
+
+func (n *notifier) first(name string) (Notice, bool) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if queue := n.mailboxes[name].Queue; len(queue) > 0 {
+		return queue[0], true
+	}
+	return Notice{}, false
+}
+
+func (n *notifier) noteSent(name string, id uint64, err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	box := n.mailboxes[name]
+	if err != nil {
+		n.faults[name] = fmt.Sprintf("cannot send to %s (notices waiting: %d): %v", name, len(box.Queue), err)
+		return
+	}
+	delete(n.faults, name)
+	box.Queue = slices.DeleteFunc(box.Queue, func(sent Notice) bool { return sent.ID == id })
+	n.save()
+}
+
+func (n *notifier) beat(ctx context.Context) {
+	for ctx.Err() == nil {
+		trust, err := n.trust()
+		if err == nil {
+			err = call(ctx, http.MethodGet, n.Heartbeat, trust, nil)
+		}
+		n.noteBeat(err)
+		retry.Sleep(ctx, time.Duration(n.HeartbeatEvery))
+	}
+}
+
+func (n *notifier) noteBeat(err error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	delete(n.faults, "the heartbeat")
+	if err != nil {
+		n.faults["the heartbeat"] = "cannot send the heartbeat: " + err.Error()
+	}
+}
+
+func (n *notifier) Report(s *health.Snapshot) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, subject := range slices.Sorted(maps.Keys(n.faults)) {
+		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartNotice, Subject: subject, Text: n.faults[subject]})
+	}
+}

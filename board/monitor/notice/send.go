@@ -1,0 +1,179 @@
+package notice
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	gomail "github.com/wneessen/go-mail"
+
+	"downlink/dds/core/health"
+	"downlink/dds/core/secret"
+)
+
+const sendTimeout = 15 * time.Second
+
+// A Notice is one email, or the JSON body of one call of a webhook.
+type Notice struct {
+	// ID rises, and is the same in each try, so that a receiver can drop repeats.
+	ID    uint64    `json:"id"`
+	Event string    `json:"event"` // alarm, recovery or test
+	Box   string    `json:"box"`
+	Time  time.Time `json:"time"`
+	// Text is one line. It sums up where there are several alarms.
+	Text   string         `json:"text"`
+	Alarms []health.Alarm `json:"alarms"`
+}
+
+// The events.
+const (
+	eventAlarm    = "alarm"
+	eventRecovery = "recovery"
+	eventTest     = "test"
+)
+
+// Test sends a notice to one recipient, or to all if name is empty, and returns how each fared.
+func (s Settings) Test(ctx context.Context, box, name string) (outcomes []string, err error) {
+	n := Notice{Event: eventTest, Box: box, Time: time.Now().UTC(), Text: "This is a test. Nothing is wrong.", Alarms: []health.Alarm{}}
+	for _, each := range slices.Sorted(maps.Keys(s.To)) {
+		if name != "" && name != each {
+			continue
+		}
+		if failure := s.send(ctx, s.To[each], n); failure != nil {
+			err = errors.Join(err, fmt.Errorf("%s: %w", each, failure))
+		} else {
+			outcomes = append(outcomes, fmt.Sprintf("%s: %s took the notice.", each, s.To[each].Address()))
+		}
+	}
+	if err == nil && len(outcomes) == 0 {
+		err = errors.New("there is no such recipient")
+	}
+	return outcomes, err
+}
+
+func (s Settings) send(ctx context.Context, to Recipient, n Notice) error {
+	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
+	defer cancel()
+	trust, err := s.trust()
+	if err != nil {
+		return err
+	}
+	if to.Email == "" {
+		return Post(ctx, to.Webhook, trust, n)
+	}
+	return s.mail(ctx, to.Email, trust, n)
+}
+
+// trust returns nil for the system's certificates.
+func (s Settings) trust() (*x509.CertPool, error) {
+	if s.CA == "" {
+		return nil, nil
+	}
+	text, err := os.ReadFile(s.CA)
+	if err != nil {
+		return nil, err
+	}
+	pool, err := x509.SystemCertPool()
+	if err != nil {
+		pool = x509.NewCertPool()
+	}
+	if !pool.AppendCertsFromPEM(text) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", s.CA)
+	}
+	return pool, nil
+}
+
+func (s Settings) mail(ctx context.Context, to string, trust *x509.CertPool, n Notice) error {
+	// The library's waits end with a deadline, and a box that is stopping cannot wait for that.
+	dial := func(dialing context.Context, network, address string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(dialing, network, address)
+		if err != nil {
+			return nil, err
+		}
+		context.AfterFunc(ctx, func() { conn.Close() })
+		if s.SMTP.Implicit {
+			return tls.Client(conn, &tls.Config{ServerName: s.SMTP.Host, RootCAs: trust}), nil
+		}
+		return conn, nil
+	}
+	options := []gomail.Option{
+		gomail.WithPort(s.SMTP.Port), gomail.WithDialContextFunc(dial), gomail.WithTLSConfig(&tls.Config{ServerName: s.SMTP.Host, RootCAs: trust}),
+	}
+	switch {
+	case s.SMTP.Implicit:
+		options = append(options, gomail.WithSSL())
+	case s.SMTP.Off:
+		options = append(options, gomail.WithTLSPolicy(gomail.NoTLS))
+	}
+	if s.User != "" {
+		options = append(options, gomail.WithSMTPAuth(gomail.SMTPAuthAutoDiscover), gomail.WithUsername(s.User), gomail.WithPassword(s.Password.Reveal()))
+	}
+	client, err := gomail.NewClient(s.SMTP.Host, options...)
+	message := gomail.NewMsg(gomail.WithNoDefaultUserAgent())
+	if err = errors.Join(err, message.From(s.From), message.To(to)); err != nil {
+		return err
+	}
+	message.Subject(health.Printable(fmt.Sprintf("[%s] %s: %s", n.Box, strings.ToUpper(n.Event), n.Text)))
+	message.SetDateWithValue(n.Time)
+	message.SetGenHeader("Auto-Submitted", "auto-generated")
+	message.SetBodyString(gomail.TypeTextPlain, n.body())
+	return client.DialAndSendWithContext(ctx, message)
+}
+
+func (n Notice) body() string {
+	lines := []string{health.Printable(n.Text), ""}
+	if len(n.Alarms) > 1 {
+		for _, alarm := range n.Alarms {
+			lines = append(lines, "- "+health.Printable(alarm.Text))
+		}
+		lines = append(lines, "")
+	}
+	return strings.Join(append(lines, fmt.Sprintf("From the receiver %s, %s.", health.Printable(n.Box), n.Time.Format("2006-01-02 15:04:05 UTC")), ""), "\n")
+}
+
+// Post sends body as JSON to a webhook. trust is nil for the system's certificates.
+func Post[T any](ctx context.Context, webhook secret.Text, trust *x509.CertPool, body T) error {
+	text, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	return call(ctx, http.MethodPost, webhook, trust, text)
+}
+
+// call uses neither a proxy from the environment nor a redirect: it reaches only the host that was named.
+func call(ctx context.Context, method string, address secret.Text, trust *x509.CertPool, body []byte) error {
+	request, err := http.NewRequestWithContext(ctx, method, address.Reveal(), bytes.NewReader(body))
+	if err != nil {
+		return errors.New("its URL is malformed")
+	}
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	client := &http.Client{
+		Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: trust}}, Timeout: sendTimeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	response, err := client.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return failure.Err // the URL may hold a token
+	} else if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode/100 != 2 {
+		return fmt.Errorf("it answers with status %d", response.StatusCode)
+	}
+	return nil
+}

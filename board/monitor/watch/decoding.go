@@ -1,0 +1,68 @@
+package watch
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"time"
+
+	"downlink/archive/dcp"
+	"downlink/archive/reading"
+	"downlink/drivers/body/battery"
+	"downlink/drivers/body/decodes"
+)
+
+// failuresToAlarm is how many good messages in a row must give no readings. One may be a fluke.
+const failuresToAlarm = 2
+
+// A decoding follows whether a platform's messages give readings.
+type decoding struct {
+	latest   time.Time // of the messages taken
+	worked   bool      // for some message
+	failures int       // since then
+	failed   dcp.Message
+}
+
+func (d *decoding) take(m *dcp.Message, decoder reading.Decoder, scratch *reading.Result) {
+	if m.Code() != dcp.Good || m.Time().Before(d.latest) {
+		return
+	}
+	err := decode(decoder, m, scratch)
+	switch {
+	case err == nil:
+		*d = decoding{latest: m.Time(), worked: true}
+	case reading.CauseOf(err) != reading.OtherChannel:
+		d.latest, d.failures, d.failed = m.Time(), d.failures+1, *m
+		d.failed.Body = bytes.Clone(m.Body)
+	}
+}
+
+// judgeDecoding returns the alarm's text for each platform that should give readings and does not.
+func (w *Watch) judgeDecoding() map[string]string {
+	alarms := map[string]string{}
+	for _, p := range w.platforms {
+		d := &p.decoding
+		if d.failures < failuresToAlarm {
+			continue
+		}
+		// Its definition may have been mended since.
+		err := decode(w.config.Decoder, &d.failed, &w.decoded)
+		expected := d.worked || w.saved.Undecoded[p.address] != "" || w.decoded.Way == decodes.Way
+		switch {
+		case err == nil:
+			*d = decoding{latest: d.latest, worked: true}
+		case expected:
+			alarms[p.address] = fmt.Sprintf("%s no longer gives readings: %v", strings.TrimSpace(p.address+" "+p.name), err)
+		}
+	}
+	return alarms
+}
+
+// decode takes a message of which only the battery could be read for one without readings.
+func decode(decoder reading.Decoder, m *dcp.Message, out *reading.Result) error {
+	err := decoder.Decode(m, out)
+	if err == nil && out.Way == battery.Way {
+		return reading.Because(reading.NoDefinition, "only its battery can be read")
+	}
+	return err
+}

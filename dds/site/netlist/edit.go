@@ -1,0 +1,103 @@
+package netlist
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"downlink/archive/disk"
+	"downlink/dds/site/internal/textfile"
+)
+
+func (s *Store) previousFile(name string) disk.State[[]byte] {
+	file := s.fileOf(Shared, name)
+	file.Dir = s.dir.Sub("lists").Sub("previous")
+	return file
+}
+
+// keepPrevious saves a shared list that is about to change or go. Users' clients upload their own
+// all the time, so those are not kept.
+func (s *Store) keepPrevious(owner, name string) error {
+	old, err := s.Get(owner, name)
+	if owner != Shared || errors.Is(err, ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return s.previousFile(name).Save(old)
+}
+
+// Previous returns a shared list as it was before its last change, and the name that it is stored by.
+func (s *Store) Previous(name string) (stored string, text []byte, err error) {
+	_, current, _ := s.Locate(Shared, name) // it may have been deleted
+	for _, stored := range []string{cmp.Or(current, name), BaseName(name) + ".nl"} {
+		if text, err := s.previousFile(stored).Load(); err != nil || text != nil {
+			return BaseName(stored), text, err
+		}
+	}
+	return "", nil, fmt.Errorf("%w: %.80q has no earlier version", ErrNotFound, name)
+}
+
+// Twins returns an owner's other lists whose names a person would take for this one.
+func (s *Store) Twins(owner, name string) []string {
+	plain := func(name string) string { return strings.TrimSuffix(strings.ToLower(name), ".nl") }
+	names, _ := s.Names(owner) // storing the list will tell of the fault
+	if slices.Contains(names, BaseName(name)) {
+		return nil
+	}
+	return slices.DeleteFunc(names, func(other string) bool { return plain(other) != plain(BaseName(name)) })
+}
+
+// Edit returns a list without some addresses and with further entries. Its other lines stay as they are.
+func Edit(text []byte, remove []string, add []Entry) []byte {
+	var edited []byte
+	for line := range textfile.All(text) {
+		entries, _ := Parse([]byte(line.Text))
+		if len(entries) == 0 || !slices.Contains(remove, entries[0].Address) {
+			edited = append(edited, line.Text+"\n"...)
+		}
+	}
+	for _, e := range add {
+		// A name is one word, and a colon ends the description.
+		name, description := strings.Join(strings.Fields(e.Name), "_"), strings.ReplaceAll(e.Description, ":", " ")
+		edited = append(edited, strings.TrimRight(e.Address+":"+strings.ReplaceAll(name, ":", "_")+" "+description, ": ")+"\n"...)
+	}
+	return edited
+}
+
+// Changes says in a line how one version of a list differs from another.
+func Changes(before, after []byte) string {
+	byAddress := func(text []byte) map[string]Entry {
+		entries, _ := Parse(text)
+		all := map[string]Entry{}
+		for _, e := range entries {
+			all[e.Address] = e
+		}
+		return all
+	}
+	old, now := byAddress(before), byAddress(after)
+	var parts []string
+	describe := func(what string, among map[string]Entry, differs func(address string) bool) {
+		const most = 20
+		var found []string
+		for _, address := range slices.Sorted(maps.Keys(among)) {
+			if differs(address) {
+				found = append(found, strings.TrimSpace(address+" "+among[address].Name))
+			}
+		}
+		count := len(found)
+		if count > most {
+			found = append(found[:most], "and more")
+		}
+		if count > 0 {
+			parts = append(parts, fmt.Sprintf("%d %s (%s)", count, what, strings.Join(found, ", ")))
+		}
+	}
+	describe("added", now, func(a string) bool { return old[a] == Entry{} })
+	describe("removed", old, func(a string) bool { return now[a] == Entry{} })
+	describe("renamed", now, func(a string) bool { return old[a] != Entry{} && old[a] != now[a] })
+	return cmp.Or(strings.Join(parts, "; "), "the same platforms")
+}

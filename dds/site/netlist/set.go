@@ -1,0 +1,104 @@
+package netlist
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"downlink/archive"
+	"downlink/archive/dcp"
+)
+
+// A Set is the platforms of a list. It never changes.
+type Set struct {
+	archive.Senders // sorted
+}
+
+// SetOf returns the set of some normalized addresses.
+func SetOf(addresses ...string) *Set {
+	set := new(Set)
+	for _, text := range addresses {
+		const digits = 8
+		if address, err := dcp.ParseAddress(text); err == nil && len(text) == digits {
+			set.Addresses = append(set.Addresses, address)
+		} else {
+			set.Platforms = append(set.Platforms, text)
+		}
+	}
+	slices.Sort(set.Addresses)
+	slices.Sort(set.Platforms)
+	set.Addresses, set.Platforms = slices.Compact(set.Addresses), slices.Compact(set.Platforms)
+	return set
+}
+
+// HasAddress reports whether the set has a GOES platform.
+func (s *Set) HasAddress(address dcp.Address) bool {
+	_, found := slices.BinarySearch(s.Addresses, address)
+	return found
+}
+
+// Has reports whether the set has a platform, GOES or not.
+func (s *Set) Has(platform string) bool {
+	platform = Normalize(platform)
+	address, err := dcp.ParseAddress(platform)
+	_, found := slices.BinarySearch(s.Platforms, platform)
+	return found || err == nil && s.HasAddress(address)
+}
+
+// IDs returns each platform as it is written.
+func (s *Set) IDs() []string {
+	ids := make([]string, len(s.Addresses))
+	for i, address := range s.Addresses {
+		ids[i] = address.String()
+	}
+	return append(ids, s.Platforms...)
+}
+
+// Members returns the platforms of a shared list. It is quick, and returns the same Set until a
+// shared list changes. With an error, the set is empty.
+func (s *Store) Members(list string) (*Set, error) {
+	known, _ := s.members.get(func() (*sync.Map, error) { return new(sync.Map), nil })
+	if set, ok := known.Load(list); ok {
+		return set.(*Set), nil
+	}
+	text, err := s.Find(Shared, list)
+	if err != nil {
+		return Nobody, err
+	}
+	entries, _ := Parse(text) // Put has checked it
+	addresses := make([]string, len(entries))
+	for i, entry := range entries {
+		addresses[i] = strings.Clone(entry.Address)
+	}
+	set, _ := known.LoadOrStore(list, SetOf(addresses...))
+	return set.(*Set), nil
+}
+
+// Nobody is the empty set.
+var Nobody = new(Set)
+
+// ErrUnknownPlatform means that a word is neither an address nor a name that the box knows.
+var ErrUnknownPlatform = errors.New("is neither an address nor the name of a platform")
+
+// Lookup returns the addresses that a word means to a user: those that have it as their name, or
+// else the word itself. A GOES address that passes its check is never taken for a name.
+func (s *Store) Lookup(user, word string) ([]string, error) {
+	address := Normalize(word)
+	if parsed, err := dcp.ParseAddress(address); err == nil && parsed.ChecksOut() {
+		return []string{address}, nil
+	}
+	named, err := s.Resolve(user, []string{word})
+	if err != nil || len(named[word]) > 0 {
+		return slices.Compact(slices.Sorted(slices.Values(named[word]))), err
+	}
+	listed, err := s.Listed(user)
+	if err == nil && !IsStandard(address) && !listed[address] {
+		err = fmt.Errorf("%.80q %w", word, ErrUnknownPlatform)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return []string{address}, nil
+}
