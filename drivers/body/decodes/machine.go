@@ -242,14 +242,13 @@ func (m *machine) moveTo(to int) outcome {
 	return carryOn
 }
 
-// linesBack forgives one line too many, as DECODES does.
 func (m *machine) linesBack(n int) outcome {
 	m.at = m.lineStart(m.at)
 	to := m.at
 	for ; n > 0 && to > 0; n-- {
 		to = m.lineStart(to - 1)
 	}
-	if n > 1 {
+	if n > 0 {
 		to = -1
 	}
 	return m.moveTo(to)

@@ -61,11 +61,11 @@ func TestScripts(t *testing.T) {
 	long := strings.Repeat("1", dcp.MaxBody)
 	const place = `platform F8000002 (Mill), script "ST", `
 	tests := []struct{ name, script, body, want string }{
-		// The real program gives these readings too.
+		// The real program agrees with these.
 		{"a literal is read at the end of the data", `st:f(s,a,1,1),w,f(s,"4",1,2)`, "1 ", "1@12:30=1 2@12:30=4"},
 		{"a column at the end of the data ends the script", `st:f(s,a,1,1),9p,f(s,"4",1,2)`, "1 ", "1@12:30=1"},
 		{"a scan that reaches the end jumps", "st:s(9,n,e)\ne:f(s,\"4\",1,2)", "ab", "2@12:30=4"},
-		{"one line too many goes to the start", `st:2x,1\,f(s,a,1,1)`, "789", "1@12:30=7"},
+		{"there is no line before the first", `st:3x,1\,f(s,a,1,1)`, "6789", "it moves before the start of the body"},
 		{"the same offset again steps on", "st:2(f(moff,a,2),f(s,a,1,1))", "041042", "1@12:15=2 1@12:30=1"},
 		{"a new time is held against the last clock", "st:2(f(t,a,4),2f(s,a,1,1))", "120012115034", "1@11:35=4 1@11:45=2 1@11:50=3 1@12:00=1"},
 		{"an interval moves the grid", "st:f(mint,a,2,1),2f(s,a,1,1)", "2012", "1@12:00=2 1@12:20=1"},
