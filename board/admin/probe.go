@@ -22,7 +22,10 @@ func ListPorts(w io.Writer) error {
 		if port.Serial != "" {
 			line += "  serial number " + port.Serial
 		}
-		fmt.Fprintln(w, health.Printable(strings.TrimSpace(line+"  "+port.ByID)))
+		if port.Socket != "" {
+			line += "  socket " + port.Socket
+		}
+		fmt.Fprintln(w, health.Printable(strings.TrimSpace(line)))
 	}
 	return err
 }

@@ -27,7 +27,10 @@ const (
 	usualCrystal = 14745600
 	// chattyTimeout suits senders that are never quiet.
 	chattyTimeout = time.Minute
-	usualMaxAge   = 7 * 24 * time.Hour
+	// stallTimeout is for a serial line from such a sender. When a USB adapter stalls, the kernel
+	// stops reading it without a word, and what is sent meanwhile is lost.
+	stallTimeout = 25 * time.Second
+	usualMaxAge  = 7 * 24 * time.Hour
 )
 
 // Parse reads an input's URL, FORMAT+TRANSPORT://…, and opens nothing.
@@ -117,14 +120,6 @@ func (b *builder) path() string {
 	return path
 }
 
-// usualTimeout is how long a link may give no byte before it is opened again.
-func (b *builder) usualTimeout() time.Duration {
-	if b.decoding.format.NeverQuiet {
-		return chattyTimeout
-	}
-	return b.silence
-}
-
 func (b *builder) mode() serial.Mode {
 	p := b.params
 	return serial.Mode{
@@ -134,12 +129,14 @@ func (b *builder) mode() serial.Mode {
 }
 
 func (b *builder) serial() Source {
-	s := &serialSource{decoding: b.decoding, path: b.path(), mode: b.mode(), timeout: b.params.Duration("timeout", b.silence)}
-	if b.url.Host == "usb" {
-		s.usb = strings.TrimPrefix(b.url.Path, "/")
+	timeout := b.silence
+	if b.decoding.format.NeverQuiet {
+		timeout = stallTimeout
 	}
-	if b.url.Host != "" && s.usb == "" {
-		b.params.Fail(errors.New("name the port as serial:///dev/ttyUSB0, with three slashes, or as serial://usb/NUMBER"))
+	s := &serialSource{decoding: b.decoding, path: b.path(), mode: b.mode(), timeout: b.params.Duration("timeout", timeout)}
+	isAdapter := (b.url.Host == "usb" || b.url.Host == "socket") && len(b.url.Path) > 1
+	if b.url.Host != "" && !isAdapter {
+		b.params.Fail(errors.New("name the port as serial:///dev/ttyUSB0, with three slashes, or as serial://usb/NUMBER or serial://socket/1-1.2"))
 	}
 	b.params.Fail(s.mode.Check())
 	return s
@@ -170,7 +167,10 @@ func (b *builder) address(usualPort string) string {
 
 func (b *builder) dial(nanomsg bool) Source {
 	p, format := b.params, b.decoding.format
-	usualPort, timeout := format.Port, b.usualTimeout()
+	usualPort, timeout := format.Port, b.silence
+	if format.NeverQuiet {
+		timeout = chattyTimeout
+	}
 	if nanomsg {
 		usualPort, timeout = format.NanomsgPort, chattyTimeout
 		if usualPort == "" {

@@ -43,8 +43,11 @@ func TestParse(t *testing.T) {
 		{" DAMSNT+TCP://demod?Events=17011\r\n", "demod", &dialSource{address: "demod:17010", events: "demod:17011", timeout: time.Minute}},
 		{"hrit+nanomsg://[::1]?name=dish&timeout=off", "dish", &dialSource{address: "[::1]:5004", nanomsg: true}},
 		{"damsnt+serial://usb/A50285BI?baud=9600&parity=Even&bits=7&flow=rtscts&silence=1h", "usb/A50285BI", &serialSource{
-			path: "usb/A50285BI", usb: "A50285BI", timeout: time.Hour,
+			path: "usb/A50285BI", timeout: 25 * time.Second,
 			mode: serial.Mode{Baud: 9600, DataBits: 7, StopBits: 1, Parity: serial.ParityEven, Flow: serial.FlowRTSCTS},
+		}},
+		{"header+serial://socket/1-1.2:1?silence=1h", "socket/1-1.2:1", &serialSource{
+			path: "socket/1-1.2:1", timeout: time.Hour, mode: serial.Mode{Baud: 115200, DataBits: 8, StopBits: 1},
 		}},
 		{"damsnt+spi:///dev/spidev0.0?irq=GPIO24&channel=B", "/dev/spidev0.0", &spiSource{
 			device: "/dev/spidev0.0", irq: "GPIO24",

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"downlink/dds/core/retry"
@@ -116,13 +117,9 @@ func steadyName(path string) string {
 	device, _ := filepath.EvalSymlinks(path) // on failure nothing matches, and path serves
 	ports, _ := serial.List()
 	for _, port := range ports {
-		if port.Path != device {
-			continue
-		}
-		if found, _ := serial.Find(port.Serial); found == device {
-			u.Host, u.Path = "usb", "/"+port.Serial
-		} else if port.ByID != "" {
-			u.Path = port.ByID
+		host, rest, _ := strings.Cut(port.SteadyName(ports), "/")
+		if port.Path == device && host != "" {
+			u.Host, u.Path = host, "/"+rest
 		}
 	}
 	return u.String()

@@ -13,19 +13,18 @@ import (
 // A serialSource reads a serial port.
 type serialSource struct {
 	decoding decoding
-	path     string
-	usb      string // the adapter's serial number, in place of path
+	path     string // or another name that serial.Resolve knows
 	mode     serial.Mode
 	timeout  time.Duration
 }
 
-func (s *serialSource) Run(ctx context.Context, out *Feed) (err error) {
-	path, detail := s.path, ""
-	if s.usb != "" { // at each attempt, since an adapter may return under another name
-		path, err = serial.Find(s.usb)
-		if err != nil {
-			return err
-		}
+func (s *serialSource) Run(ctx context.Context, out *Feed) error {
+	path, err := serial.Resolve(s.path) // at each attempt, since an adapter may return under another path
+	if err != nil {
+		return err
+	}
+	detail := ""
+	if path != s.path {
 		detail = "on " + path
 	}
 	port, err := serial.Open(path, s.mode)
@@ -51,6 +50,9 @@ func (s *spiSource) Run(ctx context.Context, out *Feed) error {
 	bridge, err := sc16is7xx.Open(s.device, s.irq, s.config)
 	if err != nil {
 		return err
+	}
+	if !bridge.Urgent() {
+		out.noticeLog.Do(func() { out.log.Warn("the SPI bridge is read at ordinary priority, so a busy board may lose bytes") })
 	}
 	return s.read(ctx, out, bridge)
 }

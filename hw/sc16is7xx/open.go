@@ -54,11 +54,12 @@ func open(device, irq string, config Config) (*UART, error) {
 	if err != nil {
 		return nil, errors.Join(err, release())
 	}
-	u, err := New(Wiring{Bus: conn, IRQ: pin}, config)
+	u, err := New(Wiring{Bus: conn, IRQ: pin, Sleep: sleepInKernel}, config)
 	if err != nil {
 		return nil, errors.Join(err, release())
 	}
 	u.release = release
+	u.startReadingAhead()
 	return u, nil
 }
 

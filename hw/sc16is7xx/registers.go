@@ -6,6 +6,7 @@ const (
 	regDLL   = 0 // divisor, low byte, while LCR is lcrDivisor
 	regIER   = 1 // interrupt enable
 	regDLH   = 1 // divisor, high byte
+	regIIR   = 2 // interrupt cause, when read
 	regFCR   = 2 // FIFO control
 	regEFR   = 2 // enhanced features, while LCR is lcrEnhanced
 	regLCR   = 3 // line control
@@ -22,6 +23,9 @@ const (
 
 	ierReceive  = 0x01
 	ierTransmit = 0x02
+
+	iirCause   = 0x3F
+	iirTimeout = 0x0C
 
 	fcrEnable    = 0x01
 	fcrResetRX   = 0x02

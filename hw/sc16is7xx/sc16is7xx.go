@@ -44,17 +44,19 @@ type Wiring struct {
 // the chip is still there and the UART still open.
 const idleCheck = time.Second
 
-// A UART is one channel of a bridge. Read must be called often enough to empty
-// the FIFO, which fills in 5.6 ms at 115,200 baud. The other methods may be
-// called from any goroutine.
+// A UART is one channel of a bridge. Unless Open made it, Read must be called often
+// enough to empty the FIFO, which fills in 5.6 ms at 115,200 baud. The other methods
+// may be called from any goroutine.
 type UART struct {
-	config  Config
-	wiring  Wiring
-	regs    registers
-	buffer  [fifoSize]byte
-	unread  []byte // of buffer
-	lost    bool   // bytes are missing after unread
-	release func() error
+	config    Config
+	wiring    Wiring
+	regs      registers
+	buffer    [fifoSize]byte
+	unread    []byte // of buffer
+	lost      bool   // bytes are missing after unread
+	release   func() error
+	ahead     *readAhead // nil unless Open made it
+	idleLooks int        // in a row, with the interrupt raised and the FIFO empty
 
 	polling, closed   atomic.Bool
 	overruns, damaged atomic.Uint32
@@ -149,6 +151,13 @@ func (u *UART) busError() error {
 // Read waits for at least one byte. After ErrBytesLost it may be called again;
 // any other error is final.
 func (u *UART) Read(p []byte) (int, error) {
+	if u.ahead != nil {
+		return u.ahead.read(p)
+	}
+	return u.readChip(p)
+}
+
+func (u *UART) readChip(p []byte) (int, error) {
 	for len(u.unread) == 0 {
 		if u.lost {
 			u.lost = false
@@ -164,10 +173,30 @@ func (u *UART) Read(p []byte) (int, error) {
 		if !interrupted && len(u.unread) > fifoSize/2 {
 			u.usePolling() // the chip called at 16 bytes and we did not hear
 		}
+		u.clearFalseTimeout()
 	}
 	n := copy(p, u.unread)
 	u.unread = u.unread[n:]
 	return n, nil
+}
+
+// clearFalseTimeout works round erratum 18.1.4: a time-out interrupt with the FIFO empty, which
+// only a read of the FIFO clears. That read could swallow a byte that has just come. So it waits
+// for a quiet line, and reports a loss if the line turns out to have woken.
+func (u *UART) clearFalseTimeout() {
+	const quietLooks = 200
+	if u.polling.Load() || u.lost || len(u.unread) > 0 || u.wiring.IRQ.Read() == gpio.High {
+		u.idleLooks = 0
+		return
+	}
+	u.idleLooks++
+	r := &u.regs
+	if u.idleLooks < quietLooks || r.read(regIIR)&iirCause != iirTimeout || r.read(regRXLVL) != 0 {
+		return
+	}
+	r.read(regRHR)
+	u.wiring.Sleep(u.config.pollInterval() / 4)
+	u.idleLooks, u.lost = 0, r.read(regRXLVL) != 0
 }
 
 // wait returns when the FIFO is worth a look. It reports false if it waited
@@ -245,10 +274,19 @@ func (u *UART) LineErrors() serial.LineErrors {
 // given none or the one that it was given does not work.
 func (u *UART) Polling() bool { return u.polling.Load() }
 
+// Urgent reports whether the FIFO is emptied at real-time priority.
+func (u *UART) Urgent() bool { return u.ahead != nil && u.ahead.urgent }
+
 // Close makes Read return os.ErrClosed within a second, and releases what Open
 // opened.
 func (u *UART) Close() error {
-	if u.closed.Swap(true) || u.release == nil {
+	if u.closed.Swap(true) {
+		return nil
+	}
+	if u.ahead != nil {
+		close(u.ahead.stop)
+	}
+	if u.release == nil {
 		return nil
 	}
 	return u.release()

@@ -182,3 +182,51 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 }
+
+// A message that begins at any moment around the clearing must arrive whole, or with its loss told.
+func TestFalseTimeoutIsClearedAndAltersNothing(t *testing.T) {
+	cleared, told := 0, 0
+	for quiet := 100 * time.Millisecond; quiet < 140*time.Millisecond; quiet += 20 * time.Microsecond {
+		chip, sent := newChip(), counting(100)
+		bus := &lateSender{Chip: chip, after: quiet, data: sent}
+		u, err := sc16is7xx.New(sc16is7xx.Wiring{Bus: bus, IRQ: bus, Sleep: chip.Sleep}, config())
+		if err != nil {
+			t.Fatal(err)
+		}
+		chip.UART(0).RaiseFalseTimeout()
+		runs := readRuns(t, u, func(int) {})
+		if len(runs) == 1 && !bytes.Equal(runs[0], sent) {
+			t.Fatalf("after %v of quiet, bytes were lost in silence", quiet)
+		}
+		if len(runs) > 1 {
+			told++
+		}
+		if bus.waited {
+			cleared++
+		}
+	}
+	if cleared == 0 || told == 0 || told > 40 {
+		t.Errorf("the interrupt was cleared in %d runs, and a loss was told in %d of 2,000; want both, and the second rare", cleared, told)
+	}
+}
+
+// A lateSender starts to send at a time on the chip's clock.
+type lateSender struct {
+	*model.Chip
+	after  time.Duration
+	data   []byte
+	waited bool // for an edge, before the data came
+}
+
+func (s *lateSender) Tx(w, r []byte) error {
+	if s.data != nil && s.Now() >= s.after {
+		s.UART(0).Send(baud, s.data)
+		s.data = nil
+	}
+	return s.Chip.Tx(w, r)
+}
+
+func (s *lateSender) WaitForEdge(timeout time.Duration) bool {
+	s.waited = s.waited || s.data != nil
+	return s.Chip.WaitForEdge(timeout)
+}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 )
@@ -11,8 +13,8 @@ import (
 // A Device is one serial port of this host.
 type Device struct {
 	Path    string // such as /dev/ttyUSB0
-	ByID    string // its link under /dev/serial/by-id, where udev made one
 	Serial  string // the USB adapter's serial number, if it has one
+	Socket  string // the USB socket that the adapter is in, such as 1-1.2
 	Product string // the USB adapter's maker and model
 }
 
@@ -20,11 +22,50 @@ type Device struct {
 // udev and opens no port.
 func List() ([]Device, error) { return list("/") }
 
-// Find returns the path of the USB adapter with the given serial number, in
-// either case. The ports of a multi-port adapter share a number; they are
-// NUMBER:0, NUMBER:1 and so on, by USB interface.
-func Find(number string) (string, error) { return find("/", number) }
+func findSocket(root, socket string) (string, error) {
+	devices, err := list(root)
+	if err != nil {
+		return "", err
+	}
+	var used []string
+	for _, d := range devices {
+		if d.Socket == socket {
+			return d.Path, nil
+		}
+		if d.Socket != "" {
+			used = append(used, d.Socket)
+		}
+	}
+	return "", fmt.Errorf("serial adapter in USB socket %q: %w; there are adapters in %q", socket, os.ErrNotExist, used)
+}
 
+// Resolve returns the path of a port that is named as usb/NUMBER, as socket/SOCKET or by its path.
+func Resolve(name string) (string, error) {
+	if number, ok := strings.CutPrefix(name, "usb/"); ok {
+		return find("/", number)
+	}
+	if socket, ok := strings.CutPrefix(name, "socket/"); ok {
+		return findSocket("/", socket)
+	}
+	return name, nil
+}
+
+// SteadyName returns a name for Resolve that still means this port after it has been replugged.
+func (d Device) SteadyName(all []Device) string {
+	// Cheap adapters all leave the factory with one short number, such as 0001.
+	const shortestOwn = 6
+	shared := slices.ContainsFunc(all, func(other Device) bool { return other.Path != d.Path && other.Serial == d.Serial })
+	switch number, _, _ := strings.Cut(d.Serial, ":"); {
+	case len(number) >= shortestOwn && !shared:
+		return "usb/" + d.Serial
+	case d.Socket != "":
+		return "socket/" + d.Socket
+	}
+	return d.Path
+}
+
+// find matches a serial number in either case. The ports of a multi-port adapter share a
+// number and a socket; they are NUMBER:0, NUMBER:1 and so on.
 func find(root, number string) (string, error) {
 	devices, err := list(root)
 	if err != nil {
@@ -46,7 +87,7 @@ func find(root, number string) (string, error) {
 	case 1:
 		return paths[0], nil
 	}
-	return "", fmt.Errorf("USB serial number %q is shared by %s; name the port by its path", number, strings.Join(paths, " and "))
+	return "", fmt.Errorf("USB serial number %q is shared by %s; name the port by its socket", number, strings.Join(paths, " and "))
 }
 
 func list(root string) ([]Device, error) {
@@ -55,7 +96,6 @@ func list(root string) ([]Device, error) {
 	if err != nil {
 		return nil, fmt.Errorf("list serial ports: %w", err)
 	}
-	links := linksByID(root)
 	var devices []Device
 	for _, entry := range entries {
 		name := entry.Name()
@@ -64,47 +104,41 @@ func list(root string) ([]Device, error) {
 		if err != nil || attribute(filepath.Join(class, name), "type") == "0" {
 			continue
 		}
-		d := Device{Path: "/dev/" + name, ByID: links[name]}
-		d.Serial, d.Product = describeUSB(hardware)
+		d := Device{Path: "/dev/" + name}
+		d.describeUSB(hardware)
 		devices = append(devices, d)
 	}
 	return devices, nil
 }
 
 // describeUSB climbs from a port's directory in sysfs to its USB device.
-func describeUSB(dir string) (number, product string) {
+func (d *Device) describeUSB(dir string) {
+	// An adapter's ports are either several interfaces, or numbered within one.
+	port, _ := strconv.Atoi(attribute(dir, "port_number"))
 	usbInterface := ""
 	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
 		if attribute(dir, "idVendor") == "" {
 			usbInterface = dir
 			continue
 		}
-		number = attribute(dir, "serial")
-		if number != "" && portCount(dir) > 1 {
+		suffix := ""
+		if portCount(dir) > 1 {
 			// An interface's directory is named like 1-1.2:1.0; its number comes last.
-			number += ":" + strings.TrimPrefix(filepath.Ext(usbInterface), ".")
+			number, _ := strconv.Atoi(strings.TrimPrefix(filepath.Ext(usbInterface), "."))
+			suffix = fmt.Sprint(":", number+port)
 		}
-		return number, strings.TrimSpace(attribute(dir, "manufacturer") + " " + attribute(dir, "product"))
+		if number := attribute(dir, "serial"); number != "" {
+			d.Serial = number + suffix
+		}
+		d.Socket = filepath.Base(dir) + suffix
+		d.Product = strings.TrimSpace(attribute(dir, "manufacturer") + " " + attribute(dir, "product"))
+		return
 	}
-	return "", ""
 }
 
 func portCount(usbDevice string) int {
 	ports, _ := filepath.Glob(filepath.Join(usbDevice, "*:*", "tty*")) // the pattern is well formed
 	return len(ports)
-}
-
-// linksByID maps a port's name, such as ttyUSB0, to its by-id link.
-func linksByID(root string) map[string]string {
-	const dir = "/dev/serial/by-id"
-	links := map[string]string{}
-	entries, _ := os.ReadDir(filepath.Join(root, dir)) // absent without udev
-	for _, entry := range entries {
-		if target, err := os.Readlink(filepath.Join(root, dir, entry.Name())); err == nil {
-			links[filepath.Base(target)] = filepath.Join(dir, entry.Name())
-		}
-	}
-	return links
 }
 
 // attribute returns a sysfs value, or "" if there is none. A USB device

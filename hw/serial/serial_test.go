@@ -144,6 +144,7 @@ func TestListAndFind(t *testing.T) {
 		"sys/devices/1-1/1-1:1.0/ttyUSB0/uevent": "",
 		"sys/devices/1-2/idVendor":               "0403", "sys/devices/1-2/serial": "DUAL",
 		"sys/devices/1-2/1-2:1.0/ttyUSB1/uevent": "", "sys/devices/1-2/1-2:1.1/ttyUSB2/uevent": "",
+		"sys/devices/1-3.1/idVendor": "1a86", "sys/devices/1-3.1/1-3.1:1.0/ttyUSB3/port_number": "0\n",
 		"sys/class/tty/ttyS0/type": "4\n", "sys/class/tty/ttyS1/type": "0\n", "sys/class/tty/tty1/uevent": "",
 	} {
 		must(t, os.MkdirAll(filepath.Dir(filepath.Join(root, path)), 0o700))
@@ -155,7 +156,7 @@ func TestListAndFind(t *testing.T) {
 		"sys/class/tty/ttyUSB2/device": "sys/devices/1-2/1-2:1.1/ttyUSB2",
 		"sys/class/tty/ttyS0/device":   "sys/devices",
 		"sys/class/tty/ttyS1/device":   "sys/devices",
-		"dev/serial/by-id/usb-FTDI":    "dev/ttyUSB0",
+		"sys/class/tty/ttyUSB3/device": "sys/devices/1-3.1/1-3.1:1.0/ttyUSB3",
 	} {
 		must(t, os.MkdirAll(filepath.Dir(filepath.Join(root, link)), 0o700))
 		must(t, os.Symlink(filepath.Join(root, target), filepath.Join(root, link)))
@@ -163,12 +164,24 @@ func TestListAndFind(t *testing.T) {
 
 	want := []Device{
 		{Path: "/dev/ttyS0"},
-		{Path: "/dev/ttyUSB0", ByID: "/dev/serial/by-id/usb-FTDI", Serial: "A50285BI", Product: "FTDI FT232R"},
-		{Path: "/dev/ttyUSB1", Serial: "DUAL:0"},
-		{Path: "/dev/ttyUSB2", Serial: "DUAL:1"},
+		{Path: "/dev/ttyUSB0", Socket: "1-1", Serial: "A50285BI", Product: "FTDI FT232R"},
+		{Path: "/dev/ttyUSB1", Serial: "DUAL:0", Socket: "1-2:0"},
+		{Path: "/dev/ttyUSB2", Serial: "DUAL:1", Socket: "1-2:1"},
+		{Path: "/dev/ttyUSB3", Socket: "1-3.1"},
 	}
 	if got, err := list(root); err != nil || !slices.Equal(got, want) {
 		t.Errorf("list() = %+v, %v; want %+v", got, err, want)
+	}
+	for i, name := range []string{"/dev/ttyS0", "usb/A50285BI", "socket/1-2:0", "socket/1-2:1", "socket/1-3.1"} {
+		if got := want[i].SteadyName(want); got != name {
+			t.Errorf("%s is named %s; want %s", want[i].Path, got, name)
+		}
+	}
+	if got, err := findSocket(root, "1-3.1"); got != "/dev/ttyUSB3" {
+		t.Errorf("findSocket(1-3.1) = %q, %v; want /dev/ttyUSB3", got, err)
+	}
+	if _, err := findSocket(root, "1-4"); !errors.Is(err, os.ErrNotExist) || !strings.Contains(err.Error(), "1-3.1") {
+		t.Errorf("findSocket(1-4) = %v; want an error that lists the sockets", err)
 	}
 	if got, err := find(root, "a50285bi"); got != "/dev/ttyUSB0" {
 		t.Errorf("find(a50285bi) = %q, %v; want /dev/ttyUSB0", got, err)

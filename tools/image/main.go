@@ -62,7 +62,14 @@ func build(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	system, err := recipe.System()
+	fetched, err := recipe.Debian.Fetched()
+	if err != nil {
+		return err
+	}
+	if days := int(time.Since(fetched).Hours() / 24); days >= 7 {
+		log.Printf("the kernel and TLS roots were fetched %d days ago, and lack any fix since; REFRESH=1 fetches them again", days)
+	}
+	system, err := recipe.System(ctx)
 	if err != nil {
 		return err
 	}

@@ -139,24 +139,3 @@ func TestAFailingServiceLeavesTheConsoleAndStarvesTheWatchdog(t *testing.T) {
 	box.Wait("the watchdog will reset the box")
 	box.Wait("is starting from slot A")
 }
-
-func TestRaspberryPi3(t *testing.T) {
-	slow(t)
-	// qemu's Pi watchdog has no timer, and resets the board the moment that it is started.
-	c := flash(t, without("bcm2835_wdt", recipe(t, "pi3", "v1")))
-	box := &guest{t: t}
-	// qemu stands in for the Pi's firmware, which loads these two files.
-	box.start(1, "-M", "raspi3b", "-kernel", c.extract(t, "u-boot.bin"), "-dtb", c.extract(t, "bcm2837-rpi-3-b.dtb"),
-		"-drive", "if=sd,format=raw,file="+string(c), "-serial", "null", "-serial", "chardev:line0")
-	box.setUp("damsnt+spi:///dev/spidev0.0?baud=115200&crystal=14745600&irq=GPIO24")
-	box.Want("system", `(?s)mmcblk\d, .* free of 1\.8GiB.*/dev/spidev0\.0.*/dev/gpiochip0`)
-	// The port opens, and then qemu has no chip on the bus or, in version 7, no bus.
-	box.Until("input", `no SC16IS7xx answers|Tx\(\) failed`)
-	box.Do("lamps")
-	if log := box.Run("log 1000"); strings.Contains(log, "LED") {
-		t.Errorf("an LED was not opened:\n%s", log)
-	}
-	if strings.Contains(box.Shown(), "Hit any key") {
-		t.Error("a key could stop U-Boot")
-	}
-}

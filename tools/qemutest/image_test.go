@@ -89,14 +89,14 @@ type card string
 func flash(t *testing.T, r builder.Recipe) card {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "card.img")
-	check(t, r.WriteImage(t.Context(), must(r.System())(t), path))
+	check(t, r.WriteImage(t.Context(), must(r.System(t.Context()))(t), path))
 	check(t, os.Truncate(path, cardSize))
 	return card(path)
 }
 
 func updateFile(t *testing.T, r builder.Recipe) []byte {
 	t.Helper()
-	return must(must(r.System())(t).Sign(r.Key))(t)
+	return must(must(r.System(t.Context()))(t).Sign(r.Key))(t)
 }
 
 // withBootFile opens a file on the boot partition, as the card's holder might.

@@ -31,6 +31,9 @@ var (
 // that it chose, as A or B. The kernel hands it to init in the environment.
 const SlotVariable = "downlink_slot"
 
+// EnvironmentVariable is a kernel argument that is empty unless U-Boot has read uboot.env.
+const EnvironmentVariable = "downlink_env"
+
 // SystemFile holds a System as JSON, in the root file system of an image.
 const SystemFile = "/etc/downlink-system.json"
 

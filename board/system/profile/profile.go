@@ -24,12 +24,24 @@ type Profile struct {
 	// PiFirmware and DeviceTrees go on a Raspberry Pi's boot partition.
 	PiFirmware  []string
 	DeviceTrees []string
+	// CardController is the node of those trees that the card is wired to.
+	CardController string
 }
+
+// IsPi reports whether the board is a Raspberry Pi.
+func (p Profile) IsPi() bool { return len(p.PiFirmware) > 0 }
 
 var (
 	fileSystems = []string{"crc32c_generic", "ext4", "nls_cp437", "nls_ascii", "vfat"}
-	usbSerial   = []string{"ftdi_sio", "pl2303", "cp210x", "ch341", "cdc_acm"}
-	anyPi       = []string{"bcm2835_wdt", "bcm2835_dma", "fixed", "sdhci_iproc", "spi_bcm2835", "leds_gpio"}
+	// Left out are the adapters that need a firmware file: Keyspan, Edgeport, TI and Moxa.
+	usbSerial = []string{
+		"ftdi_sio", "pl2303", "cp210x", "ch341", "cdc_acm", "ark3116", "belkin_sa", "cypress_m8", "digi_acceleport", "f81232",
+		"f81534", "mct_u232", "mos7840", "oti6858", "quatech2", "spcp8x5", "ssu100", "upd78f0730", "xr_serial",
+	}
+	// Without the two cpufreq drivers, a Pi stays at the 600 MHz at which its firmware leaves it.
+	anyPi = []string{
+		"bcm2835_wdt", "bcm2835_dma", "fixed", "sdhci_iproc", "spi_bcm2835", "spi_bcm2835aux", "leds_gpio", "cpufreq_dt", "raspberrypi_cpufreq",
+	}
 
 	piLEDs = panel.Pins{Alive: "GPIO17", Link: "GPIO27", Messages: "GPIO22", Clients: "GPIO5", Fault: "GPIO6"}
 )
@@ -38,20 +50,22 @@ var profiles = []Profile{
 	{
 		Name: "pi3", Console: "ttyS1", LEDs: piLEDs,
 		Modules: slices.Concat(anyPi, fileSystems, usbSerial,
-			[]string{"bcm2835", "bcm2835_rng", "smsc", "smsc95xx", "microchip", "lan78xx", "phy_generic", "dwc2"}),
-		PiFirmware:  []string{"bootcode.bin", "start.elf", "fixup.dat"},
-		DeviceTrees: []string{"bcm2837-rpi-3-b.dtb", "bcm2837-rpi-3-b-plus.dtb"},
+			[]string{"bcm2835", "bcm2835_thermal", "bcm2835_rng", "smsc", "smsc95xx", "microchip", "lan78xx", "phy_generic", "dwc2"}),
+		PiFirmware:     []string{"bootcode.bin", "start.elf", "fixup.dat"},
+		DeviceTrees:    []string{"bcm2837-rpi-3-b.dtb", "bcm2837-rpi-3-b-plus.dtb"},
+		CardController: "/soc/mmc@7e202000",
 	},
 	{
 		Name: "pi4", Console: "ttyS1", LEDs: piLEDs,
 		Modules: slices.Concat(anyPi, fileSystems, usbSerial,
-			[]string{"gpio_regulator", "iproc_rng200", "broadcom", "mdio_bcm_unimac", "genet", "reset_raspberrypi", "xhci_pci"}),
-		PiFirmware:  []string{"start4.elf", "fixup4.dat"},
-		DeviceTrees: []string{"bcm2711-rpi-4-b.dtb"},
+			[]string{"gpio_regulator", "bcm2711_thermal", "iproc_rng200", "broadcom", "mdio_bcm_unimac", "genet", "reset_raspberrypi", "xhci_pci"}),
+		PiFirmware:     []string{"start4.elf", "fixup4.dat"},
+		DeviceTrees:    []string{"bcm2711-rpi-4-b.dtb"},
+		CardController: "/emmc2bus/mmc@7e340000",
 	},
 	{
 		Name: "qemu", Console: "ttyAMA0", RAM: 0x4000_0000,
-		Modules: slices.Concat([]string{"i6300esb", "virtio_pci", "virtio_blk", "virtio_net"}, fileSystems),
+		Modules: slices.Concat([]string{"i6300esb", "virtio_pci", "virtio_blk", "virtio_net", "xhci_pci"}, fileSystems, usbSerial),
 	},
 }
 

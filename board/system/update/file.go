@@ -32,7 +32,13 @@ type System struct {
 	Board, Version string
 	// Kernel and Ramdisk are U-Boot images, which carry their own checksums.
 	Kernel, Ramdisk []byte
+	// Overlay is one too, of changes to the device tree. It may be empty.
+	Overlay []byte
 }
+
+// OverlayRoom is how far before the ramdisk an overlay begins. Firmware and boot scripts that
+// know of no overlay take it for padding, so the update file's format is still the first.
+const OverlayRoom = 64 << 10
 
 type manifest struct {
 	Board     string `json:"board"`
@@ -46,6 +52,12 @@ type manifest struct {
 func (s System) pack() (manifest, []byte, error) {
 	const page = 4096
 	padding := make([]byte, -len(s.Kernel)&(page-1))
+	if len(s.Overlay) > OverlayRoom {
+		return manifest{}, nil, fmt.Errorf("the overlay has %d bytes, and the limit is %d", len(s.Overlay), OverlayRoom)
+	}
+	if len(s.Overlay) > 0 {
+		padding = slices.Concat(padding, s.Overlay, make([]byte, OverlayRoom-len(s.Overlay)))
+	}
 	payload := slices.Concat(s.Kernel, padding, s.Ramdisk)
 	sum := sha256.Sum256(payload)
 	m := manifest{s.Board, s.Version, int64(len(payload)), int64(len(s.Kernel) + len(padding)), sum[:]}

@@ -77,7 +77,7 @@ func (c *modelCard) restorePower(random *rand.ChaCha8) {
 }
 
 func system(version string) System {
-	return System{"qemu", version, bytes.Repeat([]byte(version), 30_000), []byte("ramdisk of " + version)}
+	return System{"qemu", version, bytes.Repeat([]byte(version), 30_000), []byte("ramdisk of " + version), nil}
 }
 
 func signed(t testing.TB, s System, key ed25519.PrivateKey) []byte {

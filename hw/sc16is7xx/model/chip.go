@@ -57,6 +57,9 @@ func (c *Chip) Reset() {
 // Transfers returns the number of bus transfers so far.
 func (c *Chip) Transfers() int { return c.transfers }
 
+// Now returns the time since power-on.
+func (c *Chip) Now() time.Duration { return c.now }
+
 // Sleep lets d pass.
 func (c *Chip) Sleep(d time.Duration) {
 	c.now += d

@@ -19,6 +19,8 @@ type UART struct {
 	fifo    []character
 	overrun bool
 	paused  bool // by auto-RTS
+	// falseTimeout is erratum 18.1.4.
+	falseTimeout bool
 
 	baud    int
 	line    []character   // still to be sent
@@ -39,6 +41,9 @@ func (u *UART) Send(baud int, data []byte) {
 
 // Damage gives a framing error to the nth character that is yet to be sent.
 func (u *UART) Damage(n int) { u.line[n].damaged = true }
+
+// RaiseFalseTimeout has the channel report a time-out until its FIFO is read, however empty.
+func (u *UART) RaiseFalseTimeout() { u.falseTimeout = true }
 
 // reset leaves the divisor and scratch registers alone, as the chip does.
 func (u *UART) reset() {
@@ -81,7 +86,7 @@ func (u *UART) receiveUntil(now time.Duration) {
 }
 
 func (u *UART) interrupting() bool {
-	if u.ier&0x02 != 0 { // the transmitter is always empty
+	if u.ier&0x02 != 0 || u.falseTimeout { // the transmitter is always empty
 		return true
 	}
 	if u.ier&0x01 == 0 || len(u.fifo) == 0 {
@@ -135,7 +140,10 @@ func (u *UART) read(register byte) byte {
 	if p := u.plain(register); p != nil {
 		return *p
 	}
+	u.falseTimeout = u.falseTimeout && register != 0
 	switch {
+	case register == 2 && u.falseTimeout:
+		return 0xCC
 	case register == 0 && len(u.fifo) > 0:
 		c := u.fifo[0]
 		u.fifo = u.fifo[1:]

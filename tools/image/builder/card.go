@@ -60,7 +60,7 @@ func writePartitionTable(image *os.File) error {
 
 func (r Recipe) bootFiles() (files []file, err error) {
 	notices := []string{"linux-image-*", "ca-certificates"}
-	if len(r.Profile.PiFirmware) > 0 {
+	if r.Profile.IsPi() {
 		notices = append(notices, "raspi-firmware", "u-boot-rpi")
 		files, err = r.piFiles()
 		if err != nil {

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"time"
 )
 
 const (
@@ -19,7 +20,7 @@ const (
 )
 
 // besideKernel are the other packages that an image takes files from.
-var besideKernel = []string{"raspi-firmware", "u-boot-rpi", "ca-certificates"}
+var besideKernel = []string{"raspi-firmware", "u-boot-rpi", "ca-certificates", "e2fsck-static"}
 
 // Debian is a folder into which Debian's arm64 packages are unpacked.
 type Debian string
@@ -32,7 +33,7 @@ func FetchDebian(ctx context.Context, mirror string, refresh bool) (Debian, erro
 		return "", err
 	}
 	cache = filepath.Join(cache, "downlink")
-	root := filepath.Join(cache, suite+"-arm64")
+	root := filepath.Join(cache, suite+"-security-arm64")
 	if _, err := os.Stat(root); err == nil && !refresh {
 		return Debian(root), nil
 	}
@@ -69,13 +70,31 @@ func hostMirror(ctx context.Context) (string, error) {
 	return "", errors.Join(err, errors.New("this host's apt sources name no Debian mirror; give one as MIRROR"))
 }
 
+// sourceList names the release, its updates, and the security suite, which a mirror has in a folder
+// beside its own. Fixes to the kernel and the TLS roots reach the release itself only months later.
+func sourceList(mirror string) (list string) {
+	mirror = strings.TrimSuffix(mirror, "/")
+	for _, source := range []string{mirror + " " + suite, mirror + " " + suite + "-updates", mirror + "-security " + suite + "-security"} {
+		list += fmt.Sprintf("deb [signed-by=%s] %s main non-free-firmware\n", keyring, source)
+	}
+	return list
+}
+
+// Fetched returns when the packages were downloaded.
+func (d Debian) Fetched() (time.Time, error) {
+	info, err := fs.Stat(d.files(), packageList)
+	if err != nil {
+		return time.Time{}, err
+	}
+	return info.ModTime(), nil
+}
+
 // download unpacks the packages into work/root. apt checks their signatures, and
 // keeps all its state in work, so it needs no root and leaves the host's alone.
 func download(ctx context.Context, work, mirror string) error {
-	source := fmt.Sprintf("deb [signed-by=%s] %s %s main non-free-firmware\n", keyring, mirror, suite)
 	if err := errors.Join(
 		os.MkdirAll(filepath.Join(work, "lists", "partial"), 0o755),
-		os.WriteFile(filepath.Join(work, "sources.list"), []byte(source), 0o644),
+		os.WriteFile(filepath.Join(work, "sources.list"), []byte(sourceList(mirror)), 0o644),
 	); err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ package builder
 
 import (
 	"bytes"
+	"context"
 	"crypto/ed25519"
 	"encoding/json"
 	"errors"
@@ -34,20 +35,28 @@ type Recipe struct {
 }
 
 // System returns the kernel and the root file system.
-func (r Recipe) System() (update.System, error) {
+func (r Recipe) System(ctx context.Context) (update.System, error) {
 	kernel, err := r.kernel()
 	if err != nil {
 		return update.System{}, err
 	}
-	root, err := r.root()
+	root, err := r.root(ctx)
 	if err != nil {
 		return update.System{}, err
 	}
-	return update.System{
+	system := update.System{
 		Board: r.Profile.Name, Version: r.Version,
 		Kernel:  uImage(imageKernel, r.Profile.RAM+kernelOffset, kernel),
 		Ramdisk: uImage(imageRamdisk, 0, root),
-	}, nil
+	}
+	if r.Profile.IsPi() {
+		overlay, err := piOverlay()
+		if err != nil {
+			return update.System{}, err
+		}
+		system.Overlay = uImage(imageTree, 0, overlay)
+	}
+	return system, nil
 }
 
 func (r Recipe) kernel() ([]byte, error) {
@@ -63,7 +72,7 @@ func (r Recipe) kernel() ([]byte, error) {
 }
 
 // root returns the initramfs, which is the whole system.
-func (r Recipe) root() ([]byte, error) {
+func (r Recipe) root(_ context.Context) ([]byte, error) {
 	modules, err := r.Debian.modules(r.Profile.Modules)
 	if err != nil {
 		return nil, err

@@ -17,6 +17,7 @@ import (
 // U-Boot's script, and below U-Boot itself in 256 MiB.
 const (
 	treeOffset    = 44 << 20
+	workOffset    = 45 << 20 // the tree with an overlay applied
 	labelsOffset  = 47 << 20
 	kernelOffset  = 48 << 20
 	payloadOffset = 112 << 20
@@ -29,6 +30,7 @@ type imageKind [4]byte
 var (
 	imageKernel  = imageKind{5, 22, 2, 1}
 	imageRamdisk = imageKind{5, 22, 3, 0}
+	imageTree    = imageKind{5, 22, 8, 0}
 	imageScript  = imageKind{5, 22, 6, 0}
 )
 
@@ -66,17 +68,22 @@ func bootScript(p profile.Profile) ([]byte, error) {
 		Arguments                  string
 	}
 	values := struct {
-		New, Tried, Good uint32
-		Tree             uint32
-		Slots            []slot
-	}{New: uint32(update.New), Tried: uint32(update.Tried), Good: uint32(update.Good), Tree: p.RAM + treeOffset}
+		New, Tried, Good        uint32
+		Tree, Work, OverlayRoom uint32
+		Overlays                bool
+		Slots                   []slot
+	}{
+		New: uint32(update.New), Tried: uint32(update.Tried), Good: uint32(update.Good),
+		Tree: p.RAM + treeOffset, Work: p.RAM + workOffset, OverlayRoom: update.OverlayRoom, Overlays: p.IsPi(),
+	}
 	for i, partition := range profile.Slots {
 		values.Slots = append(values.Slots, slot{
 			Label: p.RAM + labelsOffset + uint32(i)*profile.SectorSize, Load: p.RAM + payloadOffset,
 			LabelSector:   uint32(partition.Start / profile.SectorSize),
 			PayloadSector: uint32((partition.Start + update.PayloadOffset) / profile.SectorSize),
 			// A panic reboots, which is what rolls back a system that cannot start.
-			Arguments: fmt.Sprintf("console=%s,115200 loglevel=3 panic=5 oops=panic %s=%v", p.Console, profile.SlotVariable, update.Slot(i)),
+			Arguments: fmt.Sprintf("console=%s,115200 loglevel=3 panic=5 oops=panic %s=%v %s=${%[4]s}",
+				p.Console, profile.SlotVariable, update.Slot(i), profile.EnvironmentVariable),
 		})
 	}
 	var script bytes.Buffer
@@ -98,6 +105,7 @@ func piEnvironment() []byte {
 		"bootcmd=for devnum in 0 1 2; do load mmc ${devnum}:1 ${scriptaddr} boot.scr && source ${scriptaddr}; done; reset",
 		"bootdelay=-2",
 		"devtype=mmc",
+		profile.EnvironmentVariable + "=read",
 		"fdt_high=ffffffffffffffff",
 		"scriptaddr=0x02400000",
 	}, "\x00"))
