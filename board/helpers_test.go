@@ -22,6 +22,8 @@ type station struct {
 	box   *board.Box
 }
 
+const password = "river-Stage1"
+
 var quiet = slog.New(slog.DiscardHandler)
 
 func must[T any](value T, err error) T {
@@ -98,7 +100,7 @@ func (s *station) try(line, input string) (string, error) {
 
 func (s *station) run(line string) string {
 	s.t.Helper()
-	return s.feed(line, "river-Stage1\n")
+	return s.feed(line, password+"\n")
 }
 
 func (s *station) feed(line, input string) string {

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -96,21 +95,7 @@ func (s Settings) trust() (*x509.CertPool, error) {
 }
 
 func (s Settings) mail(ctx context.Context, to string, trust *x509.CertPool, n Notice) error {
-	// The library's waits end with a deadline, and a box that is stopping cannot wait for that.
-	dial := func(dialing context.Context, network, address string) (net.Conn, error) {
-		conn, err := new(net.Dialer).DialContext(dialing, network, address)
-		if err != nil {
-			return nil, err
-		}
-		context.AfterFunc(ctx, func() { conn.Close() })
-		if s.SMTP.Implicit {
-			return tls.Client(conn, &tls.Config{ServerName: s.SMTP.Host, RootCAs: trust}), nil
-		}
-		return conn, nil
-	}
-	options := []gomail.Option{
-		gomail.WithPort(s.SMTP.Port), gomail.WithDialContextFunc(dial), gomail.WithTLSConfig(&tls.Config{ServerName: s.SMTP.Host, RootCAs: trust}),
-	}
+	options := []gomail.Option{gomail.WithPort(s.SMTP.Port), gomail.WithTLSConfig(&tls.Config{ServerName: s.SMTP.Host, RootCAs: trust})}
 	switch {
 	case s.SMTP.Implicit:
 		options = append(options, gomail.WithSSL())
@@ -129,7 +114,15 @@ func (s Settings) mail(ctx context.Context, to string, trust *x509.CertPool, n N
 	message.SetDateWithValue(n.Time)
 	message.SetGenHeader("Auto-Submitted", "auto-generated")
 	message.SetBodyString(gomail.TypeTextPlain, n.body())
-	return client.DialAndSendWithContext(ctx, message)
+	// The library's waits end only with their deadline, and a box that is stopping cannot wait for that.
+	sent := make(chan error, 1)
+	go func() { sent <- client.DialAndSendWithContext(ctx, message) }()
+	select {
+	case err = <-sent:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 func (n Notice) body() string {
