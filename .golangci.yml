@@ -111,7 +111,7 @@ linters:
         board-rooms:
           list-mode: lax
           files: ["${base-path}/board/system/**", "${base-path}/board/internal/**"]
-          allow: [downlink/dds, downlink/drivers, downlink/hw, downlink/archive, downlink/board/internal, downlink/board/]
+          allow: [downlink/dds, downlink/drivers, downlink/hw, downlink/archive, downlink/board/]
           deny:
             - {pkg: downlink/, desc: no part of board imports its wiring}
         board:

@@ -3,7 +3,7 @@
 SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || date +%s)
 IMAGE = build/tools/image -board '$(BOARD)' -binary build/downlink-arm64 -version '$(VERSION)' \
 	-epoch $(SOURCE_DATE_EPOCH) -key '$(KEY)' -mirror '$(MIRROR)' $(if $(REFRESH),-refresh)
-IN_QEMU = go -C tools test -count 1 -timeout 40m -v ./qemutest -boot
+IN_QEMU = go -C tools test -count 1 -timeout 90m -v ./qemutest -boot
 
 .PHONY: image update deb test-box test-box-long card-wear binary-arm64 binary-armhf binary-amd64
 

@@ -69,8 +69,12 @@ func (s *Session) Check(ctx context.Context, progress Progress) (archive.Report,
 // Resize changes the archive's size, and gives how many messages made way.
 var Resize = &Operation[int64, int]{name: "resize", change: func(ctx context.Context, r *Request, size int64) (int, error) {
 	state, err := machine.Find().State(ctx)
-	if most := state.Card.DataSize / 10 * 9; err == nil && size > most {
-		return 0, fmt.Errorf("this card has room for an archive of %v", setting.Size(most))
+	place, space := "card", state.Card.DataSize
+	if state.Disk.Device != "" {
+		place, space = "disk", state.Disk.Size
+	}
+	if most := space / 10 * 9; err == nil && size > most {
+		return 0, fmt.Errorf("this %s has room for an archive of %v", place, setting.Size(most))
 	}
 	view, err := readArchive(r.Dir, nil) // so that none is made
 	if err != nil {

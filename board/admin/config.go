@@ -114,10 +114,12 @@ func (r *Request) changeConfig(what string, change func(*config.Store) ([]string
 	if err != nil {
 		return err
 	}
+	before := store.Current()
 	notes, err := change(store)
 	if err != nil {
 		return err
 	}
+	r.tryNetwork(before, store.Current())
 	r.tell(notes...)
 	if _, isStopped := r.Keeper.(*stoppedBox); isStopped {
 		r.tell("Saved in " + store.Path() + ". It takes effect when the service starts.")

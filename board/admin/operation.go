@@ -18,6 +18,7 @@ import (
 
 // operations lists them all. One that is left out cannot be run.
 var operations = []operation{
+	ConfirmNetwork, UndoNetwork, MergeArchive,
 	LiveStatus, Events, TestLamps, latest, capture, record,
 	ChangeUser, RemoveUser, ChangeList, ReplaceList, DeleteList, UndoList,
 	TestNotices, storeFetched, saveProposal,
@@ -38,6 +39,8 @@ type Actor struct {
 	// OwnsHost is true of the command line. Whoever has that can always get back in, so is
 	// warned where others are refused.
 	OwnsHost bool
+	// AtBox is true of the serial console, which no change of network can cut off.
+	AtBox bool
 }
 
 // An Operation takes an In and gives an Out. It has either change or live.

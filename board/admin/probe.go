@@ -8,8 +8,12 @@ import (
 
 	"downlink/board/input"
 	"downlink/dds/core/health"
+	"downlink/drivers/feed/formats"
 	"downlink/hw/serial"
 )
+
+// FeedFormats names, for help, the formats that a feed or a file may be in.
+func FeedFormats() string { return formats.Titles() }
 
 // ListPorts writes the serial ports of this machine.
 func ListPorts(w io.Writer) error {

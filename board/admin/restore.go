@@ -36,11 +36,7 @@ func (s *Session) Restore(ctx context.Context, r io.Reader, replace bool) (archi
 		return archive.Report{}, err
 	}
 	defer lock.Close()
-	staging := s.dir.Sub(restoreUnpacking)
-	if err := os.RemoveAll(staging.Path); err != nil {
-		return archive.Report{}, err
-	}
-	defer os.RemoveAll(staging.Path) //nolint:errcheck // the next restore removes it too
+	defer s.DiscardRestore() //nolint:errcheck // the next restore removes it too
 	names, err := ownNames(s.dir)
 	switch {
 	case err != nil:
@@ -51,21 +47,68 @@ func (s *Session) Restore(ctx context.Context, r io.Reader, replace bool) (archi
 		return archive.Report{}, fmt.Errorf("%s holds no archive, so it may be no data directory; empty it yourself", s.dir.Path)
 	}
 
+	report, err := s.stageRestore(ctx, r)
+	if err != nil {
+		return report, err
+	}
+	return report, s.decideRestore(ctx)
+}
+
+// DiscardRestore removes a backup that was unpacked and never put in place.
+func (s *Session) DiscardRestore() error { return os.RemoveAll(s.dir.Join(restoreUnpacking)) }
+
+// takenAt notes, in an unpacked backup that is whole, when it was made.
+func takenAt(staging disk.Dir) disk.State[time.Time] {
+	return disk.State[time.Time]{Dir: staging, Name: backupEnd, Format: 1}
+}
+
+// stageRestore unpacks and checks a backup. It needs no lock, and changes nothing that is in use.
+func (s *Session) stageRestore(ctx context.Context, r io.Reader) (archive.Report, error) {
+	staging := s.dir.Sub(restoreUnpacking)
+	if err := s.DiscardRestore(); err != nil {
+		return archive.Report{}, err
+	}
 	taken, err := unpack(ctx, r, staging)
 	if err != nil {
 		return archive.Report{}, fmt.Errorf("read the backup: %w", err)
 	}
 	report, err := (&Session{dir: staging}).Check(ctx, func(int64, int64) {})
-	if err == nil {
-		err = archive.Renumber(staging.Sub(archiveName), time.Since(taken), s.dir.Sub(archiveName))
-	}
 	if err != nil && !errors.Is(err, archive.ErrNoArchive) {
 		return report, err
 	}
-	if err := rename(s.dir, restoreUnpacking, restoreClearing); err != nil {
-		return report, err
+	return report, takenAt(staging).Save(taken)
+}
+
+// decideRestore needs the lock.
+func (s *Session) decideRestore(ctx context.Context) error {
+	staging := s.dir.Sub(restoreUnpacking)
+	taken, err := takenAt(staging).Load()
+	if err != nil || taken.IsZero() {
+		return errors.Join(err, errors.New("no whole backup has been unpacked"))
 	}
-	return report, s.audited(ctx, "restore", finishRestore(s.dir))
+	if _, err := os.Stat(staging.Join(archiveName)); err == nil {
+		if err := archive.Renumber(staging.Sub(archiveName), time.Since(taken), s.dir.Sub(archiveName)); err != nil {
+			return err
+		}
+	}
+	if err := errors.Join(staging.Remove(backupEnd), endNetworkTrial(staging)); err != nil {
+		return err
+	}
+	if err := rename(s.dir, restoreUnpacking, restoreClearing); err != nil {
+		return err
+	}
+	return s.audited(ctx, "restore", finishRestore(s.dir))
+}
+
+// FinishRestore is init's half of RestoreBox, for when it has stopped the service.
+func (s *Session) FinishRestore(ctx context.Context) error {
+	defer s.DiscardRestore() //nolint:errcheck // the next restore removes it too
+	lock, err := lockData(s.dir)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	return s.decideRestore(ctx)
 }
 
 // unpack returns when the backup was taken.

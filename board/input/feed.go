@@ -20,6 +20,7 @@ type Feed struct {
 	log        *slog.Logger
 	meter      *meter
 	queue      *queue
+	times      messageTimes
 	tap        atomic.Pointer[tap]
 	readsFiles atomic.Bool // so what it queues is History
 	// Faults that can repeat at the speed of the line are logged this often.

@@ -45,6 +45,7 @@ func (s *fileSource) Run(ctx context.Context, feed *Feed) error {
 // decodeFile delivers a file's messages and closes it. It logs any fault, and returns it too.
 func (f *Feed) decodeFile(ctx context.Context, file *os.File, how decoding) error {
 	defer closeWith(ctx, file)()
+	how.fromFile = true
 	if info, err := file.Stat(); err == nil {
 		how.options.Saved = info.Mode().IsRegular()
 	}

@@ -24,6 +24,7 @@ type decoding struct {
 	format   feed.Format
 	options  feed.Options
 	captured bool   // the bytes are a packet capture
+	fromFile bool   // so its times say nothing of the present
 	port     uint16 // whose streams are wanted
 }
 
@@ -48,6 +49,7 @@ type stream struct {
 	link    io.Reader
 	uart    uart // link, if it is one
 	decoder feed.Decoder
+	live    bool
 	batch   []dcp.Message
 	track   track
 
@@ -57,7 +59,7 @@ type stream struct {
 
 // decode delivers link's messages until it fails or ends, and says why.
 func (f *Feed) decode(ctx context.Context, link io.Reader, how decoding) error {
-	s := &stream{ctx: ctx, feed: f, link: link}
+	s := &stream{ctx: ctx, feed: f, link: link, live: !how.fromFile}
 	s.uart, _ = link.(uart)
 	s.decoder = how.newDecoder(s)
 	defer s.track.end()
@@ -105,6 +107,9 @@ func (s *stream) handOver() {
 	}
 	s.counts, s.lineErrors = counts, lineErrors
 	if len(s.batch) > 0 {
+		if s.live {
+			s.feed.times.note(&s.batch[len(s.batch)-1], time.Now())
+		}
 		s.feed.deliver(s.batch, s.uart == nil)
 		clear(s.batch)
 		s.batch = s.batch[:0]

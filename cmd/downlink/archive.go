@@ -12,14 +12,13 @@ import (
 
 	"downlink/board/admin"
 	"downlink/board/config"
-	"downlink/drivers/feed/formats"
 )
 
 func importCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "import FILE...", Short: "Read files into the archive", Args: cobra.MinimumNArgs(1),
 		Long: `Read files into the archive. The format is detected:
-` + formats.Titles() + `,
+` + admin.FeedFormats() + `,
 packet captures, an LRGS's day files and XML, and the box's JSON, plain or
 gzipped. An LRGS's password file, network lists, the platform table and DECODES
 exports are taken in too. A FILE of - is standard input.

@@ -9,7 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"downlink/board"
+	"downlink/board/admin"
 	"downlink/board/admin/console"
+	"downlink/board/admin/sshd"
 	"downlink/board/system/boot"
 )
 
@@ -32,7 +34,24 @@ func boxCommands() []*cobra.Command {
 			return board.Serve(ctx, board.Options{Config: source, FallBack: true, Log: logHandler(slog.LevelWarn)})
 		}),
 	}
-	return []*cobra.Command{consoleCommand(), service}
+	rescue := &cobra.Command{
+		Use: boot.RescueCommand, Short: "Serve SSH on a flashed box whose service is down, for its init", Hidden: true, Args: cobra.NoArgs,
+		RunE: run(func(ctx context.Context, _ []string) error {
+			source, err := boot.ServiceSource()
+			if err != nil {
+				return err
+			}
+			source.Schema = board.Schema()
+			return sshd.Rescue(ctx, board.Site(source.Data(), slog.New(logHandler(slog.LevelWarn))), source)
+		}),
+	}
+	selfTest := withSession(&cobra.Command{Use: "selftest", Short: "Report on each part of the box", Args: cobra.NoArgs},
+		func(ctx context.Context, s *admin.Session, _ []string) error {
+			return admin.WriteSelfTest(os.Stdout, s.SelfTest(ctx))
+		})
+	support := withSession(&cobra.Command{Use: "support", Short: "Write the logs and the state as one text, without secrets", Args: cobra.NoArgs},
+		func(ctx context.Context, s *admin.Session, _ []string) error { return s.Support(ctx, os.Stdout) })
+	return []*cobra.Command{consoleCommand(), selfTest, support, service, rescue}
 }
 
 func consoleCommand() *cobra.Command {

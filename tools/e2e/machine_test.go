@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"downlink/board/system/machine"
+	"downlink/dds/core/health"
 	"downlink/drivers/feed/feedtest"
 	"downlink/hw/serial/serialtest"
 	"downlink/tools/e2e/boxtest"
@@ -25,6 +26,10 @@ type modelInit struct {
 }
 
 func (*modelInit) State(context.Context) (machine.State, error) { return machine.State{}, nil }
+
+func (*modelInit) Tell(context.Context, machine.News) (machine.State, error) {
+	return machine.State{Celsius: 81.5, Alarms: []health.Alarm{{Part: health.PartSystem, Text: "the processor is hot"}}}, nil
+}
 
 func (m *modelInit) Configure(_ context.Context, s machine.Settings) error {
 	m.settings.Store(&s)

@@ -40,13 +40,17 @@ func TestFirstBootFeedAndPowerCut(t *testing.T) {
 	box.Want("system", `(?s)watchdog +armed.*vda, .* free of 1\.8GiB`)
 	box.Want("archive", `of 1\.3GiB`)
 	box.Want("probe /dev/ttyAMA0", "in use")
-	box.Want("time", `2026-01-01 (?s:.*)build date`)
+	box.Want("time", `2026-01-01 (?s:.*)build date(?s:.*)no source vouches`)
+	box.Want("log kernel 10000", "Linux version")
 
 	box.receive(small, smallSample.Messages)
 	first := box.fetch()
 	if digest := dcptest.Digest(first); digest != smallSample.Digest {
 		t.Fatalf("digest %s; want %s", digest, smallSample.Digest)
 	}
+
+	box.Until("status", `\]\nALARM system: the clock may be wrong.*\n\n`) // and no other
+	box.Want("selftest", `(?s)ok +input.*ok +boot +every driver.*ok +watchdog.*FAIL +clock .*ok +Ethernet +eth0 10\.0\.2\.15`)
 
 	feeding := make(chan error, 1)
 	go func() { feeding <- trickle(box.feed, large) }()
@@ -80,6 +84,7 @@ func TestFirstBootFeedAndPowerCut(t *testing.T) {
 	box = powerOn(t, c)
 	box.comeUp("v1", "A")
 	box.Want("time", "2040-02-03 04:")
+	box.Want("log previous 1000", `(?s)== kernel.*== service.*ready.*== init.*the clock was set from="the console"`)
 }
 
 func TestTheBootPartitionSetsUpAndResets(t *testing.T) {
@@ -121,7 +126,7 @@ func TestTheBootPartitionSetsUpAndResets(t *testing.T) {
 	box.Do("config set name mended")
 	box.Do("restart")
 	box.Until("system", "restarted 1 times")
-	box.Until("status", `^mended: downlink v1, up .*\nalive .*\n\nArchive`)
+	box.Until("status", `^mended: downlink v1, up .*\nalive .*\n(ALARM system: the clock.*\n)?\nArchive`)
 }
 
 func TestAFailingServiceLeavesTheConsoleAndStarvesTheWatchdog(t *testing.T) {
@@ -135,7 +140,16 @@ func TestAFailingServiceLeavesTheConsoleAndStarvesTheWatchdog(t *testing.T) {
 	box.setUp("")
 	box.Want("log system", "service: .*not a directory")
 	box.Until("system", "restarted [3-9] times")
+
+	t.Log("the network and SSH come up without it")
+	owner := openssh.NewUser(t, "owner")
+	box.Do("ssh add " + owner.PublicKey)
+	box.waitForNetwork()
+	box.waitForSSH(owner)
+	owner.Run(box.ssh, nil, "log system 1000").Want(t, 0, "not a directory")
 	box.Patience = 7 * time.Minute
 	box.Wait("the watchdog will reset the box")
 	box.Wait("is starting from slot A")
+	box.LogIn("admin", password)
+	box.Want("log previous", "the watchdog will reset the box")
 }

@@ -34,6 +34,9 @@ type guest struct {
 	// feed is the second serial port; dds and ssh are forwarded loopback ports.
 	feed     net.Conn
 	dds, ssh string
+	// monitor is qemu's, and adapter the far end of a USB serial adapter that it may plug in.
+	monitor, adapter net.Conn
+	console          net.Conn
 
 	t      *testing.T
 	qemu   *exec.Cmd
@@ -47,7 +50,7 @@ func (g *guest) start(lines int, args ...string) (ends []net.Conn) {
 	ctx, cancel := context.WithTimeout(context.Background(), lifetime)
 	// The emulated clock starts in the past, as on a board that has none.
 	g.qemu = exec.CommandContext(ctx, dcptest.Program(t, "qemu-system-aarch64"),
-		append(args, "-nodefaults", "-display", "none", "-rtc", "base=2001-01-01")...)
+		append([]string{"-nodefaults", "-display", "none", "-rtc", "base=2001-01-01"}, args...)...)
 	g.qemu.Stderr, g.qemu.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	for i := range lines {
 		pair := must(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0))(t)
@@ -78,25 +81,48 @@ func freePort(t *testing.T) string {
 }
 
 // powerOn boots a card in 256 MiB, on a network that reaches nothing.
-func powerOn(t *testing.T, c card) *guest {
+func powerOn(t *testing.T, c card, more ...string) *guest {
 	t.Helper()
 	dds, ssh := freePort(t), freePort(t)
-	g := powerOnWith(t, c, fmt.Sprintf("user,restrict=on,hostfwd=tcp:%s-:16003,hostfwd=tcp:%s-:22", dds, ssh))
+	g := powerOnWith(t, c, fmt.Sprintf("user,restrict=on,hostfwd=tcp:%s-:16003,hostfwd=tcp:%s-:22", dds, ssh), more...)
 	g.dds, g.ssh = dds, ssh
 	return g
 }
 
-func powerOnWith(t *testing.T, c card, network string) *guest {
+func powerOnWith(t *testing.T, c card, network string, more ...string) *guest {
 	t.Helper()
 	if _, err := os.Stat(uBoot); err != nil {
 		dcptest.Missing(t, "Debian's u-boot-qemu")
 	}
 	g := &guest{t: t}
-	g.feed = g.start(2, "-M", "virt", "-cpu", "cortex-a53", "-m", "256", "-bios", uBoot,
-		"-drive", "if=none,id=card,format=raw,file="+string(c), "-device", "virtio-blk-pci,drive=card",
-		"-netdev", network+",id=lan", "-device", "virtio-net-pci,netdev=lan,romfile=", "-device", "i6300esb",
-		"-serial", "chardev:line0", "-device", "pci-serial,chardev=line1")[1]
+	ends := g.start(4, append([]string{"-M", "virt", "-cpu", "cortex-a53", "-m", "256", "-bios", uBoot,
+		"-drive", "if=none,id=card,format=raw,file=" + string(c), "-device", "virtio-blk-pci,drive=card",
+		"-netdev", network + ",id=lan", "-device", "virtio-net-pci,netdev=lan,romfile=", "-device", "i6300esb",
+		"-serial", "chardev:line0", "-device", "pci-serial,chardev=line1",
+		"-mon", "chardev=line2", "-device", "qemu-xhci,id=usb"}, more...)...)
+	g.console, g.feed, g.monitor, g.adapter = ends[0], ends[1], ends[2], ends[3]
+	t.Cleanup(g.showLogsIfFailed)
+	go io.Copy(io.Discard, g.monitor) //nolint:errcheck // it ends with qemu
 	return g
+}
+
+// showLogsIfFailed gets something only from a console that is at its prompt.
+func (g *guest) showLogsIfFailed() {
+	if !g.t.Failed() {
+		return
+	}
+	before := len(g.Shown())
+	for _, command := range []string{"log kernel", "log system", "log", "log audit 10", "network", "archive disk"} {
+		_, _ = io.WriteString(g.console, command+"\r") // qemu may have gone
+		time.Sleep(time.Second)
+	}
+	g.t.Log(g.Shown()[before:])
+}
+
+// tellQEMU types at its monitor.
+func (g *guest) tellQEMU(command string) {
+	g.t.Helper()
+	must(fmt.Fprintln(g.monitor, command))(g.t)
 }
 
 // cutPower loses whatever the guest had not handed to its disk.

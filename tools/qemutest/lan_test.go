@@ -98,7 +98,7 @@ func (l *lan) answerDHCP(packet []byte) gopacket.Payload {
 		l.requests.Add(1)
 	}
 	reply, err := dhcpv4.NewReplyFromRequest(request, dhcpv4.WithMessageType(kind), dhcpv4.WithYourIP(leasedIP), dhcpv4.WithLeaseTime(20),
-		dhcpv4.WithNetmask(net.CIDRMask(24, 32)), dhcpv4.WithRouter(routerIP), dhcpv4.WithDNS(routerIP),
+		dhcpv4.WithNetmask(net.CIDRMask(24, 32)), dhcpv4.WithRouter(routerIP), dhcpv4.WithDNS(routerIP), dhcpv4.WithDomainSearchList("agency.example"),
 		dhcpv4.WithOption(dhcpv4.OptServerIdentifier(routerIP)), dhcpv4.WithOption(dhcpv4.OptNTPServers(routerIP)))
 	if err != nil {
 		return nil
@@ -138,7 +138,7 @@ func TestAddressNamesAndTimeFromTheNetwork(t *testing.T) {
 	router, netdev := startLAN(t)
 	box := powerOnWith(t, c, netdev)
 	box.setUp("")
-	box.Until("network", `192\.0\.2\.50/24 \(DHCP\)\ngateway +192\.0\.2\.1\nname servers +192\.0\.2\.1\n`)
+	box.Until("network", `192\.0\.2\.50/24 \(DHCP\)\ngateway +192\.0\.2\.1\nname servers +192\.0\.2\.1\nsearch +agency\.example\n`)
 	box.Until("time", `2031-05-06 07:0.*\nfrom +NTP server 192\.0\.2\.1,`)
 
 	t.Log("the lease is renewed")
@@ -154,6 +154,7 @@ func TestAddressNamesAndTimeFromTheNetwork(t *testing.T) {
 	box.Want("network static 192.0.2.60/24 203.0.113.1", "not another host on 192.0.2.0/24")
 	box.Do("network dns 192.0.2.1")
 	box.Do("network static 192.0.2.60/24 192.0.2.1")
+	box.Until("time", `from +the gateway 192\.0\.2\.1,`)
 	box.Do("time ntp time.example")
 	box.Type("reboot\r")
 	box.comeUp("v1", "A")

@@ -20,6 +20,7 @@ var archiveVerbs = []verb{
 	{name: "archive dump", args: "[KEY=VALUE...]", help: "over SSH: the messages, or those selected as for fill", run: (*session).dump},
 	{name: "archive move-in", args: "FOLDER", help: "take in a copy of an LRGS's home folder that is on this box", run: (*session).moveIn},
 	{name: "archive import", args: "NAME [keep-times]", help: "over SSH: take in a file of messages, users, definitions or a network list", run: (*session).importFile},
+	{name: "archive disk", args: "[DISK|forget] [erase]", help: "list the USB disks, move the archive to one, or go back to the card", run: (*session).archiveDisk, boxOnly: true},
 }
 
 func (s *session) describeArchive(ctx context.Context, _ []string) error {

@@ -11,23 +11,54 @@ import (
 	"downlink/dds/core/health"
 )
 
+const helpColumns = 79
+
+// selfEvident commands share the last lines of the first help screen, so that it fits a serial terminal.
+var selfEvident = []string{"lamps", "capture", "backup", "selftest", "support", "update", "restart", "reboot", "poweroff", "help", "exit"}
+
 func (s *session) help(_ context.Context, args []string) error {
 	word, _ := cutWord(args[0])
-	if word != "" {
-		if _, _, err := find(word); err != nil {
-			return err
-		}
+	if word == "" {
+		s.listTopics()
+		return nil
+	}
+	if _, _, err := find(word); err != nil {
+		return err
 	}
 	for _, t := range topics() {
-		if word == "" && s.offers(t.verbs[0]) {
-			fmt.Fprintf(s.out, "  %-9s %s\n", t.word(), t.summary)
-		} else if strings.EqualFold(word, t.word()) {
-			for _, v := range t.verbs {
-				fmt.Fprintf(s.out, "  %s\n      %s\n", v.usage(), v.help)
+		for _, v := range t.verbs {
+			if strings.EqualFold(word, t.word()) && (s.offers(v) || !s.offers(t.verbs[0])) {
+				fmt.Fprintf(s.out, "  %s\n%s", v.usage(), wrap("      ", v.help))
 			}
 		}
 	}
 	return nil
+}
+
+func (s *session) listTopics() {
+	var others []string
+	for _, t := range topics() {
+		switch {
+		case !s.offers(t.verbs[0]):
+		case slices.Contains(selfEvident, t.word()):
+			others = append(others, t.word())
+		default:
+			fmt.Fprintf(s.out, "  %-9s %s\n", t.word(), t.summary)
+		}
+	}
+	fmt.Fprint(s.out, wrap("  ", strings.Join(others, " ")))
+}
+
+// wrap breaks a text between words, and ends it with a line end.
+func wrap(indent, text string) string {
+	var wrapped, line string
+	for word := range strings.FieldsSeq(text) {
+		if line != "" && len(indent+line+" "+word) > helpColumns {
+			wrapped, line = wrapped+indent+line+"\n", ""
+		}
+		line = strings.TrimSpace(line + " " + word)
+	}
+	return wrapped + indent + line + "\n"
 }
 
 func (s *session) firstWords(context.Context) (words []string) {

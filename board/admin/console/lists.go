@@ -22,7 +22,7 @@ var listVerbs = []verb{
 }
 
 var (
-	retainVerb = verb{name: "retain", args: "KEY=VALUE...", help: "keep a list's messages for years: list= and size=; both empty ends it", run: setIn("retain")}
+	retainVerb = verb{name: "retain", args: "KEY=VALUE...", help: "keep a list's messages for years: list= and size=, or both empty", run: setIn("retain")}
 	mirrorVerb = verb{name: "mirror", args: "KEY=VALUE...", help: "follow another box's users, lists and definitions: from=, user=, ca=", run: setWithPassword("mirror")}
 	watchVerb  = verb{name: "watch", args: "KEY=VALUE...", help: "watch a list's platforms: list=, grace=, patience=, fade=", run: setIn("watch")}
 )

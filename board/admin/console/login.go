@@ -15,14 +15,21 @@ import (
 // failurePause is what a wrong password costs.
 const failurePause = 2 * time.Second
 
-func localUser(name string) admin.Actor { return admin.Actor{Name: name + " on the console"} }
+func localUser(name string) admin.Actor {
+	return admin.Actor{Name: name + " on the console", AtBox: true}
+}
 
 // admit returns nil once an administrator is at the terminal.
 func (s *session) admit(ctx context.Context) error {
 	fmt.Fprintf(s.out, "\nDownlink %s\n", admin.Version())
 	if machine.IsFlashed() {
+		state, _ := s.machine.State(ctx)
+		if state.DataFault != "" {
+			s.admitToRepair(state.DataFault)
+			return nil
+		}
 		s.waitForService(ctx)
-		if state, _ := s.machine.State(ctx); state.PasswordReset {
+		if state.PasswordReset {
 			return s.resetPassword(ctx)
 		}
 	}

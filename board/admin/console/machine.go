@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"downlink/board/admin"
 	"downlink/board/config"
 	"downlink/board/system/machine"
 	"downlink/dds/core/health"
@@ -15,10 +16,12 @@ import (
 )
 
 var networkVerbs = []verb{
-	{name: "network", help: "show the interface", run: (*session).showNetwork, boxOnly: true},
+	{name: "network", help: "show the interfaces, the box's names and its tunnel", run: (*session).showNetwork, boxOnly: true},
 	{name: "network dhcp", help: "get an address by DHCP", run: (*session).useDHCP, boxOnly: true},
 	{name: "network static", args: "ADDRESS/PREFIX [GATEWAY]", help: "use a fixed address", run: (*session).useStatic, boxOnly: true},
 	{name: "network dns", args: "SERVER...", help: "set the name servers; \"none\" leaves them to DHCP", run: (*session).setDNS, boxOnly: true},
+	{name: "network tunnel", args: "ADDRESS/PREFIX|off [PEER-KEY] [HOST:PORT]", help: "join a WireGuard network", run: (*session).setTunnel, boxOnly: true},
+	{name: "network confirm", help: "keep a change that was made from afar", run: (*session).confirmNetwork, boxOnly: true},
 }
 
 var timeVerbs = []verb{
@@ -48,15 +51,45 @@ func (s *session) showNetwork(ctx context.Context, _ []string) error {
 	if err != nil {
 		return err
 	}
-	n := state.Network
-	if n.Interface != "" {
-		s.field("interface", n.Interface+", "+n.MAC+", "+either(n.Carrier, "link up", "no link"))
+	for _, n := range append([]machine.Network{state.Network}, state.Adapters...) {
+		if n.Interface != "" {
+			s.field("interface", n.Interface+", "+n.MAC+", "+either(n.Carrier, "link up", "no link"))
+		}
+		if n.LinkLocal.IsValid() {
+			s.field("address", n.LinkLocal.String()+" (link-local, until DHCP answers)")
+		} else {
+			s.field("address", either(n.Address.IsValid(), n.Address.String(), none)+either(n.DHCP, " (DHCP)", " (static)"))
+		}
+		s.field("gateway", either(n.Gateway.IsValid(), n.Gateway.String(), none))
+		s.field("name servers", listed(n.DNS))
+		s.field("search", strings.Join(n.Search, " "))
+		s.field("problem", n.Problem)
+		fmt.Fprintln(s.out)
 	}
-	s.field("address", either(n.Address.IsValid(), n.Address.String(), none)+either(n.DHCP, " (DHCP)", " (static)"))
-	s.field("gateway", either(n.Gateway.IsValid(), n.Gateway.String(), none))
-	s.field("name servers", listed(n.DNS))
-	s.field("problem", n.Problem)
+	s.field("names", strings.Join(state.Names, " "))
+	t := state.Tunnel
+	if t.Address.IsValid() {
+		s.field("tunnel", t.Address.String()+", "+either(t.IsUp(), "up, to "+t.Endpoint, "no answer from the peer"))
+	}
+	s.field("tunnel key", t.PublicKey)
+	s.field("problem", t.Problem)
 	return nil
+}
+
+func (s *session) setTunnel(ctx context.Context, args []string) error {
+	const table = "system.wireguard"
+	if setting.SaysOff([]byte(args[0])) {
+		return s.change(ctx, config.Edit{Key: table})
+	}
+	endpoint := config.Edit{Key: table + ".endpoint"}
+	if args[2] != "" {
+		endpoint = config.Set(endpoint.Key, args[2])
+	}
+	return s.change(ctx, config.Set(table+".address", args[0]), config.Set(table+".peer", args[1]), endpoint)
+}
+
+func (s *session) confirmNetwork(ctx context.Context, _ []string) error {
+	return admin.ConfirmNetwork.Do(ctx, s.site, admin.None{})
 }
 
 func (s *session) useDHCP(ctx context.Context, _ []string) error {
@@ -86,7 +119,8 @@ func (s *session) showTime(ctx context.Context, _ []string) error {
 		return err
 	}
 	s.field("from", state.Clock.Source+", "+health.Age(state.Clock.Set, now)+" ago")
-	s.field("NTP servers", listed(state.Network.TimeServers))
+	s.field("NTP servers", listed(state.Clock.Servers))
+	s.field("warning", either(state.Clock.Trusted, state.Clock.Doubt, "no source vouches for this time; give it an NTP server, or use \"time set\""))
 	s.field("problem", state.Clock.Problem)
 	return nil
 }
@@ -115,6 +149,7 @@ func (s *session) system(ctx context.Context, _ []string) error {
 	s.field("service", fmt.Sprintf("restarted %d times since boot", state.Restarts))
 	s.field("watchdog", either(state.Watchdog, "armed", none))
 	s.field("memory", fmt.Sprintf("%v free of %v", setting.Size(state.MemoryFree), setting.Size(state.Memory)))
+	s.field("temperature", either(state.Celsius == 0, "", machine.Degrees(state.Celsius)))
 	card := state.Card
 	s.field("card", fmt.Sprintf("%s, %v free of %v", card.Device, setting.Size(card.Free), setting.Size(card.DataSize)))
 	s.field("written", fmt.Sprintf("%d KiB in %d flushes since boot", card.Written>>10, card.Flushes))

@@ -76,7 +76,9 @@ func topics() []topic {
 		only(verb{name: "lamps", help: "light each LED in turn", run: (*session).lamps}),
 		only(verb{name: "capture", args: "INPUT [TIME]", help: "over SSH: an input's raw bytes, for a minute or TIME", run: (*session).capture, choices: (*session).inputNames}),
 		only(verb{name: "backup", help: "over SSH: a copy of all the box's data", run: (*session).backup}),
-		only(verb{name: "system", help: "the board, its system slots, memory and card", run: (*session).system, boxOnly: true}),
+		{"show the board; repair, restore or reset its data", systemVerbs},
+		only(verb{name: "selftest", help: "a report on each part of the box", run: (*session).selfTest}),
+		only(verb{name: "support", help: "the logs and the state in one text, without secrets", run: (*session).support}),
 		only(verb{name: "update", args: "[FILE]", help: "install an update, sent by SSH or on the boot partition, and reboot", run: (*session).update, boxOnly: true}),
 		only(verb{name: "restart", help: "restart the service", run: (*session).restart, boxOnly: true}),
 		only(verb{name: "reboot", help: "stop cleanly, and boot again", run: (*session).reboot, boxOnly: true}),
@@ -102,11 +104,12 @@ func find(line string) (_ verb, rest string, _ error) {
 	second, afterSecond := cutWord(rest)
 	for _, t := range topics() {
 		for _, v := range slices.Backward(t.verbs) { // a topic's bare word is its first verb
-			if strings.EqualFold(v.name, first+" "+second) {
+			switch {
+			case strings.EqualFold(v.name, first+" "+second):
 				return v, afterSecond, nil
-			} else if strings.EqualFold(v.name, first) && v.args == "" && second != "" && len(t.verbs) > 1 {
+			case strings.EqualFold(v.name, first) && v.args == "" && second != "" && len(t.verbs) > 1:
 				return v, "", fmt.Errorf("there is no command %.40q%s; try \"help %s\"", first+" "+second, Suggest(first+" "+second, t.names()), v.name)
-			} else if strings.EqualFold(v.name, first) {
+			case strings.EqualFold(v.name, first):
 				return v, rest, nil
 			}
 		}

@@ -10,6 +10,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/board/admin"
+	"downlink/board/system/machine"
 	"downlink/dds/core/health"
 	"downlink/dds/site/netlist"
 )
@@ -26,6 +27,8 @@ var logVerbs = []verb{
 	{name: "log", args: "[COUNT]", help: "the service's events since it started", run: (*session).serviceLog},
 	{name: "log audit", args: "[COUNT]", help: "log-ins and changes, kept across restarts", run: (*session).auditLog},
 	{name: "log system", args: "[COUNT]", help: "init's events since boot, and why a program failed", run: (*session).systemLog, boxOnly: true},
+	{name: "log kernel", args: "[COUNT]", help: "the kernel's messages", run: linesOf(machine.KernelLog), boxOnly: true},
+	{name: "log previous", args: "[COUNT]", help: "the last lines of the kernel, the service and init before this boot", run: linesOf(machine.PreviousLog), boxOnly: true},
 }
 
 func (s *session) status(ctx context.Context, _ []string) error {
@@ -162,7 +165,7 @@ func (s *session) serviceLog(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	return s.tail(eventLines(events), args[0])
+	return s.tail(admin.EventLines(events), args[0])
 }
 
 func (s *session) systemLog(ctx context.Context, args []string) error {
@@ -170,7 +173,7 @@ func (s *session) systemLog(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	return s.tail(eventLines(events), args[0])
+	return s.tail(admin.EventLines(events), args[0])
 }
 
 func (s *session) auditLog(_ context.Context, args []string) error {
@@ -179,13 +182,6 @@ func (s *session) auditLog(_ context.Context, args []string) error {
 		return err
 	}
 	return s.tail(lines, args[0])
-}
-
-func eventLines(events []health.Event) (lines []string) {
-	for _, e := range events {
-		lines = append(lines, fmt.Sprintf("%s %v %s", e.Time.UTC().Format(time.DateTime), e.Level, e.Text))
-	}
-	return lines
 }
 
 func (s *session) tail(lines []string, count string) error {

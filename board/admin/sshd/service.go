@@ -8,7 +8,6 @@ import (
 	"downlink/board/admin/sshkey"
 	"downlink/board/system/machine"
 	"downlink/dds/core/service"
-	"downlink/dds/core/setting"
 )
 
 // A Host is what the server needs of the box.
@@ -37,8 +36,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 				return err
 			}
 			server.SetKeys(hostKey, own.Keys)
-			access := setting.Access{Read: own.Allow, Write: setting.AllowList{}}
-			box.Serve(service.Handler{Policy: access.Over(ListenerPolicy()), Conn: server.Handle})
+			box.Serve(service.Handler{Policy: policyOf(own), Conn: server.Handle})
 			return nil
 		}), nil
 	})

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,6 +23,7 @@ import (
 	"downlink/board/admin"
 	"downlink/board/system/boot/internal/clock"
 	"downlink/board/system/boot/internal/network"
+	"downlink/board/system/internal/mdns"
 	"downlink/board/system/machine"
 	"downlink/board/system/profile"
 	"downlink/board/system/update"
@@ -49,10 +51,18 @@ type box struct {
 	clock   *clock.Keeper
 	watch   watch
 
-	service, console *child
-	passwordReset    atomic.Bool
-	writingSlots     sync.Mutex
-	// ending takes Reboot or PowerOff.
+	disk      archiveDisk
+	lastLines lastLines
+	// dataFault is why the data partition is not mounted. Both are written only during start.
+	dataFault  error
+	bootFaults []string
+
+	service, console, rescue *child
+	// undoAt is when a change of network will be undone, unless it is confirmed.
+	undoAt        atomic.Pointer[time.Time]
+	passwordReset atomic.Bool
+	writingSlots  sync.Mutex
+	// ending takes the actions after which the box does not run on.
 	ending chan machine.Action
 }
 
@@ -78,6 +88,7 @@ func Main() error {
 
 	if err := b.start(); err != nil {
 		b.log.Error("the box cannot start, and will try again; nothing on the card was erased", "error", err)
+		showKernelLog()
 		time.Sleep(30 * time.Second)
 		unix.Sync()
 		return unix.Reboot(unix.LINUX_REBOOT_CMD_RESTART)
@@ -85,12 +96,12 @@ func Main() error {
 	return b.shutDown(<-b.ending)
 }
 
-// serialLine returns the carriage after each log line, since the console has the line raw.
+// serialLine returns the carriage after each line, since the console has the line raw.
 type serialLine struct{}
 
-func (serialLine) Write(line []byte) (int, error) {
-	_, err := fmt.Fprintf(os.Stderr, "%s\r", line)
-	return len(line), err
+func (serialLine) Write(text []byte) (int, error) {
+	_, err := os.Stderr.WriteString(strings.ReplaceAll(string(text), "\n", "\r\n"))
+	return len(text), err
 }
 
 func readSystem() (system profile.System, err error) {
@@ -110,40 +121,60 @@ func (b *box) start() (err error) {
 	if err = mountSystem(); err != nil {
 		return err
 	}
-	b.tolerate("set up the kernel", tuneKernel())
-	b.tolerate("reserve the console's port", reserveConsole(b.system.Board))
-	b.tolerate("load drivers", loadModules(b.system.Modules))
-	b.tolerate("start the watchdog", b.watch.start(b.log))
+	mdns.UseInResolver()
+	b.doWithout("set up the kernel", tuneKernel())
+	b.doWithout("reserve the console's port", reserveConsole(b.system.Board))
+	b.doWithout("load drivers", loadModules(b.system.Modules))
+	b.doWithout("make the root read-only", sealRoot())
+	b.doWithout("start the watchdog", b.watch.start(b.log, b.saveLastLines))
 	b.card, err = findCard()
 	if err != nil {
 		return err
 	}
-	b.tolerate("extend the data partition", b.card.extendData())
-	if err = b.card.mountData(); err != nil {
+	if err = b.mountData(); err != nil {
 		return err
 	}
-	b.tolerate("grow the data file system", b.card.growData())
 	b.clock, err = clock.Start(disk.At(stateDir), b.system.Built, b.log)
 	if err != nil {
 		return err
 	}
-	b.network, err = network.New(b.log)
+	b.network, err = network.New(disk.At(stateDir), b.log)
 	if err != nil {
 		return err
 	}
-	go b.clock.Run(func() []string { return b.network.State().TimeServers })
+	b.lastLines.recall()
+	b.resumeNetwork()
+	go b.clock.Run(b.timeSources)
 	b.audit(fmt.Sprintf("booted %s from slot %v", admin.Version(), b.slot))
-	b.tolerate("read the boot partition", b.takeBootFiles())
+	b.doWithout("read the boot partition", b.takeBootFiles())
+	b.tolerate("remove an unfinished restore", session(b.log).DiscardRestore())
 
-	b.service, b.console = newService(b.log), newConsole(b.log)
+	b.service, b.console, b.rescue = newService(b.log), newConsole(b.log), newRescue(b.log)
+	b.disk.box = b
 	if err = machine.Serve(socketPath, b); err != nil {
 		return err
 	}
-	go b.service.supervise()
 	go b.console.supervise()
-	go b.watch.follow(b.service)
+	go b.offerRescue()
 	go func() { b.tolerate("settle the update", b.settleUpdate()) }()
+	if b.dataFault != nil {
+		go b.awaitRepair()
+		return nil
+	}
+	b.disk.start()
+	go b.service.supervise()
+	go b.watch.follow(b.service)
+	go b.keepLastLines()
+	go b.undoUnconfirmed()
 	return nil
+}
+
+// doWithout tolerates a failure during start, and keeps it for the self-test.
+func (b *box) doWithout(what string, err error) {
+	b.tolerate(what, err)
+	if err != nil {
+		b.bootFaults = append(b.bootFaults, fmt.Sprintf("cannot %s: %v", what, err))
+	}
 }
 
 func (b *box) tolerate(what string, err error) {
@@ -163,10 +194,16 @@ func (b *box) end(how machine.Action) {
 func (b *box) shutDown(how machine.Action) error {
 	b.console.stop()
 	fmt.Print("\r\nStopping.\r\n")
+	b.hearService()
 	b.service.stop()
+	b.rescue.stop()
 	b.clock.Save()
+	b.saveLastLines()
+	b.lastLines.close()
+	b.disk.stop()
 	unix.Sync()
-	b.tolerate("unmount the data partition", unix.Unmount(dataMount, 0))
+	b.tolerate("unmount the data partition", unmountData())
+	b.tolerate("finish the "+string(how), b.watch.during(func() error { return b.mendData(how) }))
 	if how == machine.PowerOff {
 		fmt.Print("It is safe to remove the power.\r\n")
 		return unix.Reboot(unix.LINUX_REBOOT_CMD_POWER_OFF)

@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"downlink/archive/disk"
-	"downlink/board/system/machine"
 	"downlink/board/system/profile"
 	"downlink/dds/core/health"
 )
@@ -99,7 +98,7 @@ func TestANewSystemIsHeldToWhatTheOldOneDid(t *testing.T) {
 		"archive":       {Running: true, Inputs: well.Inputs, Alarms: []health.Alarm{{Part: health.PartArchive, Subject: "writing"}}},
 		"inputs":        {Running: true, Inputs: []health.Input{{State: health.Down}}},
 	} {
-		better, worse := vitalsOf(&well, machine.Network{}), vitalsOf(&ill, machine.Network{})
+		better, worse := vitalsOf(&well, false), vitalsOf(&ill, false)
 		if err := worse.match(better); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("a new fault in the %s gave %v", want, err)
 		}

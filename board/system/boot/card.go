@@ -11,7 +11,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -31,6 +30,9 @@ func findCard() (*card, error) {
 			return nil, err
 		}
 		for _, disk := range disks {
+			if isUSBDisk(disk.Name()) {
+				continue // it may be a reader with another box's card in it
+			}
 			if f, err := os.OpenFile("/dev/"+disk.Name(), os.O_RDWR, 0); err == nil {
 				if c := (&card{f}); c.isOurs() {
 					return c, nil
@@ -89,38 +91,14 @@ func (c *card) extendData() error {
 	return unix.IoctlSetInt(int(c.Fd()), unix.BLKRRPART, 0)
 }
 
-func (c *card) mountData() error {
-	err := mount(c.device(profile.Data), dataMount, "ext4", inert|unix.MS_NOATIME|unix.MS_LAZYTIME, "errors=remount-ro")
-	if err != nil {
-		return fmt.Errorf("%w; check partition %d with e2fsck on another machine", err, profile.Data.Number)
-	}
-	return nil
-}
+func (c *card) data() fileSystem { return fileSystem(c.device(profile.Data)) }
 
-// growData makes the mounted file system fill its partition. The kernel journals
-// the work, so one that a power cut interrupts is finished at the next boot.
 func (c *card) growData() error {
-	const ext4ResizeFS, blockSize = 0x40086610, 4096
 	size, err := c.dataSize()
 	if err != nil {
 		return err
 	}
-	root, err := os.Open(dataMount)
-	if err != nil {
-		return err
-	}
-	defer root.Close()
-	blocks := uint64(size / blockSize)
-	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, root.Fd(), ext4ResizeFS, uintptr(unsafe.Pointer(&blocks))); errno != 0 {
-		return errno
-	}
-	return nil
-}
-
-func dataSpace() (size, free int64, err error) {
-	var fs unix.Statfs_t
-	err = unix.Statfs(dataMount, &fs)
-	return int64(fs.Blocks * uint64(fs.Bsize)), int64(fs.Bavail * uint64(fs.Bsize)), err
+	return grow(dataMount, size)
 }
 
 func (c *card) state() (s machine.Card, err error) {
@@ -132,6 +110,6 @@ func (c *card) state() (s machine.Card, err error) {
 		s.Written = sectors * profile.SectorSize
 		s.Flushes, _ = strconv.ParseInt(fields[flushes], 10, 64)
 	}
-	s.DataSize, s.Free, err = dataSpace()
+	s.DataSize, s.Free, err = spaceOf(dataMount)
 	return s, errors.Join(unread, err)
 }

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"os/exec"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -28,13 +29,13 @@ type child struct {
 
 	life    context.Context
 	endLife context.CancelFunc
-	ended   chan struct{}
 	endRun  atomic.Pointer[context.CancelFunc]
 	exits   atomic.Int32
+	running sync.Mutex // held through each run
 }
 
 func newChild(name string, log *slog.Logger, command func(context.Context) *exec.Cmd) *child {
-	c := &child{name: name, log: log, command: command, ended: make(chan struct{})}
+	c := &child{name: name, log: log, command: command}
 	c.life, c.endLife = context.WithCancel(context.Background())
 	return c
 }
@@ -49,6 +50,10 @@ func newService(log *slog.Logger) *child {
 	return newChild("service", log, func(ctx context.Context) *exec.Cmd { return ownCommand(ctx, ServiceCommand) })
 }
 
+func newRescue(log *slog.Logger) *child {
+	return newChild("rescue server", log, func(ctx context.Context) *exec.Cmd { return ownCommand(ctx, RescueCommand) })
+}
+
 func newConsole(log *slog.Logger) *child {
 	return newChild("console", log, func(ctx context.Context) *exec.Cmd {
 		cmd := ownCommand(ctx, "console", "--data", dataDir)
@@ -60,7 +65,6 @@ func newConsole(log *slog.Logger) *child {
 // supervise runs the program again whenever it ends, until stop. Failures in quick
 // succession make it wait longer each time.
 func (c *child) supervise() {
-	defer close(c.ended)
 	for pause := shortestPause; c.life.Err() == nil; {
 		started := time.Now()
 		err := c.run()
@@ -84,6 +88,8 @@ func (c *child) supervise() {
 }
 
 func (c *child) run() error {
+	c.running.Lock()
+	defer c.running.Unlock()
 	ctx, cancel := context.WithCancel(c.life)
 	defer cancel()
 	c.endRun.Store(&cancel)
@@ -109,10 +115,20 @@ func (c *child) restart() {
 	}
 }
 
+// whileStopped ends the current run, and holds the next back until work is done.
+func (c *child) whileStopped(work func() error) error {
+	for !c.running.TryLock() {
+		c.restart()
+		time.Sleep(shortestPause / 10)
+	}
+	defer c.running.Unlock()
+	return work()
+}
+
 // stop ends the program for good, and waits for it.
 func (c *child) stop() {
 	c.endLife()
-	<-c.ended
+	_ = c.whileStopped(func() error { return nil })
 }
 
 // lastWords keeps the end of a program's output.

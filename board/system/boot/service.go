@@ -6,12 +6,18 @@ import (
 
 	"downlink/archive"
 	"downlink/board/config"
+	"downlink/board/system/boot/internal/network"
+	"downlink/board/system/internal/mdns"
 	"downlink/board/system/profile"
 	"downlink/dds/core/setting"
 )
 
-// ServiceCommand is the sub-command, for init's use, that must serve with ServiceSource.
-const ServiceCommand = "box-service"
+// Sub-commands for init's use, which take their settings from ServiceSource.
+const (
+	ServiceCommand = "box-service"
+	// RescueCommand offers SSH while the service is down.
+	RescueCommand = "box-rescue"
+)
 
 // ServiceSource returns where the service of a flashed box gets its settings, with defaults that
 // suit its board and card.
@@ -24,7 +30,7 @@ func ServiceSource() (source config.Source, err error) {
 	if err != nil {
 		return source, err
 	}
-	space, _, err := dataSpace()
+	space, _, err := spaceOf(dataMount)
 	if err != nil {
 		return source, err
 	}
@@ -32,9 +38,10 @@ func ServiceSource() (source config.Source, err error) {
 	if total, _ := memory(); total > 0 {
 		debug.SetMemoryLimit(total / 2)
 	}
+	mdns.UseInResolver()
 	source.Flags = []config.Edit{config.Set("data", dataDir)}
 	source.Defaults = []config.Edit{
-		config.Set("name", "downlink"), config.Set("size", fmt.Sprintf("%dKiB", archiveSizeFor(space)>>10)),
+		config.Set("name", network.DefaultName), config.Set("size", fmt.Sprintf("%dKiB", archiveSizeFor(space)>>10)),
 		config.Set("leds.alive", p.LEDs.Alive), config.Set("leds.link", p.LEDs.Link), config.Set("leds.messages", p.LEDs.Messages),
 		config.Set("leds.clients", p.LEDs.Clients), config.Set("leds.fault", p.LEDs.Fault),
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"downlink/archive/disk"
@@ -27,12 +28,22 @@ type vitals struct {
 	Configured bool `json:"configured"` // the configuration file is in force
 	Storing    bool `json:"storing"`
 	InputsUp   int  `json:"inputs_up"`
+	Tunnel     bool `json:"tunnel"`
+	Disk       bool `json:"disk"`
 }
 
 var vitalsBeforeUpdate = disk.State[vitals]{Dir: disk.At(stateDir), Name: "before-update.json", Format: 1}
 
-func vitalsOf(s *health.Snapshot, network machine.Network) vitals {
-	v := vitals{Address: network.Address.IsValid(), Configured: s.Running, Storing: s.Running}
+func (b *box) vitalsOf(s *health.Snapshot) vitals {
+	own, adapters := b.network.Interfaces()
+	hasAddress := slices.ContainsFunc(append(adapters, own), func(n machine.Network) bool { return n.Address.IsValid() })
+	v := vitalsOf(s, hasAddress)
+	v.Tunnel, v.Disk = b.network.Tunnel().IsUp(), b.disk.state().Device != ""
+	return v
+}
+
+func vitalsOf(s *health.Snapshot, hasAddress bool) vitals {
+	v := vitals{Address: hasAddress, Configured: s.Running, Storing: s.Running}
 	for _, alarm := range s.Alarms {
 		v.Configured = v.Configured && alarm.Part != health.PartConfig
 		v.Storing = v.Storing && (alarm.Part != health.PartArchive || alarm.Subject != "writing")
@@ -49,6 +60,10 @@ func (v vitals) match(old vitals) error {
 	switch {
 	case old.Address && !v.Address:
 		return errors.New("the network has no address")
+	case old.Tunnel && !v.Tunnel:
+		return errors.New("the WireGuard peer does not answer")
+	case old.Disk && !v.Disk:
+		return errors.New("the USB disk is missing")
 	case old.Configured && !v.Configured:
 		return errors.New("the configuration is not in force")
 	case old.Storing && !v.Storing:
@@ -68,7 +83,7 @@ func (b *box) Install(_ context.Context, file io.Reader) (string, error) {
 	if label, err := b.slot.Label(b.card); err == nil && label.State == update.Good {
 		s, _ := serviceHealth(b.log)
 		// An update may be what mends a box that cannot write its data.
-		b.tolerate("note the box's health", vitalsBeforeUpdate.Save(vitalsOf(&s, b.network.State())))
+		b.tolerate("note the box's health", vitalsBeforeUpdate.Save(b.vitalsOf(&s)))
 	}
 	return update.Target{Card: b.card, Running: b.slot, Board: b.system.Board, Key: b.system.UpdateKey}.Install(file)
 }
@@ -102,7 +117,7 @@ func (b *box) checkHealth(old vitals) error {
 	if !answered || s.Time.Sub(s.Started) < provenAfter/3 {
 		return errors.New("the service does not stay up")
 	}
-	return vitalsOf(&s, b.network.State()).match(old)
+	return b.vitalsOf(&s).match(old)
 }
 
 // prove returns nil once check has passed for long enough, or else its last error.

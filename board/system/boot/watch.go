@@ -9,6 +9,7 @@ import (
 
 	"downlink/board/admin"
 	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
 	"downlink/hw/watchdog"
 )
 
@@ -28,19 +29,37 @@ type watch struct {
 	progress atomic.Int64 // how long after started it was last seen
 }
 
-func (w *watch) start(log *slog.Logger) error {
+// start calls beforeReset once it has stopped feeding.
+func (w *watch) start(log *slog.Logger, beforeReset func()) error {
 	w.log, w.started = log, time.Now()
 	dog, err := watchdog.Open("/dev/watchdog")
 	if err != nil {
 		return err
 	}
 	w.armed = true
-	go func() { w.feed(dog.Feed) }()
+	go func() {
+		w.feed(dog.Feed)
+		beforeReset()
+	}()
 	return nil
 }
 
 func (w *watch) stalledFor() time.Duration {
 	return time.Since(w.started) - time.Duration(w.progress.Load())
+}
+
+func (w *watch) noteProgress() { w.progress.Store(int64(time.Since(w.started))) }
+
+// during keeps the watchdog fed through work that needs the service to be down.
+func (w *watch) during(work func() error) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	go func() {
+		for retry.Sleep(ctx, lookEvery) {
+			w.noteProgress()
+		}
+	}()
+	return work()
 }
 
 // feed returns once the service has stalled for good.
@@ -70,7 +89,7 @@ func (w *watch) judge(ctx context.Context, look func() (health.Snapshot, bool), 
 			before = now
 		}
 		if answered && !stuck {
-			w.progress.Store(int64(time.Since(w.started)))
+			w.noteProgress()
 			restarted = false
 		} else if !restarted && w.stalledFor() >= restartAfter {
 			w.log.Warn("the service makes no progress; restarting it", "for", restartAfter)

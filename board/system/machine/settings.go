@@ -1,7 +1,6 @@
 package machine
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -10,8 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"downlink/dds/core/service"
+	"downlink/board/config"
 	"downlink/dds/core/setting"
+	"downlink/hw/serial"
 )
 
 // Limits of the settings.
@@ -23,30 +23,44 @@ const (
 // System holds the keys of [system] that have effect only on a flashed box. Any other host sees
 // to them itself.
 type System struct {
-	Network Ethernet `toml:"system.network"`
-	Time    Time     `toml:"system.time"`
+	Network   Ethernet  `toml:"system.network"`
+	Time      Time      `toml:"system.time"`
+	WireGuard WireGuard `toml:"system.wireguard"`
 }
 
-// A Host is a box that may be a flashed one.
-type Host interface{ Machine() Machine }
+// ForInit returns the settings of a box with a name.
+func (s System) ForInit(name string) Settings {
+	settings := Settings{
+		Name: name, Address: s.Network.Address.Prefix, Gateway: s.Network.Gateway, DNS: s.Network.DNS,
+		Quiet: !bool(s.Network.Announce), Tunnel: s.WireGuard,
+	}
+	if s.Time.GPS != "" {
+		settings.GPS = GPS{Port: s.Time.GPS, Baud: int(s.Time.GPSBaud)}
+	}
+	for _, server := range s.Time.Servers {
+		settings.TimeServers = append(settings.TimeServers, string(server))
+	}
+	return settings
+}
 
-// Descriptor describes the service that hands init its share of the configuration.
-func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "system"}, System{}, func(host H) (service.Service[System], error) {
-		return service.Func[System](func(box service.Setup, own System) error {
-			network := own.Network
-			settings := Settings{Name: box.Name, Address: network.Address.Prefix, Gateway: network.Gateway, DNS: network.DNS}
-			for _, server := range own.Time.Servers {
-				settings.TimeServers = append(settings.TimeServers, string(server))
-			}
-			ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
-			defer cancel()
-			if err := host.Machine().Configure(ctx, settings); !errors.Is(err, ErrNotFlashed) {
-				return err
-			}
-			return nil
-		}), nil
-	})
+// NetworkEdits returns what sets, as they are in s, the keys that can cut a box off.
+func (s System) NetworkEdits() []config.Edit {
+	var servers []string
+	for _, server := range s.Network.DNS {
+		servers = append(servers, server.String())
+	}
+	return append(s.WireGuard.Edits(),
+		setIf(s.Network.Address.IsValid(), "system.network.address", s.Network.Address.String()),
+		setIf(s.Network.Gateway.IsValid(), "system.network.gateway", s.Network.Gateway.String()),
+		config.SetList("system.network.dns", servers))
+}
+
+// setIf returns the edit that removes a key unless it is wanted.
+func setIf(wanted bool, key, text string) config.Edit {
+	if !wanted {
+		return config.Edit{Key: key}
+	}
+	return config.Set(key, text)
 }
 
 // Ethernet sets up the wired interface. What is left out comes from DHCP.
@@ -54,6 +68,10 @@ type Ethernet struct {
 	Address HostAddress               `toml:"address"`
 	Gateway netip.Addr                `toml:"gateway"`
 	DNS     setting.Words[netip.Addr] `toml:"dns"`
+	// Announce has the box answer mDNS.
+	Announce setting.Switch `toml:"announce"`
+	// ConfirmWithin is how long a change that was made from afar waits to be confirmed.
+	ConfirmWithin setting.Duration `toml:"confirm-within"`
 }
 
 // A HostAddress is a static IPv4 address with its prefix. The zero one is written "dhcp".
@@ -77,10 +95,15 @@ func (a *HostAddress) UnmarshalText(text []byte) error {
 // Time names the NTP servers. With none, those that DHCP offers are asked.
 type Time struct {
 	Servers setting.Words[HostName] `toml:"servers"`
+	// GPS names the serial port of a receiver that speaks NMEA.
+	GPS     string        `toml:"gps"`
+	GPSBaud setting.Count `toml:"gps-baud"`
 }
 
 // A HostName is a name or an IP address.
 type HostName string
+
+var serialPort = regexp.MustCompile(`^(/dev|usb|socket)/\S+$`)
 
 var hostName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,252}$`)
 
@@ -107,8 +130,15 @@ func (s System) Check() error {
 		return fmt.Errorf("system.network.dns: is over the limit of %d servers", maxNameServers)
 	case len(s.Time.Servers) > maxTimeServers:
 		return fmt.Errorf("system.time.servers: is over the limit of %d", maxTimeServers)
+	case time.Duration(n.ConfirmWithin) < 10*time.Second || time.Duration(n.ConfirmWithin) > time.Hour:
+		return errors.New("system.network.confirm-within: must be from 10s to 1h")
+	case s.Time.GPS != "" && !serialPort.MatchString(s.Time.GPS):
+		return errors.New("system.time.gps: name a port as /dev/ttyACM0, usb/NUMBER or socket/1-1.2")
 	}
-	return nil
+	if err := (serial.Mode{Baud: int(s.Time.GPSBaud)}).Check(); err != nil {
+		return fmt.Errorf("system.time.gps-baud: %w", err)
+	}
+	return s.WireGuard.check()
 }
 
 // WhyIdle implements service.Idler.
@@ -116,5 +146,5 @@ func (System) WhyIdle() string {
 	if IsFlashed() {
 		return ""
 	}
-	return "system.network and system.time are saved but not in force: they are for a flashed box, and this host sees to them itself."
+	return "system.network, system.time and system.wireguard are saved but not in force: they are for a flashed box, and this host sees to them itself."
 }

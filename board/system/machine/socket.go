@@ -27,6 +27,7 @@ func Find() Machine { return client(os.Getenv(SocketVariable)) }
 func Serve(path string, m Machine) error {
 	return rpc.NewServer(path, map[string]rpc.Handler{
 		"state": answer(m.State), "log": answer(m.Log), "configure": obey(m.Configure), "clock": obey(m.SetClock), "do": obey(m.Do),
+		"lines": reply(m.Lines), "tell": reply(m.Tell), "disk": obey(m.UseDisk),
 		"install": rpc.Handle(func(ctx context.Context, _ rpc.None, data rpc.Streams) (string, error) {
 			return m.Install(ctx, data.In)
 		}),
@@ -35,6 +36,10 @@ func Serve(path string, m Machine) error {
 
 func answer[Out any](work func(context.Context) (Out, error)) rpc.Handler {
 	return rpc.Handle(func(ctx context.Context, _ rpc.None, _ rpc.Streams) (Out, error) { return work(ctx) })
+}
+
+func reply[In, Out any](work func(context.Context, In) (Out, error)) rpc.Handler {
+	return rpc.Handle(func(ctx context.Context, in In, _ rpc.Streams) (Out, error) { return work(ctx, in) })
 }
 
 func obey[In any](work func(context.Context, In) error) rpc.Handler {
@@ -63,6 +68,16 @@ func (c client) State(ctx context.Context) (State, error) {
 func (c client) Log(ctx context.Context) ([]health.Event, error) {
 	return ask[[]health.Event](ctx, c, "log", rpc.None{}, nil)
 }
+
+func (c client) Lines(ctx context.Context, which Log) ([]string, error) {
+	return ask[[]string](ctx, c, "lines", which, nil)
+}
+
+func (c client) Tell(ctx context.Context, news News) (State, error) {
+	return ask[State](ctx, c, "tell", news, nil)
+}
+
+func (c client) UseDisk(ctx context.Context, name string) error { return tell(ctx, c, "disk", name) }
 
 func (c client) Install(ctx context.Context, file io.Reader) (string, error) {
 	return ask[string](ctx, c, "install", rpc.None{}, file)

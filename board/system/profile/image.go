@@ -37,6 +37,17 @@ const EnvironmentVariable = "downlink_env"
 // SystemFile holds a System as JSON, in the root file system of an image.
 const SystemFile = "/etc/downlink-system.json"
 
+// Files in the root file system, for the repair of the data partition.
+const (
+	// CheckerFile is e2fsck.
+	CheckerFile = "/sbin/e2fsck"
+	// BlankFile is an empty file system the size of Data, compressed by zstd.
+	BlankFile = "/etc/blank.ext4.zst"
+)
+
+// DataLabel is the label of that file system.
+const DataLabel = "downlink-data"
+
 // A System is what the image builder tells init.
 type System struct {
 	Board string

@@ -59,10 +59,11 @@ const (
 	PartNotice    Part = "notice"
 	PartFleet     Part = "fleet"
 	PartForwarder Part = "forwarder"
+	PartSystem    Part = "system"
 )
 
 // Parts lists the parts.
-var Parts = []Part{PartArchive, PartInput, PartConfig, PartServer, PartPlatform, PartReading, PartNotice, PartFleet, PartForwarder}
+var Parts = []Part{PartArchive, PartInput, PartConfig, PartServer, PartPlatform, PartReading, PartNotice, PartFleet, PartForwarder, PartSystem}
 
 // Faults returns the alarms that mean the box is not receiving and storing as
 // it should.

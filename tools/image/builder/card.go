@@ -1,10 +1,12 @@
 package builder
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"strconv"
@@ -12,6 +14,7 @@ import (
 	backend "github.com/diskfs/go-diskfs/backend/file"
 	"github.com/diskfs/go-diskfs/filesystem/fat32"
 	"github.com/diskfs/go-diskfs/partition/mbr"
+	"github.com/klauspost/compress/zstd"
 
 	"downlink/board/system/profile"
 	"downlink/board/system/update"
@@ -27,7 +30,7 @@ func (r Recipe) WriteImage(ctx context.Context, system update.System, path strin
 	if err := image.Truncate(profile.Data.Start + profile.Data.Size); err != nil {
 		return err
 	}
-	if err := r.formatData(ctx, path); err != nil {
+	if err := r.formatData(ctx, path, profile.Data.Start); err != nil {
 		return fmt.Errorf("data partition: %w", err)
 	}
 	if err := r.formatBoot(image); err != nil {
@@ -59,7 +62,7 @@ func writePartitionTable(image *os.File) error {
 }
 
 func (r Recipe) bootFiles() (files []file, err error) {
-	notices := []string{"linux-image-*", "ca-certificates"}
+	notices := []string{"linux-image-*", "ca-certificates", "e2fsck-static"}
 	if r.Profile.IsPi() {
 		notices = append(notices, "raspi-firmware", "u-boot-rpi")
 		files, err = r.piFiles()
@@ -113,9 +116,30 @@ func (r Recipe) formatBoot(image *os.File) error {
 	return nil
 }
 
+// blankData returns a new data partition, compressed, for a box that is told to start afresh.
+func (r Recipe) blankData(ctx context.Context) ([]byte, error) {
+	f, err := os.CreateTemp("", "downlink-blank-")
+	if err != nil {
+		return nil, err
+	}
+	defer os.Remove(f.Name()) //nolint:errcheck // it is in the temporary folder
+	defer f.Close()
+	if err := errors.Join(f.Truncate(profile.Data.Size), r.formatData(ctx, f.Name(), 0)); err != nil {
+		return nil, err
+	}
+	var packed bytes.Buffer
+	packer, err := zstd.NewWriter(&packed, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<20))
+	if err != nil {
+		return nil, err
+	}
+	_, err = io.Copy(packer, f)
+	err = errors.Join(err, packer.Close())
+	return packed.Bytes(), err
+}
+
 // formatData makes the small ext4 that init grows. Its block size, journal and
 // inodes per group are therefore those that suit a whole card.
-func (r Recipe) formatData(ctx context.Context, path string) error {
+func (r Recipe) formatData(ctx context.Context, path string, offset int64) error {
 	const (
 		id       = "646f776e-6c69-4e6b-8000-000000000004"
 		features = "none,has_journal,ext_attr,dir_index,filetype,extent,64bit,flex_bg,meta_bg,sparse_super,large_file,huge_file,dir_nlink,extra_isize,metadata_csum"
@@ -124,9 +148,9 @@ func (r Recipe) formatData(ctx context.Context, path string) error {
 	if err != nil {
 		program = "/sbin/mke2fs" // which is not on an ordinary user's path
 	}
-	cmd := exec.CommandContext(ctx, program, "-q", "-F", "-t", "ext4", "-O", features, "-L", "downlink-data", "-U", id,
+	cmd := exec.CommandContext(ctx, program, "-q", "-F", "-t", "ext4", "-O", features, "-L", profile.DataLabel, "-U", id,
 		"-b", "4096", "-I", "256", "-i", "131072", "-m", "0", "-J", "size=16",
-		"-E", fmt.Sprintf("offset=%d,hash_seed=%s,root_owner=0:0,nodiscard,lazy_itable_init=0", profile.Data.Start, id),
+		"-E", fmt.Sprintf("offset=%d,hash_seed=%s,root_owner=0:0,nodiscard,lazy_itable_init=0", offset, id),
 		path, fmt.Sprintf("%dk", profile.Data.Size>>10))
 	cmd.Env = []string{fmt.Sprintf("E2FSPROGS_FAKE_TIME=%d", r.Built.Unix())}
 	_, err = run(cmd)

@@ -72,7 +72,7 @@ func (r Recipe) kernel() ([]byte, error) {
 }
 
 // root returns the initramfs, which is the whole system.
-func (r Recipe) root(_ context.Context) ([]byte, error) {
+func (r Recipe) root(ctx context.Context) ([]byte, error) {
 	modules, err := r.Debian.modules(r.Profile.Modules)
 	if err != nil {
 		return nil, err
@@ -81,8 +81,16 @@ func (r Recipe) root(_ context.Context) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	checker, err := r.Debian.read("sbin/e2fsck.static")
+	if err != nil {
+		return nil, err
+	}
+	blank, err := r.blankData(ctx)
+	if err != nil {
+		return nil, err
+	}
 	var records []cpio.Record
-	for _, name := range strings.Fields("boot data dev etc etc/ssl lib lib/modules proc run sys") {
+	for _, name := range strings.Fields("boot data dev disk etc etc/ssl lib lib/modules proc run sbin sys") {
 		records = append(records, cpio.Directory(name, 0o755))
 	}
 	system := profile.System{Board: r.Profile.Name, Built: r.Built.UTC(), UpdateKey: ed25519.PublicKey(r.Key[ed25519.SeedSize:])}
@@ -96,6 +104,9 @@ func (r Recipe) root(_ context.Context) ([]byte, error) {
 	}
 	records = append(records,
 		cpio.StaticFile("init", string(r.Binary), 0o555),
+		cpio.StaticFile(profile.CheckerFile[1:], string(checker), 0o555),
+		cpio.StaticFile(profile.BlankFile[1:], string(blank), 0o444),
+		cpio.Symlink("etc/mtab", "/proc/mounts"),
 		cpio.CharDev("dev/console", 0o600, 5, 1),
 		cpio.StaticFile(profile.SystemFile[1:], string(description), 0o444),
 		cpio.StaticFile("etc/ssl/cert.pem", string(authorities), 0o444),

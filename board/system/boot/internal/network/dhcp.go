@@ -6,6 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/insomniacslk/dhcp/dhcpv4"
@@ -28,7 +31,8 @@ func (m *Manager) lease(ctx context.Context, port port, s machine.Settings) erro
 		return errors.New("no link; check the cable")
 	}
 	options := []dhcpv4.Modifier{
-		dhcpv4.WithOption(dhcpv4.OptHostName(hostName(s.Name))), dhcpv4.WithRequestedOptions(dhcpv4.OptionNTPServers),
+		dhcpv4.WithOption(dhcpv4.OptHostName(hostNames(s.Name, findPorts())[0])),
+		dhcpv4.WithRequestedOptions(dhcpv4.OptionNTPServers, dhcpv4.OptionDNSDomainSearchList),
 	}
 	for lease := (*nclient4.Lease)(nil); ; {
 		var err error
@@ -54,7 +58,7 @@ func (m *Manager) lease(ctx context.Context, port port, s machine.Settings) erro
 // request renews old, or gets a new lease if that is nil. The client is closed
 // between requests, since its raw socket gets a copy of every packet.
 func request(ctx context.Context, port port, old *nclient4.Lease, options []dhcpv4.Modifier) (*nclient4.Lease, error) {
-	client, err := nclient4.New(port.Attrs().Name)
+	client, err := nclient4.New(port.Attrs().Name, nclient4.WithTimeout(2*time.Second))
 	if err != nil {
 		return nil, err
 	}
@@ -76,19 +80,28 @@ func readLease(ack *dhcpv4.DHCPv4, s machine.Settings) (n machine.Network, lifet
 	if len(own) == 0 || bits == 0 {
 		return n, 0, fmt.Errorf("DHCP: the server gave the unusable address %v with mask %v", ack.YourIPAddr, net.IP(mask))
 	}
-	n = machine.Network{DHCP: true, Address: netip.PrefixFrom(own[0], bits), DNS: s.DNS, TimeServers: s.TimeServers}
+	n = machine.Network{DHCP: true, Address: netip.PrefixFrom(own[0], bits), DNS: s.DNS, Search: searchDomains(ack)}
 	if routers := addresses(ack.Router()); len(routers) > 0 {
 		n.Gateway = routers[0]
 	}
 	if len(s.DNS) == 0 {
 		n.DNS = addresses(ack.DNS())
 	}
-	if len(s.TimeServers) == 0 {
-		for _, server := range addresses(ack.NTPServers()) {
-			n.TimeServers = append(n.TimeServers, server.String())
-		}
+	for _, server := range addresses(ack.NTPServers()) {
+		n.TimeServers = append(n.TimeServers, server.String())
 	}
 	return n, min(max(ack.IPAddressLeaseTime(time.Hour), shortestLease), longestLease), nil
+}
+
+var domainName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63}){0,9}\.?$`)
+
+// searchDomains leaves out whatever is no name, since it goes into resolv.conf.
+func searchDomains(ack *dhcpv4.DHCPv4) []string {
+	domains := strings.Fields(ack.DomainName())
+	if list := ack.DomainSearch(); list != nil && len(list.Labels) > 0 {
+		domains = list.Labels
+	}
+	return slices.DeleteFunc(domains, func(name string) bool { return !domainName.MatchString(name) })
 }
 
 func addresses(ips []net.IP) (list []netip.Addr) {

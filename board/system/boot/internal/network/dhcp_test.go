@@ -15,13 +15,15 @@ import (
 func TestTheSettingsOutrankTheLease(t *testing.T) {
 	server := net.IP{192, 0, 2, 1}
 	ack, err := dhcpv4.New(dhcpv4.WithYourIP(net.IP{192, 0, 2, 9}), dhcpv4.WithRouter(server), dhcpv4.WithDNS(server),
-		dhcpv4.WithOption(dhcpv4.OptNTPServers(server)), dhcpv4.WithLeaseTime(1<<32-1))
+		dhcpv4.WithOption(dhcpv4.OptNTPServers(server)), dhcpv4.WithLeaseTime(1<<32-1),
+		dhcpv4.WithDomainSearchList("agency.example", "a\nnameserver 203.0.113.9"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	own := machine.Settings{DNS: []netip.Addr{netip.MustParseAddr("192.0.2.53")}, TimeServers: []string{"time.example"}}
+	own := machine.Settings{DNS: []netip.Addr{netip.MustParseAddr("192.0.2.53")}}
 	want := machine.Network{
-		DHCP: true, Address: netip.MustParsePrefix("192.0.2.9/24"), Gateway: netip.MustParseAddr("192.0.2.1"), DNS: own.DNS, TimeServers: own.TimeServers,
+		DHCP: true, Address: netip.MustParsePrefix("192.0.2.9/24"), Gateway: netip.MustParseAddr("192.0.2.1"), DNS: own.DNS, TimeServers: []string{"192.0.2.1"},
+		Search: []string{"agency.example"},
 	}
 	if got, lifetime, err := readLease(ack, own); err != nil || !reflect.DeepEqual(got, want) || lifetime != longestLease {
 		t.Errorf("readLease() = %+v, %v, %v; want %+v, %v", got, lifetime, err, want, longestLease)

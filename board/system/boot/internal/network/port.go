@@ -1,17 +1,18 @@
 package network
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
-	"regexp"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -19,20 +20,55 @@ import (
 // resolverFile is where the image's /etc/resolv.conf points.
 const resolverFile = "/run/resolv.conf"
 
-// A port is the first Ethernet interface.
-type port struct{ netlink.Link }
+// boardDrivers are those of the Ethernet that the boards come with.
+var boardDrivers = []string{"bcmgenet", "lan78xx", "smsc95xx", "virtio_net"}
 
-func findPort() (port, error) {
+// A port is an Ethernet interface.
+type port struct {
+	netlink.Link
+	builtIn bool
+}
+
+// findPorts returns none if the kernel does not answer.
+func findPorts() (ports []port) {
 	links, err := netlink.LinkList()
-	if err != nil {
-		return port{}, err
+	for errors.Is(err, netlink.ErrDumpInterrupted) {
+		links, err = netlink.LinkList()
 	}
+	slices.SortFunc(links, func(a, b netlink.Link) int { return a.Attrs().Index - b.Attrs().Index })
+	hasBuiltIn := false
 	for _, link := range links {
-		if link.Attrs().EncapType == "ether" {
-			return port{link}, nil
+		if link.Attrs().EncapType != "ether" {
+			continue
 		}
+		driver, _ := os.Readlink("/sys/class/net/" + link.Attrs().Name + "/device/driver")
+		p := port{link, !hasBuiltIn && slices.Contains(boardDrivers, filepath.Base(driver))}
+		ports, hasBuiltIn = append(ports, p), hasBuiltIn || p.builtIn
 	}
-	return port{}, errors.New("no Ethernet interface")
+	return ports
+}
+
+const offload4, offload6 = "tx-tcp-segmentation", "tx-tcp6-segmentation"
+
+// stopOffload has the kernel cut TCP segments. With the Pi 3 B+'s adapter doing it, connections
+// stall after a lost packet, and at a box's rates no adapter gains by it.
+func (p port) stopOffload() error {
+	tool, err := ethtool.NewEthtool()
+	if err != nil {
+		return err
+	}
+	defer tool.Close()
+	return tool.Change(p.Attrs().Name, map[string]bool{offload4: false, offload6: false})
+}
+
+func (p port) offloads() bool {
+	tool, err := ethtool.NewEthtool()
+	if err != nil {
+		return false
+	}
+	defer tool.Close()
+	features, _ := tool.Features(p.Attrs().Name) // an interface that has gone has none
+	return features[offload4] || features[offload6]
 }
 
 func raiseLoopback() error {
@@ -40,7 +76,7 @@ func raiseLoopback() error {
 	if err != nil {
 		return err
 	}
-	return port{link}.raise()
+	return netlink.LinkSetUp(link)
 }
 
 func (p port) raise() error { return netlink.LinkSetUp(p.Link) }
@@ -66,13 +102,17 @@ func (p port) setAddress(address netip.Prefix, gateway netip.Addr, lifetime time
 	}
 	seconds := int(lifetime.Seconds())
 	if err = errors.Join(err, netlink.AddrReplace(p.Link, &netlink.Addr{
-		IPNet:    &net.IPNet{IP: address.Addr().AsSlice(), Mask: net.CIDRMask(address.Bits(), 32)},
+		IPNet:    ipNet(address),
 		ValidLft: seconds, PreferedLft: seconds,
 	})); err != nil {
 		return fmt.Errorf("set address %v: %w", address, err)
 	}
 
 	route := &netlink.Route{LinkIndex: p.Attrs().Index, Dst: &net.IPNet{IP: net.IPv4zero, Mask: net.CIDRMask(0, 32)}}
+	if !p.builtIn {
+		// A modem is for when the wire has no gateway, or no link.
+		route.Priority = 100 + p.Attrs().Index
+	}
 	if gateway.IsValid() {
 		route.Gw, route.Flags = gateway.AsSlice(), int(netlink.FLAG_ONLINK)
 		err = netlink.RouteReplace(route)
@@ -85,24 +125,25 @@ func (p port) setAddress(address netip.Prefix, gateway netip.Addr, lifetime time
 	return nil
 }
 
-func setNameServers(servers []netip.Addr) error {
+func ipNet(p netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}
+}
+
+// setNameServers needs m.mu. The resolver takes the first three.
+func (m *Manager) setNameServers() error {
 	var text []byte
-	for _, server := range servers {
-		text = fmt.Appendf(text, "nameserver %v\n", server)
+	var search []string
+	for _, index := range slices.Sorted(maps.Keys(m.states)) {
+		for _, server := range m.states[index].DNS {
+			text = fmt.Appendf(text, "nameserver %v\n", server)
+		}
+		search = append(search, m.states[index].Search...)
+	}
+	if len(search) > 0 {
+		text = fmt.Appendf(text, "search %s\n", strings.Join(search, " "))
 	}
 	if err := os.WriteFile(resolverFile+".new", text, 0o644); err != nil {
 		return err
 	}
 	return os.Rename(resolverFile+".new", resolverFile)
 }
-
-var notInHostName = regexp.MustCompile(`[^a-z0-9]+`)
-
-// hostName makes a DNS label of a box's name, which may be any text.
-func hostName(name string) string {
-	const maxLabel = 63
-	label := notInHostName.ReplaceAllString(strings.ToLower(name), "-")
-	return cmp.Or(strings.Trim(label[:min(len(label), maxLabel)], "-"), "downlink")
-}
-
-func setHostName(name string) error { return unix.Sethostname([]byte(hostName(name))) }
