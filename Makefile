@@ -3,7 +3,7 @@ LDFLAGS  = -s -w -X downlink/board/admin.version=$(VERSION)
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)'
 PREFIX  ?= /usr/local
 
-.PHONY: build run test lint install dist test-arm test-long fuzz bench clean
+.PHONY: build run test lint lint-page install dist test-arm test-long fuzz bench clean
 
 build:
 	$(BUILD) -o bin/downlink ./cmd/downlink
@@ -19,6 +19,11 @@ test:
 lint:
 	go vet ./... && go -C tools vet ./...
 	golangci-lint run && cd tools && golangci-lint run
+
+# The web page's scripts: their types, then the linter. Needs Node.js.
+lint-page:
+	npm ci --prefix tools/pagecheck --ignore-scripts --no-audit --no-fund
+	npm run --prefix tools/pagecheck --silent check
 
 install: build
 	install -D -m 755 bin/downlink $(DESTDIR)$(PREFIX)/bin/downlink

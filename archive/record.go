@@ -140,3 +140,14 @@ func appendStreamName[T string | []byte](dst []byte, kind layout.Kind, number ui
 	}
 	return append(dst, name...)
 }
+
+// Replaced returns the sequence numbers of the worse copies whose place a message has taken.
+// It allocates only if there are any.
+func (r *Record) Replaced() (seqs []uint64) {
+	for tag, value := range r.raw.Fields.All {
+		if tag == layout.TagReplaces {
+			seqs = append(seqs, uint64(value.Next()))
+		}
+	}
+	return seqs
+}

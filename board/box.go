@@ -97,6 +97,7 @@ func Start(ctx context.Context, opts Options) (*Box, error) {
 func (b *Box) open(ctx context.Context, opts Options) (err error) {
 	h, started := &b.host, time.Now()
 	log := slog.New(h.events.Handler(opts.Log))
+	h.unpublished = slog.New(opts.Log)
 	opts.Config.Schema = Schema()
 	h.config, err = config.Open(opts.Config, opts.FallBack, b.apply, log)
 	if err != nil {

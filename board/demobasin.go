@@ -35,7 +35,11 @@ func (b *Box) startBasin(ctx context.Context) (*demoBasin, error) {
 		return nil, err
 	}
 	// A short grace shows the silent gauge as overdue within seconds.
-	return basin, admin.EditConfig.Do(ctx, session, []config.Edit{config.Set("watch.list", demoList), config.Set("watch.grace", "3s")})
+	return basin, admin.EditConfig.Do(ctx, session, []config.Edit{
+		config.Set("watch.list", demoList), config.Set("watch.grace", "3s"),
+		config.Set("threshold.batteries.list", demoList), config.Set("threshold.batteries.low-battery", "11.5"),
+		config.Set("threshold.flood-stage.platform", "SIMTOWN"), config.Set("threshold.flood-stage.sensor", "HG"), config.Set("threshold.flood-stage.above", "11"),
+	})
 }
 
 // report stores the messages that have come due.

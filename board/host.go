@@ -38,6 +38,8 @@ type host struct {
 	monitor *monitor.Monitor
 	runner  *service.Runner[*host]
 	budget  *budget.Budget
+	// unpublished is the log without the events, which clients can read.
+	unpublished *slog.Logger
 
 	events      health.Events
 	bell        health.Bell

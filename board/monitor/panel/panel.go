@@ -29,7 +29,7 @@ func Of(s *health.Snapshot) health.Panel {
 	}
 	p.Alive = health.Heartbeat
 	p.Link, p.Messages = inputLamps(s.Inputs)
-	if len(s.Clients) > 0 {
+	if slices.ContainsFunc(s.Clients, func(c health.Client) bool { return !c.OnlyLooks() }) {
 		p.Clients = health.Lit
 	}
 	switch faults := s.Faults(); {

@@ -13,7 +13,6 @@ import (
 )
 
 const (
-	remembered = 96 // arrivals of each platform: four days of an hourly one
 	// Strength is the median of the latest few reports, and the usual strength
 	// that of the earlier ones, once there are enough.
 	latestFew, enoughForUsual = 5, 10
@@ -63,9 +62,12 @@ func (p *platform) judge(s Settings, before alarm, now, sought time.Time, listen
 	late := plan.Since(cmp.Or(last, sought), now.Add(-time.Duration(s.Grace)))
 	view := health.Platform{
 		Address: p.address, Name: cmp.Or(p.name, row.Place), State: health.Reporting, Last: last, Due: late.First,
-		IntervalSeconds: int(plan.Interval.Seconds()), Missed: late.Missed,
+		IntervalSeconds: int(plan.Interval.Seconds()), Channel: plan.Channel, Missed: late.Missed,
 		// A long fade must not become the usual strength.
 		SignalStrength: p.strength, UsualStrength: cmp.Or(before.Usual, p.usual),
+	}
+	if len(p.arrivals) > 0 {
+		view.Heard = p.arrivals[len(p.arrivals)-1].Time
 	}
 	// With no schedule to go by, one slot is due at the end of the patience.
 	slots, judged := late, plan

@@ -207,9 +207,8 @@ func (w *Watch) readHistory(ctx context.Context, addresses []string, through uin
 func (w *Watch) take(_ uint64, m *dcp.Message) error {
 	arrival, ok := schedule.ArrivalOf(m)
 	p := w.byAddress[netlist.Normalize(m.PlatformID())]
-	// A date in the future is a wrong one, and would hide all that is late until then.
-	if ok && p != nil && arrival.Time.Before(m.Received.Add(time.Hour)) {
-		p.arrivals, p.fresh = schedule.Insert(p.arrivals, arrival, remembered), true
+	if ok && p != nil && !schedule.IsMisdated(arrival.Time, m.Received) {
+		p.arrivals, p.fresh = schedule.Insert(p.arrivals, arrival, schedule.Remembered), true
 		p.decoding.take(m, w.config.Decoder, &w.decoded)
 	}
 	return nil

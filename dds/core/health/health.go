@@ -215,6 +215,11 @@ type Client struct {
 	Lag      uint64 `json:"lag"`
 }
 
+// OnlyLooks reports whether the client is an open page or a monitor, which takes no messages.
+func (c Client) OnlyLooks() bool {
+	return (c.Protocol == "http" || c.Protocol == "https") && c.Sent == 0 && c.Position == 0
+}
+
 // A PlatformState says whether a watched platform is reporting.
 type PlatformState string
 
@@ -239,6 +244,8 @@ type Platform struct {
 	Name            string        `json:"name,omitempty"`
 	State           PlatformState `json:"state"`
 	Last            time.Time     `json:"last,omitzero"`
+	Heard           time.Time     `json:"heard,omitzero"` // on any channel, where Last is on the scheduled one
+	Channel         int           `json:"channel,omitempty"`
 	Due             time.Time     `json:"due,omitzero"`
 	IntervalSeconds int           `json:"interval_seconds"`
 	Missed          int           `json:"missed"` // slots since Last

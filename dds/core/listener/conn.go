@@ -52,7 +52,21 @@ func newConn(l *Listener, inner net.Conn) *Conn {
 		c.Conn = tls.Server(c.socket, l.config.TLS)
 		c.secure.Store(true)
 	}
+	if l.config.OptionalTLS != nil {
+		c.Conn = &optionalTLS{Conn: c.socket, config: l.config.OptionalTLS, admit: c.admitTLS}
+	}
 	return c
+}
+
+// admitTLS is for a connection that turns out to be a TLS one.
+func (c *Conn) admitTLS() error {
+	claim := budget.NewClaim(c.ctx)
+	if err := claim.Set(budget.TLSMemory); err != nil {
+		return err
+	}
+	context.AfterFunc(c.ctx, claim.Release)
+	c.secure.Store(true)
+	return nil
 }
 
 func remoteIP(conn net.Conn) netip.Addr {

@@ -71,6 +71,10 @@ type Config struct {
 	Clients  *Table         // nil keeps a private table
 	Log      *slog.Logger   // nil logs nothing
 
+	// OptionalTLS is TLS for those clients that begin with a handshake. The protocol's own
+	// clients must speak first.
+	OptionalTLS *tls.Config
+
 	// Refuse, if set, tells a client in its own protocol why it is turned away. The reason wraps
 	// ErrNotAllowed or ErrFull. The connection has a short deadline and is closed afterwards.
 	Refuse func(conn net.Conn, reason error)
@@ -317,6 +321,12 @@ func (l *Listener) explainRefusal(socket net.Conn, reason error) {
 	stream := socket
 	if l.config.TLS != nil {
 		stream = tls.Server(socket, l.config.TLS)
+	}
+	if l.config.OptionalTLS != nil {
+		either := &optionalTLS{Conn: socket, config: l.config.OptionalTLS, admit: func() error { return nil }}
+		l.config.Refuse(either, reason)
+		linger(either.stream(), socket)
+		return
 	}
 	l.config.Refuse(stream, reason)
 	linger(stream, socket)

@@ -31,6 +31,8 @@ type PortInfo struct {
 	Usual string
 	// TLS begins every connection with a handshake.
 	TLS bool
+	// OptionalTLS serves clients with a handshake and without.
+	OptionalTLS bool
 	// NeedsLogIn says that no allow list lets a client read.
 	NeedsLogIn bool
 	// ForOperator keeps the port out of the clients' budget, and takes its address from

@@ -199,6 +199,9 @@ func (r *Runner[H]) listen(info PortInfo, address setting.Address) (port *Port, 
 	if info.TLS {
 		c.TLS = r.shared.TLS
 	}
+	if info.OptionalTLS {
+		c.OptionalTLS = r.shared.TLS
+	}
 	port.listener, err = listener.Listen(context.Background(), string(address), c)
 	return port, err
 }

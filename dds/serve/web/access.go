@@ -1,10 +1,15 @@
 package web
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"net/http"
+	"strings"
 
 	"downlink/dds/core/budget"
 	"downlink/dds/site/accounts"
@@ -15,6 +20,7 @@ import (
 type visit struct {
 	user   accounts.User        // as it was at the start; zero for one on the allow list
 	sight  accounts.Sight       // the same
+	cookie string               // of the log-in on the page, if the user came by one
 	login  *accounts.Connection // set while a user is being sent messages
 	search *budget.Claim
 }
@@ -29,32 +35,70 @@ func visitOf(r *http.Request) *visit {
 // userOf returns who logged in, or the zero user for one on the allow list.
 func userOf(r *http.Request) *accounts.User { return &visitOf(r).user }
 
-// guard lets in the allow list and DDS users with their passwords.
+// pageHeader marks the page's own requests. It has a form to log in by, so the browser must not ask.
+const pageHeader = "Downlink-Page"
+
+// isPublic reports whether a request is for the page itself or for its log-in, which tell nothing
+// of the box. A browser that asks for "/?basic" is asked for its password in the old way.
+func isPublic(r *http.Request) bool {
+	switch r.URL.Path {
+	case "/session", "/setup":
+		return true
+	case "/":
+		return strings.Contains(r.Header.Get("Accept"), "text/html") && !r.URL.Query().Has("basic")
+	}
+	file, err := fs.Stat(assets, "page"+r.URL.Path)
+	return err == nil && !file.IsDir()
+}
+
+// guard lets in the allow list, and users by their passwords or their log-ins on the page.
 func (s *Server) guard(next http.Handler) http.Handler {
+	otherSites := http.NewCrossOriginProtection()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
 		header.Set("Content-Security-Policy", "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'")
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Cache-Control", "no-store")
+		header.Set("Referrer-Policy", "same-origin")
+		var refused error
+		if otherSites.Check(r) != nil {
+			refused = refusal{http.StatusForbidden, errors.New("the request comes from another site")}
+		} else if strings.HasPrefix(r.URL.Path, adminPrefix) {
+			var name string
+			name, refused = s.administrator(r)
+			if refused == nil {
+				s.administer(w, r, name)
+				return
+			}
+		}
 		conn := connOf(r)
-		head, err := conn.receive(w, r)
+		body, head, err := conn.receive(w, r)
 		defer head.Release()
 		if err != nil {
 			header.Set("Connection", "close")
+		}
+		if err = cmp.Or(refused, err); err != nil {
 			s.fail(w, r, err)
 			return
 		}
-		user, err := s.logIn(r)
-		if err != nil {
-			header.Set("WWW-Authenticate", `Basic realm="Downlink", charset="UTF-8"`)
-			s.fail(w, r, err)
-			return
-		}
-		conn.Greeted(user.Name)
-		conn.SetProgram(r.UserAgent())
-		v := &visit{user: user, sight: user.Sight(), search: budget.NewClaim(r.Context())}
+		v := &visit{search: budget.NewClaim(r.Context())}
 		defer v.end()
-		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), visitKey{}, v)))
+		if !isPublic(r) {
+			v.user, v.cookie, err = s.logIn(r)
+		}
+		if err != nil {
+			if r.Header.Get(pageHeader) == "" {
+				header.Set("WWW-Authenticate", `Basic realm="Downlink", charset="UTF-8"`)
+			}
+			s.fail(w, r, err)
+			return
+		}
+		v.sight = v.user.Sight()
+		conn.Greeted(v.user.Name)
+		conn.SetProgram(r.UserAgent())
+		r = r.WithContext(context.WithValue(r.Context(), visitKey{}, v))
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		next.ServeHTTP(w, r)
 	})
 }
 
@@ -65,19 +109,30 @@ func (v *visit) end() {
 
 var errNoRole = refusal{http.StatusForbidden, errors.New("this user lacks the role dds")}
 
-func (s *Server) logIn(r *http.Request) (accounts.User, error) {
+// logIn returns who makes a request, and the cookie that says so if one does.
+func (s *Server) logIn(r *http.Request) (user accounts.User, cookie string, err error) {
+	cookie, current := s.loginOf(r)
 	name, password, given := r.BasicAuth()
-	if !given {
-		return accounts.User{}, s.checkAddress(r)
+	switch {
+	case cookie != "":
+		user = current.user
+	case !given:
+		return user, "", s.checkAddress(r)
+	default:
+		user, err = s.Accounts.CheckPassword(r.Context(), connOf(r).RemoteIP(), name, password)
 	}
-	user, err := s.Accounts.CheckPassword(r.Context(), connOf(r).RemoteIP(), name, password)
 	switch {
 	case err != nil:
-		return user, refuseUser(err)
-	case user.NoDDS:
-		return user, errNoRole
+		return user, "", refuseUser(err)
+	case lacksRole(&user, cookie):
+		return user, "", errNoRole
 	}
-	return user, nil
+	return user, cookie, nil
+}
+
+// lacksRole lets an administrator without the role dds read the page that it administers.
+func lacksRole(user *accounts.User, cookie string) bool {
+	return user.NoDDS && (!user.Admin || cookie == "")
 }
 
 func (s *Server) checkAddress(r *http.Request) error {
@@ -113,10 +168,13 @@ func (s *Server) checkRights(r *http.Request, q *search) error {
 		return s.checkAddress(r)
 	}
 	user, err := v.login.User()
+	_, loggedIn := s.logins.find(v.cookie)
 	switch {
 	case err != nil:
 		return refuseUser(err)
-	case user.NoDDS:
+	case v.cookie != "" && !loggedIn:
+		return refuseUser(errors.New("the log-in has ended"))
+	case lacksRole(&user, v.cookie):
 		return errNoRole
 	case user.Sight() != v.sight:
 		return refusal{http.StatusConflict, errors.New("this user's limits have changed; ask again")}

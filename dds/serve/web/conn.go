@@ -25,7 +25,7 @@ const (
 	maxLines   = 500
 	headMemory = 4 * maxRequestHead
 
-	// No route has a use for a body, but some clients send one.
+	// Only a log-in has a use for a body, of at most budget.Small, but some clients send one.
 	maxBody  = 64 << 10
 	bodyTime = 5 * time.Second
 )
@@ -77,7 +77,8 @@ type conn struct {
 	unclaimed int // bytes read since the last request was received
 	room      *budget.Room
 	inBody    bool
-	lines     int // read into the room
+	uploading bool // an administrator's body, which its route reads piece by piece
+	lines     int  // read into the room
 }
 
 type connKey struct{}
@@ -89,7 +90,7 @@ func connOf(r *http.Request) *conn {
 
 func (c *conn) Read(p []byte) (n int, err error) {
 	c.mu.Lock()
-	needsRoom := c.unclaimed >= budget.Small && c.room == nil && len(p) > 1 // one byte is a look for a hang-up
+	needsRoom := c.unclaimed >= budget.Small && c.room == nil && !c.uploading && len(p) > 1 // one byte is a look for a hang-up
 	c.mu.Unlock()
 	var room *budget.Room
 	if needsRoom {
@@ -121,19 +122,29 @@ func (c *conn) Close() error {
 	return c.Conn.Close()
 }
 
-// receive reads the rest of a request, and returns a claim for the memory of its head.
-func (c *conn) receive(w http.ResponseWriter, r *http.Request) (*budget.Claim, error) {
-	defer func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.room.Free()
-		c.room, c.unclaimed, c.lines, c.inBody = nil, 0, 0, false
-	}()
+// reset frees the room of a request that has been read.
+func (c *conn) reset(uploading bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.room.Free()
+	c.room, c.unclaimed, c.lines, c.inBody, c.uploading = nil, 0, 0, false, uploading
+}
+
+// beginUpload lets a body be read without room in the budget, until end.
+func (c *conn) beginUpload() (end func()) {
+	c.reset(true)
+	return func() { c.reset(false) }
+}
+
+// receive reads the rest of a request. It returns the start of its body, and a claim for the memory of its head.
+func (c *conn) receive(w http.ResponseWriter, r *http.Request) ([]byte, *budget.Claim, error) {
+	defer c.reset(false)
 	c.mu.Lock()
 	c.inBody = true
 	c.mu.Unlock()
-	if err := discardBody(w, r); err != nil {
-		return nil, err
+	body, err := readBody(w, r)
+	if err != nil {
+		return nil, nil, err
 	}
 	const lineSize = 96
 	size := 2 * len(r.RequestURI)
@@ -143,25 +154,29 @@ func (c *conn) receive(w http.ResponseWriter, r *http.Request) (*budget.Claim, e
 		}
 	}
 	head := budget.NewClaim(r.Context())
-	return head, head.Set(max(size-budget.Small, 0))
+	return body, head, head.Set(max(size-budget.Small, 0))
 }
 
-func discardBody(w http.ResponseWriter, r *http.Request) error {
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength == 0 {
-		return nil
+		return nil, nil
 	}
 	// Deadlines fail only on a closed socket, as the read will.
 	control := http.NewResponseController(w)
 	_ = control.SetReadDeadline(time.Now().Add(bodyTime))
-	_, err := io.Copy(io.Discard, http.MaxBytesReader(w, r.Body, maxBody))
+	body := http.MaxBytesReader(w, r.Body, maxBody)
+	start, err := io.ReadAll(io.LimitReader(body, budget.Small))
 	if err == nil {
-		return control.SetReadDeadline(time.Time{})
+		_, err = io.Copy(io.Discard, body)
+	}
+	if err == nil {
+		return start, control.SetReadDeadline(time.Time{})
 	}
 	_ = control.SetReadDeadline(time.Now())
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return refusal{http.StatusRequestEntityTooLarge, fmt.Errorf("a request's body may have %d bytes", maxBody)}
+		return nil, refusal{http.StatusRequestEntityTooLarge, fmt.Errorf("a request's body may have %d bytes", maxBody)}
 	}
-	return refusal{http.StatusRequestTimeout, fmt.Errorf("the request's body did not come within %v", bodyTime)}
+	return nil, refusal{http.StatusRequestTimeout, fmt.Errorf("the request's body did not come within %v", bodyTime)}
 }
 
 // Refuse answers a client that is turned away. It is for listener.Config. A full port still tells

@@ -65,6 +65,8 @@ type format struct {
 	contentType, fileName string
 	begin, between, end   string
 	write                 func(out *bytes.Buffer, m *message) error
+	// onlyGOES is for a format in which a reader could not tell where a message without a header ends.
+	onlyGOES bool
 }
 
 func writeJSON(out *bytes.Buffer, m *message) error { return json.NewEncoder(out).Encode(m) }
@@ -76,10 +78,8 @@ var formats = map[string]format{
 		contentType: "text/csv; charset=utf-8", fileName: "messages.csv", write: writeCSV,
 		begin: "seq,address,name,time,received,code,channel,signal_strength,frequency_offset,source,body\n",
 	},
-	"raw": {contentType: "application/octet-stream", fileName: "messages.dcp", write: func(out *bytes.Buffer, m *message) error {
-		if m.Header != "" { // without one, a reader could not tell where the message ends
-			out.Write(m.Data)
-		}
+	"raw": {contentType: "application/octet-stream", fileName: "messages.dcp", onlyGOES: true, write: func(out *bytes.Buffer, m *message) error {
+		out.Write(m.Data)
 		return nil
 	}},
 }

@@ -5,7 +5,9 @@ info:
   description: >
     Messages and health of a Downlink box. /dds/data/next, /dds/data/query and /dds/sources suit
     clients of the OpenDCS HTTP interface. An address on the allow list needs no password.
-    Replies may gain members.
+    Replies may gain members. A user who is confined to a list gets only that list's platforms from every
+    route, status and metrics included; another platform is status 404. The routes /session, /setup and
+    /admin/ are the page's own, and may change with it.
 security: [{}, {dds: []}]
 paths:
   /dds/data/query:
@@ -26,7 +28,7 @@ paths:
         - {name: cursor, in: query, description: The Downlink-Cursor of the previous reply or a message's seq, schema: {type: string}}
         - {name: limit, in: query, description: One page of at most so many. A short page is not the end; an empty one is, schema: {type: integer, minimum: 1, maximum: 1000}}
         - {name: last, in: query, description: Only the newest so many (query alone), schema: {type: integer, minimum: 1, maximum: 1000}}
-        - {name: format, in: query, description: Not for the stream, schema: {type: string, enum: [json, jsonl, csv, raw], default: json}}
+        - {name: format, in: query, description: "Not for the stream. raw holds GOES messages only, and counts the others in the trailer Downlink-Left-Out", schema: {type: string, enum: [json, jsonl, csv, raw], default: json}}
         - {name: ascending, in: query, description: Has no effect, schema: {type: boolean}}
         - {name: single, in: query, description: Has no effect, schema: {type: boolean}}
       responses: &messages
@@ -119,10 +121,69 @@ paths:
         default: {$ref: "#/components/responses/Problem"}
   /dds/platforms/{address}:
     get:
-      summary: A platform's latest 20,000 arrivals, its schedule and the slots it missed
-      parameters: [{name: address, in: path, required: true, schema: {type: string}}]
+      summary: A platform's state and schedule, and its latest 20,000 arrivals and missed slots within a time
+      parameters: &range
+        - {name: address, in: path, required: true, schema: {type: string}}
+        - &since {name: since, in: query, description: Earliest time of sending or of a reading, schema: {type: string}, example: now - 7 days}
+        - &until {name: until, in: query, description: "Latest time; a date alone includes its day", schema: {type: string}}
       responses:
         "200": {description: The platform, content: {application/json: {schema: {$ref: "#/components/schemas/Platform"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /dds/platforms/{address}/series:
+    get:
+      summary: Each of a platform's first 64 sensors as at most 1,000 points, with its thresholds
+      parameters: *range
+      responses:
+        "200": {description: The series, content: {application/json: {schema: {$ref: "#/components/schemas/Series"}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /dds/gauges:
+    get:
+      summary: The latest values of up to 25 platforms, with their trends
+      parameters: [{name: address, in: query, schema: {type: array, items: {type: string}}}]
+      responses:
+        "200": {description: One for each address, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Gauge"}}}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /dds/search:
+    get:
+      summary: The newest 100 matches by their own time, and how many there are
+      description: Every parameter narrows the search. With a format, all matches are sent, in order of arrival.
+      parameters:
+        - {name: platform, in: query, description: Names or addresses parted by commas, schema: {type: string}}
+        - {name: list, in: query, description: A network list, schema: {type: string}}
+        - {name: channel, in: query, description: Channels from 1 to 566 parted by commas, schema: {type: string}}
+        - *since
+        - *until
+        - {name: cursor, in: query, description: Search what the archive held at an earlier reply, schema: {type: string}}
+        - {name: before, in: query, description: Only rows older than this place, schema: {type: string}}
+        - {name: after, in: query, description: Only what has been stored since the reply that had this cursor, schema: {type: string}}
+        - {name: format, in: query, schema: {type: string, enum: [jsonl, csv, raw]}}
+      responses:
+        "200":
+          description: The matches
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Found"}}
+            application/x-ndjson: {}
+            text/csv: {}
+            application/octet-stream: {}
+        default: {$ref: "#/components/responses/Problem"}
+  /dds/messages/{seq}:
+    get:
+      summary: One message with its readings, or why it has none
+      parameters: [{name: seq, in: path, required: true, schema: {type: string}}]
+      responses:
+        "200":
+          description: The message
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [message, readings, notes]
+                properties:
+                  message: {$ref: "#/components/schemas/Message"}
+                  way: {type: string, description: What made the readings}
+                  readings: {type: array, items: {$ref: "#/components/schemas/Reading"}}
+                  reason: {type: string}
+                  notes: &texts {type: array, items: {type: string}}
         default: {$ref: "#/components/responses/Problem"}
   /dds/status:
     get:
@@ -140,13 +201,29 @@ paths:
                   version: {type: string}
                   time: &time {type: string, format: date-time}
                   panel: {type: object}
-                  archive: {type: object}
-                  alarms: &objects {type: array, items: {type: object}}
-                  inputs: *objects
-                  servers: *objects
+                  archive:
+                    type: object
+                    properties:
+                      left_out: {type: integer, description: Old messages that would have pushed out later ones}
+                      retained:
+                        type: object
+                        description: The messages that outlive the ring; absent if there are none
+                        properties: {size: {type: integer}, used: {type: integer}, messages: {type: integer}, platforms: {type: integer}, reach_days: {type: number}}
+                  alarms: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+                  inputs:
+                    type: array
+                    items:
+                      type: object
+                      properties:
+                        silent_since: {type: string, format: date-time, description: Set while messages may be getting lost}
+                        left_out: {type: integer, description: Old messages that would have pushed out later ones}
+                  servers: &objects {type: array, items: {type: object}}
                   clients: *objects
-                  watched: *objects
+                  watched: {type: array, items: {$ref: "#/components/schemas/Watched"}}
+                  trouble_first: {type: array, description: "The watched addresses, those that most need looking at first", items: {type: string}}
+                  tables: {type: array, description: "Services' rows as text. Each one's key names the member that has them as data", items: {type: object}}
                   fleet: *objects
+                  mirror: *objects
                   events: *objects
                   outages: *objects
         default: {$ref: "#/components/responses/Problem"}
@@ -176,8 +253,113 @@ components:
     Problem:
       description: The request was refused or failed
       content:
-        application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}
+        application/json:
+          schema:
+            type: object
+            required: [error]
+            properties: {error: {type: string}, field: {type: string, description: "The parameter at fault, where that is known"}}
   schemas:
+    Alarm:
+      type: object
+      required: [part, text]
+      properties:
+        part: {type: string, enum: [archive, input, config, server, platform, reading, notice, fleet, forwarder]}
+        subject: {type: string, description: "Which input, platform or peer"}
+        cause: {type: string, description: "Tells apart one subject's alarms, such as overdue, above or low-battery"}
+        platform: {type: string, description: The address that the alarm is about}
+        text: {type: string}
+    Watched:
+      type: object
+      required: [address, state, interval_seconds, missed]
+      properties:
+        address: {type: string}
+        name: {type: string}
+        state: &state {type: string, enum: [unheard, learning, reporting, overdue, fading, unobserved]}
+        last: &last {type: string, format: date-time, description: The latest report on the scheduled channel}
+        heard: &heard {type: string, format: date-time, description: The latest on any channel}
+        channel: {type: integer, description: The scheduled one}
+        due: *time
+        interval_seconds: {type: integer}
+        missed: {type: integer, description: Slots since the last report}
+        signal_strength: {type: number}
+        usual_strength: {type: number}
+    Found:
+      type: object
+      required: [rows, total, uncounted, not_goes, more, cursor]
+      properties:
+        rows:
+          type: array
+          items:
+            type: object
+            required: [seq, place, id, time, code, preview]
+            properties:
+              seq: {type: integer}
+              place: {type: string}
+              id: {type: string}
+              name: {type: string}
+              time: *time
+              code: {type: string}
+              channel: {type: integer}
+              preview: {type: string, description: "The first 120 bytes of the body, in base64"}
+              replaces: {type: array, description: The seq of each worse copy, items: {type: integer}}
+        total: {type: integer, description: "The matches; with after, by how many they have grown"}
+        uncounted: {type: boolean, description: "There are more than the 100,000 that are counted"}
+        not_goes: {type: integer, description: How many of those counted the raw format leaves out}
+        more: {type: boolean}
+        cursor: {type: string}
+    Point:
+      type: object
+      description: One value, or the last of several that follow each other
+      required: [t, v, min, max, "n", from]
+      properties:
+        t: {type: integer, description: Unix seconds}
+        v: {type: number}
+        min: {type: number}
+        max: {type: number}
+        "n": {type: integer}
+        from: {type: integer, description: The time of the first}
+        damaged: {type: boolean}
+        gap: {type: boolean, description: Values are missing before this point}
+    Series:
+      type: object
+      required: [until, sensors, notes]
+      properties:
+        since: *time
+        until: *time
+        notes: *texts
+        sensors:
+          type: array
+          items:
+            type: object
+            required: [sensor, name, unit, values, missing, points, levels]
+            properties:
+              sensor: {type: string}
+              name: {type: string}
+              unit: {type: string}
+              inferred: {type: boolean}
+              values: {type: integer}
+              missing: {type: integer}
+              points: &points {type: array, items: {$ref: "#/components/schemas/Point"}}
+              levels:
+                type: array
+                items: {type: object, properties: {rule: {type: string}, side: {type: string, enum: [above, below]}, value: {type: number}}}
+    Gauge:
+      type: object
+      required: [address, values]
+      properties:
+        address: {type: string}
+        reason: {type: string, description: Why its newest message has no readings}
+        left_out: {type: integer, description: Sensors past the first 64}
+        values:
+          type: array
+          items:
+            allOf:
+              - $ref: "#/components/schemas/Reading"
+              - type: object
+                properties:
+                  change: {type: number, description: Since the latest value that is an hour older or more}
+                  change_seconds: {type: integer}
+                  day: *points
     Health:
       type: object
       required: [status, problems]
@@ -246,6 +428,15 @@ components:
         name: {type: string}
         interval_seconds: {type: integer, description: 0 if no schedule is known}
         from_table: {type: boolean}
+        state: *state
+        last: *last
+        heard: *heard
+        since: *time
+        until: *time
+        cut: {type: boolean, description: "since is later than was asked for, because of the limit on arrivals"}
+        missed: {type: integer, description: The slots of gaps and of late}
+        misdated: {type: integer, description: Messages left out for being dated an hour or more after they came}
+        late: &gap {type: object, required: [first, missed], properties: {first: *time, missed: {type: integer}}}
         arrivals:
           type: array
           items:
@@ -254,4 +445,5 @@ components:
             properties: {time: *time, channel: {type: integer}, signal_strength: {type: number}, frequency_offset: {type: number}, damaged: {type: boolean}}
         gaps:
           type: array
-          items: {type: object, required: [first, missed], properties: {first: *time, missed: {type: integer}}}
+          description: The slots missed between arrivals. Those since the last are in late
+          items: *gap

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"downlink/archive"
+	"downlink/dds/core/health"
 	"downlink/dds/site/criteria"
 	"downlink/dds/site/netlist"
 	"downlink/dds/site/schedule"
@@ -19,28 +21,76 @@ const maxArrivals = 20_000
 const arrivalSize = 56
 
 type platformReply struct {
-	Address         string             `json:"address"`
-	Name            string             `json:"name"`
-	IntervalSeconds int                `json:"interval_seconds"`
-	FromTable       bool               `json:"from_table"`
-	Arrivals        []schedule.Arrival `json:"arrivals"`
-	Gaps            []schedule.Gap     `json:"gaps"`
+	Address         string `json:"address"`
+	Name            string `json:"name"`
+	IntervalSeconds int    `json:"interval_seconds"`
+	FromTable       bool   `json:"from_table"`
+	// State is empty for a platform that is not watched.
+	State health.PlatformState `json:"state,omitempty"`
+	// Last is the latest report that counts towards the schedule, and Heard the latest of any kind.
+	Last  time.Time `json:"last,omitzero"`
+	Heard time.Time `json:"heard,omitzero"`
+
+	// The rest is about the time from Since to Until. Cut says that Since is later than was asked for.
+	Since    time.Time          `json:"since,omitzero"`
+	Until    time.Time          `json:"until"`
+	Cut      bool               `json:"cut,omitempty"`
+	Arrivals []schedule.Arrival `json:"arrivals"`
+	Gaps     []schedule.Gap     `json:"gaps"`
+	// Late is the slots since Last. Missed counts those and the gaps'.
+	Late   schedule.Gap `json:"late,omitzero"`
+	Missed int          `json:"missed"`
+	// Misdated counts the messages that are left out for being dated in the future, whatever the range.
+	Misdated int `json:"misdated,omitempty"`
+}
+
+// A history is a platform's arrivals, each list in order of time.
+type history struct {
+	span archive.Span
+	// within has the latest of the span. The others have the latest of all, and the nearest on each side.
+	within, recent, before, after []schedule.Arrival
+	inSpan, misdated              int
+}
+
+func (h *history) take(r *archive.Record) {
+	m := r.Message()
+	arrival, sent := schedule.ArrivalOf(&m)
+	if !sent {
+		return
+	}
+	if schedule.IsMisdated(arrival.Time, m.Received) {
+		h.misdated++
+		return
+	}
+	h.recent = schedule.Insert(h.recent, arrival, schedule.Remembered)
+	switch {
+	case arrival.Time.Before(h.span.Since):
+		h.before = schedule.Insert(h.before, arrival, schedule.Remembered)
+	case !h.span.Until.IsZero() && arrival.Time.After(h.span.Until):
+		h.after = schedule.Insert(h.after, arrival, schedule.Remembered+1)
+		h.after = h.after[:min(len(h.after), schedule.Remembered)]
+	default:
+		h.within = schedule.Insert(h.within, arrival, maxArrivals)
+		h.inSpan++
+	}
 }
 
 func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
-	address := netlist.Normalize(r.PathValue("address"))
+	address, now := netlist.Normalize(r.PathValue("address")), time.Now().UTC()
 	v, selection := visitOf(r), archive.Selection{Senders: schedule.Senders(address)}
 	if !v.sight.Has(address) {
 		return unknownPlatform(address)
 	}
-	var arrivals []schedule.Arrival
+	span, err := spanOf(r.URL.Query(), now)
+	if err != nil {
+		return err
+	}
+	h := &history{span: span}
 	var refused error
-	err := s.Archive.Each(r.Context(), criteria.Narrow(selection, &v.user), func(r *archive.Record) archive.Step {
-		m := r.Message()
-		if arrival, ok := schedule.ArrivalOf(&m); ok {
-			arrivals = schedule.Insert(arrivals, arrival, maxArrivals)
-		}
-		if refused = v.search.Set(arrivalSize * max(cap(arrivals), len(arrivals)*5/4)); refused != nil {
+	err = s.Archive.Each(r.Context(), criteria.Narrow(selection, &v.user), func(r *archive.Record) archive.Step {
+		h.take(r)
+		refused = v.search.Set(arrivalSize * max(cap(h.within), len(h.within)*5/4))
+		if refused != nil {
 			return archive.TakeLast
 		}
 		return archive.Take
@@ -48,11 +98,11 @@ func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
 	if err = cmp.Or(err, refused); err != nil {
 		return err
 	}
-	return replyInTurn(w, r, arrivalSize*len(arrivals), func(w http.ResponseWriter, _ *http.Request) error {
+	return replyInTurn(w, r, arrivalSize*len(h.within), func(w http.ResponseWriter, _ *http.Request) error {
 		defer v.search.Release() // the reply is counted as it is written
-		held := arrivals
-		arrivals = nil
-		return s.describePlatform(w, address, held)
+		held := h
+		h = nil
+		return s.describePlatform(w, address, held, now)
 	})
 }
 
@@ -60,14 +110,40 @@ func unknownPlatform(address string) error {
 	return refusal{http.StatusNotFound, fmt.Errorf("nothing is known of the platform %q", address)}
 }
 
-func (s *Server) describePlatform(w http.ResponseWriter, address string, arrivals []schedule.Arrival) error {
+// describePlatform takes the word of the watch for a platform that it watches, so that no two
+// views can differ.
+func (s *Server) describePlatform(w http.ResponseWriter, address string, h *history, now time.Time) error {
 	row, inTable := s.Lists.Platform(address)
-	name := s.Lists.NameOf(address)
-	if len(arrivals) == 0 && !inTable && name == "" {
+	plan := schedule.Of(row, h.recent)
+	answer := platformReply{
+		Address: address, Name: s.Lists.NameOf(address), Last: plan.Last(h.recent), Misdated: h.misdated,
+		Since: h.span.Since, Until: cmp.Or(h.span.Until, now), Arrivals: orEmpty(h.within), Gaps: []schedule.Gap{},
+	}
+	if len(h.recent) > 0 {
+		answer.Heard = h.recent[len(h.recent)-1].Time
+	}
+	late := plan.Since(answer.Last, now.Add(-s.Grace()))
+	watched := s.Snapshot().Watched
+	if i := slices.IndexFunc(watched, func(p health.Platform) bool { return p.Address == address }); i >= 0 {
+		p := watched[i]
+		answer.State, answer.Name, answer.Last = p.State, cmp.Or(p.Name, answer.Name), p.Last
+		plan.Interval, plan.Channel = time.Duration(p.IntervalSeconds)*time.Second, p.Channel
+		late = schedule.Gap{First: p.Due, Missed: p.Missed}
+	}
+	if len(h.recent) == 0 && h.misdated == 0 && !inTable && answer.Name == "" && answer.State == "" {
 		return unknownPlatform(address)
 	}
-	plan := schedule.Of(row, arrivals)
-	return reply(w, http.StatusOK, platformReply{
-		address, name, int(plan.Interval / time.Second), plan.FromTable, orEmpty(arrivals), orEmpty(plan.Gaps(arrivals)),
-	})
+	if h.inSpan > len(h.within) {
+		answer.Cut, answer.Since, h.before = true, h.within[0].Time, nil
+	}
+	answer.IntervalSeconds, answer.FromTable = int(plan.Interval/time.Second), plan.FromTable
+	answer.Late = plan.Clip(late, answer.Since, answer.Until)
+	answer.Missed = answer.Late.Missed
+	for _, gap := range plan.Gaps(slices.Concat(h.before, h.within, h.after)) {
+		// The watch may not have seen the latest report yet, and then has these slots as late.
+		if gap = plan.Clip(gap, answer.Since, answer.Until); gap.Missed > 0 && (late.Missed == 0 || gap.First.Before(late.First)) {
+			answer.Gaps, answer.Missed = append(answer.Gaps, gap), answer.Missed+gap.Missed
+		}
+	}
+	return reply(w, http.StatusOK, answer)
 }

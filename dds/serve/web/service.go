@@ -2,6 +2,7 @@ package web
 
 import (
 	"log/slog"
+	"time"
 
 	"downlink/archive"
 	"downlink/archive/reading"
@@ -26,18 +27,22 @@ type Host interface {
 	Outages() *health.Outages
 	Snapshot() health.Snapshot
 	Log() *slog.Logger
+	Grace() time.Duration
+	Levels(address string) []Level
+	Administration() Administration
 }
 
 // Descriptor describes the server.
 func Descriptor[H Host]() service.Descriptor[H] {
 	info := service.Info{Name: "http", Table: "server.http", Ports: []service.PortInfo{
-		{Key: "http", Serves: "the web page, JSON and metrics", Default: ":8080", Usual: "8080"},
-		{Key: "https", Serves: "the same over TLS", TLS: true},
+		{Key: "http", Serves: "the web page, JSON and metrics", Default: ":8080", Usual: "8080", OptionalTLS: true},
+		{Key: "https", Serves: "the same over TLS alone", TLS: true},
 	}}
 	return service.Describe(info, Settings{}, func(host H) (service.Service[Settings], error) {
 		server := New(Config{
 			Archive: host.Archive(), Decoder: host.Decoder(), Accounts: host.Accounts(), Lists: host.Lists(),
 			Events: host.Events(), Outages: host.Outages(), Snapshot: host.Snapshot, Log: host.Log(),
+			Grace: host.Grace, Levels: host.Levels, Administration: host.Administration(),
 		})
 		return service.Func[Settings](func(box service.Setup, own Settings) error {
 			// Whoever is not on the allow list may still log in.
@@ -45,6 +50,9 @@ func Descriptor[H Host]() service.Descriptor[H] {
 			server.SetAllowed(policy.Read)
 			policy.Read = listener.Anyone()
 			box.Serve(service.Handler{Policy: policy, Refuse: server.Refuse, Listener: server.Serve})
+			if len(box.Ports) > 0 {
+				server.Administration.Announce()
+			}
 			return nil
 		}), nil
 	})

@@ -26,15 +26,36 @@ type statusReply struct {
 	Outages []health.Outage
 }
 
+// troubleFirst returns the addresses of the watched platforms: the overdue ones, those with
+// another alarm, and then the rest by their state.
+func troubleFirst(s *health.Snapshot) []string {
+	alarmed := map[string]bool{}
+	for _, alarm := range s.Alarms {
+		alarmed[alarm.Platform] = true
+	}
+	rank := func(p health.Platform) int {
+		if alarmed[p.Address] {
+			return p.State.Urgency() + health.Overdue.Urgency() + 1
+		}
+		return p.State.Urgency()
+	}
+	addresses := []string{}
+	for _, p := range slices.SortedStableFunc(slices.Values(s.Watched), func(a, b health.Platform) int { return rank(b) - rank(a) }) {
+		addresses = append(addresses, p.Address)
+	}
+	return addresses
+}
+
 // MarshalJSON adds to the snapshot's members, which its own method would give alone.
 func (r statusReply) MarshalJSON() ([]byte, error) {
 	snapshot, errSnapshot := json.Marshal(r.Snapshot)
 	events, errEvents := json.Marshal(r.Events)
 	outages, errOutages := json.Marshal(r.Outages)
-	if err := errors.Join(errSnapshot, errEvents, errOutages); err != nil {
+	order, errOrder := json.Marshal(troubleFirst(&r.Snapshot))
+	if err := errors.Join(errSnapshot, errEvents, errOutages, errOrder); err != nil {
 		return nil, err
 	}
-	return fmt.Appendf(snapshot[:len(snapshot)-1], `,"events":%s,"outages":%s}`, events, outages), nil
+	return fmt.Appendf(snapshot[:len(snapshot)-1], `,"events":%s,"outages":%s,"trouble_first":%s}`, events, outages, order), nil
 }
 
 // snapshotFor returns as much of the box's state as a request's user may see.

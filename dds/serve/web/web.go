@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net/http"
 	"sync/atomic"
+	"time"
 
 	"downlink/archive"
 	"downlink/archive/reading"
@@ -34,6 +35,11 @@ type Config struct {
 	Outages  *health.Outages
 	Snapshot func() health.Snapshot
 	Log      *slog.Logger
+	// Grace is how late a report may be.
+	Grace func() time.Duration
+	// Levels returns the thresholds on a platform's values.
+	Levels         func(address string) []Level
+	Administration Administration
 }
 
 // A Server answers the requests of any number of listeners.
@@ -42,6 +48,7 @@ type Server struct {
 	allowed  atomic.Pointer[listener.AllowList]
 	handler  http.Handler
 	sessions sessions
+	logins   logins
 	channels channelCache
 	encoders *turn.Queue
 }
@@ -51,13 +58,20 @@ func New(config Config) *Server {
 	s := &Server{Config: config, encoders: turn.NewQueue(turn.Processors())}
 	s.SetAllowed(listener.AllowList{})
 	mux := http.NewServeMux()
-	for path, handle := range s.routes() {
-		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
-			if err := handle(w, r); err != nil {
+	handle := func(pattern string, answer route) {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			if err := answer(w, r); err != nil {
 				s.fail(w, r, err)
 			}
 		})
 	}
+	for path, answer := range s.routes() {
+		handle("GET "+path, answer)
+	}
+	handle("GET /session", s.showLogin)
+	handle("POST /session", s.beginLogin)
+	handle("DELETE /session", s.endLogin)
+	handle("POST /setup", s.setUp)
 	page, err := fs.Sub(assets, "page")
 	if err != nil {
 		panic(err) // the folder is embedded above
@@ -69,18 +83,22 @@ func New(config Config) *Server {
 
 func (s *Server) routes() map[string]route {
 	return map[string]route{
-		"/dds/data/query":          s.query,
-		"/dds/data/next":           s.next,
-		"/dds/data/stream":         s.stream,
-		"/dds/readings":            s.readings,
-		"/dds/readings/latest":     s.latestReadings,
-		"/dds/sources":             inTurn(s.sources),
-		"/dds/lists":               inTurn(s.lists),
-		"/dds/channels":            s.channelActivity,
-		"/dds/platforms/{address}": s.platform,
-		"/dds/status":              inTurn(s.status),
-		"/health":                  inTurn(s.health),
-		"/metrics":                 s.metrics,
+		"/dds/data/query":                 s.query,
+		"/dds/data/next":                  s.next,
+		"/dds/data/stream":                s.stream,
+		"/dds/readings":                   s.readings,
+		"/dds/readings/latest":            s.latestReadings,
+		"/dds/sources":                    inTurn(s.sources),
+		"/dds/lists":                      inTurn(s.lists),
+		"/dds/channels":                   s.channelActivity,
+		"/dds/platforms/{address}":        s.platform,
+		"/dds/platforms/{address}/series": s.series,
+		"/dds/gauges":                     s.gauges,
+		"/dds/search":                     s.browse,
+		"/dds/messages/{seq}":             s.opened,
+		"/dds/status":                     inTurn(s.status),
+		"/health":                         inTurn(s.health),
+		"/metrics":                        s.metrics,
 		"/openapi.yaml": func(w http.ResponseWriter, r *http.Request) error {
 			w.Header().Set("Content-Type", "application/yaml")
 			http.ServeFileFS(w, r, assets, "openapi.yaml")
@@ -110,6 +128,8 @@ var errAbort = errors.New("reply cut short")
 
 type problem struct {
 	Error string `json:"error"`
+	// Field names the parameter that is at fault, where that is known.
+	Field string `json:"field,omitempty"`
 }
 
 func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
@@ -130,7 +150,9 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	}
 	w.Header().Del("Content-Disposition")
 	w.Header().Del(cursorHeader)
-	_ = reply(w, refused.status, problem{err.Error()}) // a problem always encodes
+	w.Header().Del("Trailer")
+	inField, _ := errors.AsType[fieldError](refused.error)
+	_ = reply(w, refused.status, problem{err.Error(), inField.field}) // a problem always encodes
 }
 
 func reply[T any](w http.ResponseWriter, status int, value T) error {

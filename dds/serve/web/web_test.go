@@ -66,6 +66,7 @@ func newSite(t testing.TB) *site {
 	s.Server = New(Config{
 		Archive: a, Decoder: counting{}, Accounts: must(accounts.Open(dir)), Lists: netlist.Open(dir), Events: new(health.Events), Outages: must(health.OpenOutages(dir)),
 		Snapshot: func() health.Snapshot { return *s.snapshot.Load() }, Log: slog.New(slog.DiscardHandler),
+		Grace: func() time.Duration { return 5 * time.Minute }, Levels: func(string) []Level { return nil },
 	})
 	s.SetAllowed(listener.DefaultRead())
 	st.Check(t, s.Lists.Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
@@ -409,7 +410,8 @@ func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
 			t.Errorf("the file describes %s, which is unknown", parameter.Value.Name)
 		}
 	}
-	for _, path := range append(routes, "/dds/platforms/CE000002", "/dds/data/query?channel=9", "/dds/data/query?since=x", "/dds/data/query?format=csv") {
+	for _, path := range append(routes, "/dds/platforms/CE000002", "/dds/platforms/CE000002/series", "/dds/gauges?address=CE000002", "/dds/messages/1",
+		"/dds/search?channel=700", "/dds/data/query?channel=9", "/dds/data/query?since=x", "/dds/data/query?format=csv") {
 		request := s.request(t.Context(), path)
 		if path == "/dds/data/stream" {
 			continue // it never ends

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strconv"
 
 	"downlink/archive"
 	"downlink/archive/turn"
@@ -19,6 +20,9 @@ const (
 	fullBatch   = 96 << 10
 	batchMemory = 3 * fullBatch
 )
+
+// leftOutTrailer counts the messages that a format could not hold.
+const leftOutTrailer = "Downlink-Left-Out"
 
 // A messageWriter writes one reply of messages, a batch at a time.
 type messageWriter struct {
@@ -34,6 +38,7 @@ type messageWriter struct {
 	caughtUp  bool
 	buffer    bytes.Buffer
 	written   int
+	leftOut   int // of those
 	begun     bool
 }
 
@@ -116,6 +121,10 @@ func (mw *messageWriter) encode() error {
 			mw.buffer.WriteString(mw.format.between)
 		}
 		mw.written++
+		if mw.format.onlyGOES && mw.batch[i].Header == "" {
+			mw.leftOut++
+			continue
+		}
 		mw.batch[i].Name = mw.server.Lists.NameOf(mw.batch[i].ID)
 		if err := mw.format.write(&mw.buffer, &mw.batch[i]); err != nil {
 			return err
@@ -129,6 +138,9 @@ func (mw *messageWriter) begin() {
 	mw.w.Header().Set("Content-Type", mw.format.contentType)
 	if mw.format.fileName != "" {
 		mw.w.Header().Set("Content-Disposition", "attachment; filename="+mw.format.fileName)
+	}
+	if mw.format.onlyGOES {
+		mw.w.Header().Set("Trailer", leftOutTrailer)
 	}
 	mw.buffer.WriteString(mw.format.begin)
 }
@@ -153,6 +165,9 @@ func (mw *messageWriter) finish() error {
 		return nil
 	}
 	mw.buffer.WriteString(mw.format.end)
+	if mw.leftOut > 0 {
+		mw.w.Header().Set(leftOutTrailer, strconv.Itoa(mw.leftOut))
+	}
 	return mw.send()
 }
 

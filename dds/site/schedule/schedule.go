@@ -13,6 +13,13 @@ import (
 	"downlink/dds/site/netlist"
 )
 
+// Remembered is how many of the latest arrivals a schedule is learned from: four days of an hourly platform.
+const Remembered = 96
+
+// IsMisdated reports whether a message is dated well after it came. Such a date is a wrong one,
+// and would hide all that is late until then.
+func IsMisdated(sent, received time.Time) bool { return !sent.Before(received.Add(time.Hour)) }
+
 // An Arrival is one transmission.
 type Arrival struct {
 	Time     time.Time `json:"time"`
@@ -153,4 +160,20 @@ func (s Schedule) Since(last, by time.Time) Gap {
 		return Gap{}
 	}
 	return Gap{last.Add(s.Interval), max(int(by.Sub(last)/s.Interval), 0)}
+}
+
+// Clip returns the slots of a gap that lie from one time to another, or the zero Gap.
+func (s Schedule) Clip(gap Gap, from, to time.Time) Gap {
+	if s.Interval == 0 || gap.Missed == 0 {
+		return Gap{}
+	}
+	if gap.First.Before(from) {
+		early := (from.Sub(gap.First) + s.Interval - 1) / s.Interval
+		gap = Gap{gap.First.Add(early * s.Interval), gap.Missed - int(early)}
+	}
+	if gap.Missed <= 0 || gap.First.After(to) {
+		return Gap{}
+	}
+	gap.Missed = min(gap.Missed, int(to.Sub(gap.First)/s.Interval)+1)
+	return gap
 }

@@ -1,0 +1,34 @@
+package webadmin
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"downlink/board/admin"
+	"downlink/board/system/machine"
+)
+
+func (a *Administration) machineState(c *call) (machine.State, error) {
+	return a.host.Machine().State(c.Context())
+}
+
+func setClock(c *call, now time.Time) (admin.None, error) {
+	return admin.None{}, c.site.SetClock(c.Context(), now)
+}
+
+// install reboots into the update, as the console does, and returns its version.
+func install(c *call) (string, error) {
+	version, err := c.site.Install(c.Context(), c.Body)
+	if err != nil {
+		return "", err
+	}
+	return version, c.site.Do(c.Context(), machine.Reboot)
+}
+
+func act(c *call, action machine.Action) (admin.None, error) {
+	if !slices.Contains([]machine.Action{machine.RestartService, machine.Reboot, machine.PowerOff}, action) {
+		return admin.None{}, fmt.Errorf("%.20q is not restart, reboot or poweroff", action)
+	}
+	return admin.None{}, c.site.Do(c.Context(), action)
+}

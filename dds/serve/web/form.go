@@ -1,0 +1,89 @@
+package web
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"downlink/archive"
+	"downlink/dds/site/criteria"
+)
+
+// A fieldError is a fault in one parameter, which the page shows under that field's own label.
+type fieldError struct {
+	field string
+	error
+}
+
+func (e fieldError) Unwrap() error { return e.error }
+
+func badField(field string, err error) error { return badRequest(fieldError{field, err}) }
+
+// readForm returns a request's parameters, which must be among those known.
+func readForm(r *http.Request, known ...string) (url.Values, error) {
+	form, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, badRequest(err)
+	}
+	for _, name := range slices.Sorted(maps.Keys(form)) {
+		if !slices.Contains(known, name) {
+			return nil, badRequest(fmt.Errorf("unknown parameter %.40q", name))
+		}
+	}
+	return form, nil
+}
+
+// itemsOf returns the values of a field that may be repeated, or hold several parted by commas.
+func itemsOf(form url.Values, field string) (items []string) {
+	for item := range strings.SplitSeq(strings.Join(form[field], ","), ",") {
+		if item = strings.TrimSpace(item); item != "" {
+			items = append(items, item)
+		}
+	}
+	return items
+}
+
+// spanOf reads since and until as a person means them: a date alone, as the end, includes its day.
+func spanOf(form url.Values, now time.Time) (span archive.Span, err error) {
+	span.Since, err = timeOf(form, "since", now)
+	if err != nil {
+		return span, err
+	}
+	span.Until, err = timeOf(form, "until", now)
+	if err != nil || span.Until.IsZero() {
+		return span, err
+	}
+	if until := strings.ToLower(form.Get("until")); !strings.Contains(until, ":") && !strings.Contains(until, "now") {
+		span.Until = span.Until.Add(24*time.Hour - time.Microsecond)
+	}
+	if span.Until.Before(span.Since) {
+		return span, badField("until", errors.New("it is before the start, "+span.Since.Format(time.DateTime)))
+	}
+	return span, nil
+}
+
+func timeOf(form url.Values, field string, now time.Time) (time.Time, error) {
+	text := strings.TrimSpace(form.Get(field))
+	if text == "" {
+		return time.Time{}, nil
+	}
+	at, err := criteria.ParseTime(text, now)
+	if err != nil {
+		return at, badField(field, fmt.Errorf("%.40q cannot be read: %w", text, err))
+	}
+	return at, nil
+}
+
+// pick looks up the platforms or the lists of one field. It returns nil if that names none.
+func (s *Server) pick(r *http.Request, field string, wanted criteria.Pick) (*archive.Senders, error) {
+	query, err := wanted.Compile(r.Context(), criteria.Directory{User: userOf(r).Name, Lists: s.Lists, Archive: s.Archive}, time.Time{})
+	if err != nil {
+		return nil, badField(field, err)
+	}
+	return query.Selection.Senders, nil
+}

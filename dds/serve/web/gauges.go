@@ -1,0 +1,234 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"downlink/archive"
+	"downlink/archive/reading"
+	"downlink/archive/reading/render"
+	"downlink/dds/site/criteria"
+	"downlink/dds/site/netlist"
+	"downlink/dds/site/schedule"
+)
+
+const (
+	maxGauges   = 25 // in one request
+	sparkPoints = 48
+	plotPoints  = 1000
+	// trendOver is the least time over which a change is measured.
+	trendOver = time.Hour
+)
+
+// A Level is a value at which a threshold raises an alarm.
+type Level struct {
+	Rule string `json:"rule"`
+	// Sensor is a word for reading.Sensor.Is.
+	Sensor string  `json:"-"`
+	Side   string  `json:"side"` // above or below
+	Value  float64 `json:"value"`
+}
+
+// A latestValue is a sensor's newest reading, and how it came to that.
+type latestValue struct {
+	render.Object
+	Change        *float64 `json:"change,omitempty"`
+	ChangeSeconds int      `json:"change_seconds,omitempty"`
+	Day           []point  `json:"day"`
+}
+
+type gaugeReply struct {
+	Address string        `json:"address"`
+	Reason  string        `json:"reason,omitempty"`
+	Values  []latestValue `json:"values"`
+	// LeftOut counts the sensors past the limit.
+	LeftOut int `json:"left_out,omitempty"`
+}
+
+// gauges gives the latest values of a few platforms, with their trends.
+func (s *Server) gauges(w http.ResponseWriter, r *http.Request) error {
+	form, err := readForm(r, "address")
+	if err != nil {
+		return err
+	}
+	if len(form["address"]) > maxGauges {
+		return badField("address", fmt.Errorf("a request names at most %d platforms", maxGauges))
+	}
+	v, answer, held := visitOf(r), []gaugeReply{}, reading.SeriesMemory
+	err = s.withView(r, func(ctx context.Context, view reading.View) error {
+		for _, address := range form["address"] {
+			if err := v.search.Set(held); err != nil {
+				return err
+			}
+			address = netlist.Normalize(address)
+			sel := criteria.Narrow(archive.Selection{Senders: schedule.Senders(address), Filter: isWellDated}, &v.user)
+			gauge, err := describeGauge(ctx, view, address, sel)
+			if err != nil {
+				return err
+			}
+			answer, held = append(answer, gauge), held+len(gauge.Values)*sparkPoints*pointSize
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, answer)
+}
+
+func isWellDated(r *archive.Record) bool {
+	sent, _ := r.Span()
+	return !schedule.IsMisdated(sent, r.Received())
+}
+
+func describeGauge(ctx context.Context, view reading.View, address string, sel archive.Selection) (gaugeReply, error) {
+	gauge := gaugeReply{Address: address, Values: []latestValue{}}
+	var latest reading.Latest
+	err := view.Latest(ctx, sel, time.Now(), func(l *reading.Latest) error {
+		latest = *l
+		return nil
+	})
+	if latest.Reason != nil {
+		gauge.Reason = latest.Reason.Error()
+	}
+	if err != nil || len(latest.Readings) == 0 {
+		return gauge, err
+	}
+	newest := latest.Readings[:min(len(latest.Readings), maxSensors)]
+	gauge.LeftOut = len(latest.Readings) - len(newest)
+	plots := make([]plot, len(newest))
+	for i := range newest {
+		gauge.Values = append(gauge.Values, latestValue{Object: render.ObjectOf(&newest[i])})
+		plots[i].limit = sparkPoints
+	}
+	sel.Timed.Since = latest.Heard.Add(-reading.LatestReach)
+	err = view.Series(ctx, reading.Query{Selection: sel}, func(r *reading.Reading) error {
+		i := slices.IndexFunc(newest, func(last reading.Reading) bool { return last.ID == r.ID })
+		if i < 0 {
+			return nil
+		}
+		plots[i].add(r)
+		last := &newest[i]
+		if before := last.Time.Sub(r.Time); before >= trendOver && isSound(r) && isSound(last) {
+			gauge.Values[i].Change, gauge.Values[i].ChangeSeconds = new(difference(last.Value, r.Value)), int(before.Seconds())
+		}
+		return nil
+	})
+	for i := range newest {
+		gauge.Values[i].Day = plots[i].finish(newest[i].Interval)
+	}
+	return gauge, err
+}
+
+func isSound(r *reading.Reading) bool { return r.IsNumber() && !r.Damaged }
+
+// difference has no more digits than its terms.
+func difference(a, b float64) float64 {
+	scale := 1000 * max(a, -a, b, -b, 1)
+	return reading.Round(reading.Round(a-b+scale) - reading.Round(scale))
+}
+
+type sensorSeries struct {
+	Sensor   string  `json:"sensor"`
+	Name     string  `json:"name"`
+	Unit     string  `json:"unit"`
+	Inferred bool    `json:"inferred,omitempty"`
+	Values   int     `json:"values"`
+	Missing  int     `json:"missing"`
+	Points   []point `json:"points"`
+	Levels   []Level `json:"levels"`
+
+	sensor *reading.Sensor
+	plot   plot
+}
+
+type seriesReply struct {
+	Since   time.Time       `json:"since,omitzero"`
+	Until   time.Time       `json:"until"`
+	Sensors []*sensorSeries `json:"sensors"`
+	// Notes say what is not drawn.
+	Notes []string `json:"notes"`
+}
+
+var errTooManySensors = fmt.Errorf("only the first %d sensors are drawn; the downloads have them all", maxSensors)
+
+// series gives each sensor of one platform, ready to draw.
+func (s *Server) series(w http.ResponseWriter, r *http.Request) error {
+	v, address, now := visitOf(r), netlist.Normalize(r.PathValue("address")), time.Now().UTC()
+	span, err := readRange(r, now)
+	if err != nil {
+		return err
+	}
+	if !v.sight.Has(address) {
+		return unknownPlatform(address)
+	}
+	answer := seriesReply{Since: span.Since, Until: cmp.Or(span.Until, now), Sensors: []*sensorSeries{}, Notes: []string{}}
+	span.Until = answer.Until
+	query := reading.Query{
+		Selection: criteria.Narrow(archive.Selection{Senders: schedule.Senders(address), Timed: span}, &v.user),
+		Undecoded: func(u reading.Undecoded) error {
+			answer.Notes = append(answer.Notes, u.String())
+			return nil
+		},
+	}
+	take := func(r *reading.Reading) error {
+		own, err := answer.seriesOf(r.Sensor)
+		if errors.Is(err, errTooManySensors) {
+			return nil
+		}
+		own.plot.add(r)
+		if own.plot.values+own.plot.missing > 1 {
+			return nil
+		}
+		return v.search.Set(reading.SeriesMemory + len(answer.Sensors)*plotPoints*pointSize)
+	}
+	if err := v.search.Set(reading.SeriesMemory); err != nil {
+		return err
+	}
+	if err := s.withView(r, func(ctx context.Context, view reading.View) error { return view.Series(ctx, query, take) }); err != nil {
+		return err
+	}
+	answer.finish(s.Levels(address))
+	return reply(w, http.StatusOK, answer)
+}
+
+func readRange(r *http.Request, now time.Time) (archive.Span, error) {
+	form, err := readForm(r, "since", "until")
+	if err != nil {
+		return archive.Span{}, err
+	}
+	return spanOf(form, now)
+}
+
+// seriesOf gives a sensor whose unit has changed a second series, since one axis cannot show both.
+func (a *seriesReply) seriesOf(sensor *reading.Sensor) (*sensorSeries, error) {
+	for _, own := range a.Sensors {
+		if own.Sensor == sensor.ID && own.Unit == sensor.Unit {
+			return own, nil
+		}
+	}
+	if len(a.Sensors) == maxSensors {
+		if !slices.Contains(a.Notes, errTooManySensors.Error()) {
+			a.Notes = append(a.Notes, errTooManySensors.Error())
+		}
+		return nil, errTooManySensors
+	}
+	own := &sensorSeries{Sensor: sensor.ID, Name: sensor.Name, Unit: sensor.Unit, Inferred: sensor.Inferred, sensor: sensor, plot: plot{limit: plotPoints}}
+	a.Sensors = append(a.Sensors, own)
+	return own, nil
+}
+
+func (a *seriesReply) finish(levels []Level) {
+	slices.SortStableFunc(a.Sensors, func(x, y *sensorSeries) int {
+		return cmp.Or(cmp.Compare(x.sensor.Number, y.sensor.Number), cmp.Compare(x.Sensor, y.Sensor))
+	})
+	for _, own := range a.Sensors {
+		own.Points, own.Values, own.Missing = own.plot.finish(own.sensor.Interval), own.plot.values, own.plot.missing
+		own.Levels = slices.DeleteFunc(orEmpty(levels), func(l Level) bool { return !own.sensor.Is(l.Sensor) })
+	}
+}

@@ -1,0 +1,219 @@
+package web
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"downlink/dds/site/accounts"
+)
+
+const (
+	loginCookie = "downlink_login"
+	// tokenHeader must come with every change. Another site can neither learn its value nor send it.
+	tokenHeader = "Downlink-Token"
+
+	loginLasts       = 12 * time.Hour
+	maxLoginsPerUser = 20 // a further one ends that user's oldest
+)
+
+// A login is one browser's. It ends with the process.
+type login struct {
+	user  accounts.User
+	token string
+	began time.Time
+}
+
+// logins are kept by the hash of their cookie, so that the time of a look-up tells nothing.
+type logins struct {
+	mu     sync.Mutex
+	byHash map[[sha256.Size]byte]login
+}
+
+func (l *logins) begin(user accounts.User) (cookie string, made login) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.byHash == nil {
+		l.byHash = map[[sha256.Size]byte]login{}
+	}
+	var oldest [sha256.Size]byte
+	own := 0
+	for hash, other := range l.byHash {
+		switch {
+		case time.Since(other.began) > loginLasts:
+			delete(l.byHash, hash)
+		case other.user.Name == user.Name:
+			if own == 0 || other.began.Before(l.byHash[oldest].began) {
+				oldest = hash
+			}
+			own++
+		}
+	}
+	if own >= maxLoginsPerUser {
+		delete(l.byHash, oldest)
+	}
+	cookie, made = rand.Text(), login{user, rand.Text(), time.Now()}
+	l.byHash[sha256.Sum256([]byte(cookie))] = made
+	return cookie, made
+}
+
+func (l *logins) find(cookie string) (login, bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	found, ok := l.byHash[sha256.Sum256([]byte(cookie))]
+	return found, ok && time.Since(found.began) <= loginLasts
+}
+
+func (l *logins) end(cookie string) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	delete(l.byHash, sha256.Sum256([]byte(cookie)))
+}
+
+// loginOf returns the log-in of a request's cookie, with its user as the account is now. cookie
+// is empty if there is none that holds.
+func (s *Server) loginOf(r *http.Request) (cookie string, current login) {
+	if !isPrivate(r) {
+		return "", login{}
+	}
+	for _, sent := range r.CookiesNamed(loginCookie) {
+		found, ok := s.logins.find(sent.Value)
+		if !ok {
+			continue
+		}
+		user, err := s.Accounts.Recheck(found.user, connOf(r).RemoteIP())
+		if err == nil {
+			found.user = user
+			return sent.Value, found
+		}
+		s.logins.end(sent.Value)
+	}
+	return "", login{}
+}
+
+// isPrivate reports whether a request has crossed no network in the clear. A proxy on the box's
+// own host hides how the browser reached it, but the browser's Origin tells.
+func isPrivate(r *http.Request) bool {
+	if conn := connOf(r); !conn.Secure() && !conn.RemoteIP().IsLoopback() {
+		return false
+	}
+	origin, err := url.Parse(r.Header.Get("Origin"))
+	if err != nil {
+		return false
+	}
+	address, _ := netip.ParseAddr(origin.Hostname())
+	return origin.Scheme != "http" || address.IsLoopback() || origin.Hostname() == "localhost"
+}
+
+var errInTheClear = refusal{http.StatusForbidden, errors.New("a password is taken only over HTTPS, which this port speaks too; a proxy on another host must also reach the box by https://")}
+
+// Credentials are what the forms of log-in and set-up send.
+type Credentials struct {
+	Name     string `json:"name"`
+	Password string `json:"password"`
+	// Code is the one from the log, for the set-up.
+	Code string `json:"code"`
+}
+
+func readCredentials(r *http.Request) (given Credentials, err error) {
+	if !isPrivate(r) {
+		return given, errInTheClear
+	}
+	if err := json.NewDecoder(r.Body).Decode(&given); err != nil {
+		return given, badRequest(errors.New("the request is not JSON with a name and a password"))
+	}
+	given.Name = strings.TrimSpace(given.Name)
+	return given, nil
+}
+
+type sessionReply struct {
+	User  string `json:"user"`
+	Admin bool   `json:"admin"`
+	Token string `json:"token"`
+	// Private says that a password may be sent the way that this request came.
+	Private bool  `json:"private"`
+	Flashed bool  `json:"flashed"`
+	SetUp   SetUp `json:"setup"`
+}
+
+func (s *Server) describeLogin(w http.ResponseWriter, r *http.Request, current login) error {
+	return reply(w, http.StatusOK, sessionReply{
+		User: current.user.Name, Admin: current.user.CanAdminister(), Token: current.token, Private: isPrivate(r),
+		Flashed: s.Administration.Flashed(), SetUp: s.Administration.Offer(r.Context(), connOf(r).RemoteIP()),
+	})
+}
+
+func (s *Server) showLogin(w http.ResponseWriter, r *http.Request) error {
+	_, current := s.loginOf(r)
+	return s.describeLogin(w, r, current)
+}
+
+func actorOf(r *http.Request, name string) string {
+	return fmt.Sprintf("%s on the web page from %v", name, connOf(r).RemoteIP())
+}
+
+func (s *Server) beginLogin(w http.ResponseWriter, r *http.Request) error {
+	given, err := readCredentials(r)
+	if err != nil {
+		return err
+	}
+	return s.admit(w, r, given)
+}
+
+func (s *Server) admit(w http.ResponseWriter, r *http.Request, given Credentials) error {
+	user, err := s.Accounts.CheckPassword(r.Context(), connOf(r).RemoteIP(), given.Name, given.Password)
+	if err == nil && user.NoDDS && !user.Admin {
+		err = errNoRole
+	}
+	if err != nil {
+		name := given.Name
+		if _, known := s.Accounts.Get(name); !known {
+			name = "an unknown user" // what was typed may be a password
+		}
+		// Past the throttle's limit a refusal costs its sender nothing, and would fill the audit log.
+		if !errors.Is(err, accounts.ErrTooManyFailures) {
+			s.Administration.Audit(actorOf(r, name), "log-in refused")
+		}
+		return refuseUser(err)
+	}
+	earlier, _ := s.loginOf(r)
+	s.logins.end(earlier)
+	cookie, made := s.logins.begin(user)
+	setLoginCookie(w, r, cookie, 0)
+	s.Administration.Audit(actorOf(r, user.Name), "logged in")
+	return s.describeLogin(w, r, made)
+}
+
+// setLoginCookie names no path, so that behind a proxy the cookie is for this box's folder alone.
+func setLoginCookie(w http.ResponseWriter, r *http.Request, value string, maxAge int) {
+	secure := connOf(r).Secure() || strings.HasPrefix(r.Header.Get("Origin"), "https:")
+	http.SetCookie(w, &http.Cookie{Name: loginCookie, Value: value, MaxAge: maxAge, Secure: secure, HttpOnly: true, SameSite: http.SameSiteStrictMode})
+}
+
+func (s *Server) endLogin(w http.ResponseWriter, r *http.Request) error {
+	if cookie, current := s.loginOf(r); cookie != "" {
+		s.logins.end(cookie)
+		s.Administration.Audit(actorOf(r, current.user.Name), "logged out")
+	}
+	setLoginCookie(w, r, "", -1)
+	return s.describeLogin(w, r, login{})
+}
+
+func (s *Server) setUp(w http.ResponseWriter, r *http.Request) error {
+	given, err := readCredentials(r)
+	if err != nil {
+		return err
+	}
+	if err := s.Administration.SetUp(r.Context(), connOf(r).RemoteIP(), actorOf(r, given.Name), given); err != nil {
+		return refusal{http.StatusForbidden, err}
+	}
+	return s.admit(w, r, given)
+}

@@ -1,0 +1,133 @@
+import { change, get, read } from "../lib/api.js";
+import { card, el, muted, platformPath, problem, put, table } from "../lib/dom.js";
+import { asText, sentence, stamp } from "../lib/format.js";
+import { editor, field, form, tell } from "../lib/forms.js";
+import { loader } from "../lib/loader.js";
+import { readingsTable } from "../views/message.js";
+
+/**
+ * @typedef {{Label: string, Operation: string, From: number, To: number, Outcome: string}} Step
+ * @typedef {Decoded & {time: string, body: string, trace: Step[] | null}} Tried
+ * @typedef {{Problems: {Text: string, Failed: boolean}[] | null, Messages: Tried[] | null}} Trial
+ */
+
+const typingPause = 250;
+const stepsShown = 500;
+
+/** @param {string} address hexadecimal, as the box has checked @param {number} channel */
+const template = (address, channel) => `<Database>
+  <Platform>
+    <Description></Description>
+    <Site><SiteName NameType="local">${address}</SiteName></Site>
+    <PlatformConfig ConfigName="${address}">
+      <ConfigSensor SensorNumber="1">
+        <SensorName>Stage</SensorName>
+        <DataType Standard="SHEF-PE" Code="HG"/>
+        <RecordingMode>F</RecordingMode>
+        <RecordingInterval>00:15:00</RecordingInterval>
+      </ConfigSensor>
+      <DecodesScript ScriptName="ST">
+        <FormatStatement Label="st">4x, 4(f(s,b,3,1))</FormatStatement>
+        <ScriptSensor SensorNumber="1">
+          <UnitConverter ToUnitsAbbr="ft"><Algorithm>linear</Algorithm><A>0.01</A><B>0</B></UnitConverter>
+        </ScriptSensor>
+      </DecodesScript>
+    </PlatformConfig>
+    <TransportMedium MediumType="goes-self-timed" MediumId="${address}">
+      <DecodesScript ScriptName="ST"/>
+      <ChannelNum>${channel}</ChannelNum>
+    </TransportMedium>
+  </Platform>
+</Database>
+`;
+
+/** The parts that are changed most often, which have fields of their own. @type {Record<string, (part: Element) => string>} */
+const parts = {
+  SiteName: (part) => `Site name (${part.getAttribute("NameType")})`,
+  SensorName: (part) => `Sensor ${part.parentElement?.getAttribute("SensorNumber")}: name`,
+  "ConfigSensor > RecordingInterval": (part) => `Sensor ${part.parentElement?.getAttribute("SensorNumber")}: interval`,
+  "ScriptSensor A": (part) => `Sensor ${part.closest("ScriptSensor")?.getAttribute("SensorNumber")}: multiply by`,
+  "ScriptSensor B": (part) => `Sensor ${part.closest("ScriptSensor")?.getAttribute("SensorNumber")}: then add`,
+  FormatStatement: (part) => `Script ${part.parentElement?.getAttribute("ScriptName")}, statement ${part.getAttribute("Label")}`,
+};
+
+/** partFields change the text, which alone is tried and saved. @param {HTMLTextAreaElement} area @param {() => void} onChange */
+function partFields(area, onChange) {
+  const parsed = new DOMParser().parseFromString(area.value, "application/xml");
+  if (parsed.querySelector("parsererror")) return [];
+  const versions = [...parsed.querySelectorAll("Platform")];
+  const isPlain = (part) => part.tagName.length > 1 || part.parentElement?.querySelector("Algorithm")?.textContent?.trim().toLowerCase() === "linear";
+  return versions.map((version) => [
+    versions.length > 1 && el("h3", { class: "whole" }, `Version until ${version.querySelector(":scope > Expiration")?.textContent || "further notice"}`),
+    Object.entries(parts).map(([selector, label]) => [...version.querySelectorAll(selector)].filter(isPlain).map((part) => {
+      const input = ({ target }) => {
+        part.textContent = target.value;
+        area.value = new XMLSerializer().serializeToString(parsed);
+        onChange();
+      };
+      return el("div", { class: selector === "FormatStatement" && "whole statement" }, field(label(part), "", { value: part.textContent?.trim(), input }));
+    })),
+  ]);
+}
+
+/** @param {Tried} tried @param {boolean} isOpen */
+function triedMessage(tried, isOpen) {
+  const body = atob(tried.body);
+  const steps = tried.trace ?? [];
+  const taken = ({ From, To }) => (To >= From ? asText(body.slice(From, To)) : `back to ${To}`);
+  const rows = steps.slice(0, stepsShown).map((step) => [step.Label, el("code", {}, step.Operation), step.From, el("code", {}, taken(step)), step.Outcome]);
+  return el("details", { open: isOpen }, el("summary", {}, `Sent ${stamp(tried.time)}`),
+    el("pre", {}, asText(body)), readingsTable(tried), rows.length > 0 && el("h3", {}, "Trace"),
+    el("div", { class: "scroll grid", tabindex: 0 }, table(["Statement", "Operation", "At", "Took", "Outcome"], rows)),
+    steps.length > stepsShown && muted(`The first ${stepsShown} of ${steps.length} steps.`));
+}
+
+/** @param {View} view @param {string} address @param {string} text @param {boolean} isNew */
+function showEditor(view, address, text, isNew) {
+  const { area, row } = editor("The whole definition, as DECODES XML", text, 14);
+  const [fields, result, trouble] = [el("div", { class: "contents" }), el("div", { id: "trial" }), el("div", { role: "alert" })];
+  const tryIt = (signal) => change("definitions/try", { Address: address, Text: area.value }, signal).catch((error) => {
+    if (!signal.aborted) put(result); // it was made of another text
+    throw error;
+  });
+  const load = loader(view, trouble, tryIt, (/** @type {{result: Trial}} */ { result: { Problems, Messages } }) => {
+    const wasOpen = [...result.querySelectorAll("details")].map((each) => each.open);
+    put(result, Problems?.map(({ Text, Failed }) => (Failed ? problem(sentence(Text)) : el("p", { class: "warn" }, sentence(Text)))),
+      Messages?.map((tried, i) => triedMessage(tried, wasOpen[i] ?? i === 0)),
+      !Messages && !Problems?.some(({ Failed }) => Failed) && muted("The archive has no message of this gauge to try it on."));
+  });
+  let timer = 0;
+  const trySoon = () => {
+    clearTimeout(timer);
+    timer = setTimeout(load, typingPause);
+  };
+  const showFields = () => put(fields, partFields(area, trySoon));
+  area.addEventListener("input", () => {
+    showFields();
+    trySoon();
+  });
+  showFields();
+  const save = async () => {
+    const outcome = await change(`import?${new URLSearchParams({ name: `${address}.xml` })}`, new Blob([area.value]));
+    tell("Saved. All the gauge's readings now follow it, past ones too.", [...outcome.result.split("\n").slice(1).map((line) => line.trim()), ...outcome.notes]);
+  };
+  put(view.root, el("div", { class: "beside" },
+    card(`Definition of ${address}`, isNew && muted("It has none yet, so this is an example to change."),
+      form([fields, row], "Save", save, el("a", { href: platformPath(address) }, "Show the gauge"))),
+    card("What it makes of the latest messages", muted("Nothing is stored until you save."), trouble, result)));
+}
+
+/** @param {View} view @param {string} address */
+export function definitionEditor(view, address) {
+  const trouble = el("div");
+  view.root.append(card(`Definition of ${address}`, trouble));
+  /** @param {AbortSignal} signal */
+  async function fetchText(signal) {
+    const stored = await read(`definitions/text?${new URLSearchParams({ address })}`, signal);
+    if (stored) return { text: stored, isNew: false };
+    /** @type {Found} */
+    const found = await get(`dds/search?${new URLSearchParams({ platform: address })}`, signal);
+    return { text: template(address.toUpperCase(), found.rows[0]?.channel ?? 1), isNew: true };
+  }
+  loader(view, trouble, fetchText, ({ text, isNew }) => showEditor(view, address, text, isNew));
+}

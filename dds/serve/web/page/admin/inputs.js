@@ -1,0 +1,117 @@
+import { Failure, read, request } from "../lib/api.js";
+import { card, el, muted, put, state, table, update } from "../lib/dom.js";
+import { button, choice, field, form } from "../lib/forms.js";
+import { loader } from "../lib/loader.js";
+import { apply, redraw, removeButton } from "./common.js";
+
+const formats = [
+  ["auto", "Find out by itself"], ["damsnt", "DAMS-NT (most DRGS demodulators)"], ["hrit", "HRIT receiver"], ["domsat", "DOMSAT"],
+  ["header", "Messages with their headers"], ["noaaport", "NOAAPORT"], ["iridium", "Iridium"],
+];
+
+/** probe returns the input that reads what a port hears. @param {string} path @param {AbortSignal} signal @param {(text: string) => void} onProgress */
+async function probe(path, signal, onProgress) {
+  const response = await request("admin/probe", { method: "POST", body: JSON.stringify(path), signal });
+  const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
+  for (let pending = ""; ;) {
+    const piece = await reader?.read().catch(() => undefined);
+    if (!piece || piece.done) throw new Failure("the search was cut short");
+    const lines = (pending + piece.value).split("\n");
+    pending = lines.pop() ?? "";
+    for (const { progress, url, error } of lines.map((line) => JSON.parse(line))) {
+      if (error) throw new Failure(error, 400);
+      if (url) return String(url);
+      onProgress(progress);
+    }
+  }
+}
+
+/** @param {string} url @param {string} name */
+const named = (url, name) => (name ? `${url}${url.includes("?") ? "&" : "?"}name=${encodeURIComponent(name)}` : url);
+
+const nameField = () => field("Name", "name", { placeholder: "roof", hint: "Optional" });
+
+/** @param {View} view @param {(url: string) => Promise<void>} add */
+function serialForm(view, add) {
+  const known = el("datalist", { id: "ports" });
+  const [found, progress] = [el("div", { class: "whole" }), el("p", { class: "whole muted", role: "status" })];
+  const port = field("Serial port", "port", { list: "ports", required: true, placeholder: "/dev/ttyUSB0" });
+  loader(view, found, (signal) => read("ports", signal), (/** @type {{Path: string, Product: string}[] | null} */ ports) => {
+    put(known, ports?.map(({ Path, Product }) => el("option", { value: Path }, Product)));
+    put(found, muted(ports?.length ? `The box has ${ports.map(({ Path, Product }) => (Product ? `${Path} (${Product})` : Path)).join(", ")}.` : "The box sees no serial port. Plug in the adapter, and load this page again."));
+    const likeliest = ports?.find(({ Product }) => Product) ?? ports?.[0];
+    port.querySelector("input")?.setAttribute("value", likeliest?.Path ?? "");
+  });
+  let probing = new AbortController();
+  const stop = button("Stop", () => probing.abort(), { hidden: true });
+  return form([found, port, known, nameField(), progress], "Find and add", async (values) => {
+    probing = new AbortController();
+    stop.hidden = false;
+    try {
+      const url = await probe(values.port, AbortSignal.any([view.signal, probing.signal]), (text) => (progress.textContent = `The box is ${text}. Trying every speed takes two minutes.`));
+      await add(named(url, values.name));
+    } catch (error) {
+      if (!probing.signal.aborted) throw error;
+    } finally {
+      stop.hidden = true;
+      progress.textContent = "";
+    }
+  }, stop);
+}
+
+/** @param {(url: string) => Promise<void>} add */
+const networkForm = (add) => form([
+  field("Host or address", "host", { required: true, placeholder: "192.0.2.20" }),
+  field("Port", "port", { required: true, type: "number", min: 1, max: 65535, value: 17010 }),
+  choice("Format", "format", formats, "damsnt"), nameField(),
+], "Add", ({ host, port, format, name }) => add(named(`${format}+tcp://${/^[\da-f]*:[\da-f:]*:[\da-f]*$/i.test(host) ? `[${host}]` : host}:${port}`, name)));
+
+/** @param {(url: string) => Promise<void>} add */
+const urlForm = (add) => form([
+  el("div", { class: "whole" }, field("URL", "url", {
+    required: true, placeholder: "dds://alice@lrgs.example.org:16003", hint: "For another receiver, SPI, or a sender that dials in. The manual's Connecting a demodulator has the forms.",
+  })),
+], "Add", ({ url }) => add(url));
+
+/** inputAdder offers each way to connect a demodulator. @param {View} view @param {() => unknown} onAdded */
+export function inputAdder(view, onAdded) {
+  const add = async (url) => {
+    await apply("inputs", url, `Added ${url}`);
+    await onAdded();
+  };
+  const forms = { "Serial cable": serialForm(view, add), Network: networkForm(add), Other: urlForm(add) };
+  const place = el("div");
+  const tabs = Object.keys(forms).map((name) => button(name, () => choose(name)));
+  /** @param {string} name */
+  function choose(name) {
+    for (const tab of tabs) tab.ariaPressed = String(tab.textContent === name);
+    put(place, forms[name]);
+  }
+  choose("Serial cable");
+  return [el("div", { class: "segments", role: "group", "aria-label": "How it is connected" }, tabs), place];
+}
+
+/** @param {View} view */
+export function inputsPage(view) {
+  const [list, trouble] = [el("div"), el("div")];
+  /** @type {Map<string, HTMLElement>} */
+  const states = new Map();
+  function showStates() {
+    for (const [name, cell] of states) {
+      const input = view.status()?.inputs.find((each) => each.name === name);
+      update(cell, input && [state(input.state), input.state === "down" && el("small", {}, ` ${input.detail}`)]);
+    }
+  }
+  const load = loader(view, trouble, (signal) => read("settings", signal), (/** @type {Settings} */ settings) => {
+    states.clear();
+    const rows = (settings.Inputs ?? []).map(({ Name, URL }) => {
+      states.set(Name, el("span"));
+      const remove = () => apply("inputs/remove", Name, `Removed ${Name}.`).then(load);
+      return [Name, states.get(Name), el("span", { class: "mono" }, URL), removeButton(Name, "The box stops taking messages from it. Those that it has stay.", remove)];
+    });
+    redraw(list, table(["Name", "State", "URL", ""], rows) || muted("The box has no input yet."));
+    showStates();
+  });
+  view.onStatus(showStates);
+  view.root.append(card("Inputs", trouble, list), card("Add an input", inputAdder(view, load)));
+}

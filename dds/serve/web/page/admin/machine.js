@@ -1,0 +1,95 @@
+import { change, read } from "../lib/api.js";
+import { card, el, facts, muted, problem, update } from "../lib/dom.js";
+import { size, span, stamp } from "../lib/format.js";
+import { button, confirm, field, form, tell, words } from "../lib/forms.js";
+import { loader } from "../lib/loader.js";
+import { apply, buttons, redraw, setKeys, textEdits } from "./common.js";
+import { explainSilence } from "./configuration.js";
+
+const agreeWithin = 10;
+
+/** clockCheck compares the box's clock with the browser's. @param {View} view */
+export function clockCheck(view) {
+  const line = el("div");
+  let checked = "";
+  view.onStatus(({ time, stale }) => {
+    if (stale || time === checked) return;
+    checked = time;
+    const ahead = (Date.parse(time) - Date.now()) / 1000;
+    const isClose = Math.abs(ahead) < agreeWithin;
+    update(line, el("p", { class: isClose ? "good" : "warn" }, `The box's clock says ${stamp(time)} UTC, which `,
+      isClose ? "agrees with this computer's." : `is ${span(Math.abs(ahead))} ${ahead > 0 ? "ahead of" : "behind"} this computer's.`));
+  });
+  return line;
+}
+
+/** watchMachine keeps a flashed box's state on show. @param {View} view @param {HTMLElement} trouble @param {(state: MachineState) => void} show */
+function watchMachine(view, trouble, show) {
+  let isLoading = false;
+  const fetchState = (signal) => {
+    isLoading = true;
+    return read("machine", signal).finally(() => (isLoading = signal.aborted));
+  };
+  const load = loader(view, trouble, fetchState, show);
+  view.onStatus(({ stale }) => stale || isLoading || load());
+}
+
+/** timeSource shows and sets where a flashed box gets its time. @param {View} view */
+export function timeSource(view) {
+  const [now, fields, trouble] = [el("div"), el("div"), el("div")];
+  watchMachine(view, trouble, ({ Clock, Network }) => update(now,
+    facts({ "Time from": Clock.Source, "NTP servers in use": Network.TimeServers?.join(", ") || "none" }), Clock.Problem && problem(Clock.Problem)));
+  loader(view, fields, (signal) => read("settings", signal), (/** @type {Settings} */ { System }) => redraw(fields, form([
+    field("NTP servers", "servers", { value: System.Time.Servers?.join(", "), hint: "Empty leaves them to DHCP" }),
+  ], "Save the time source", ({ servers }) => setKeys([{ Key: "system.time.servers", List: words(servers) }]),
+  button("Set the clock from this computer", () => apply("machine/clock", new Date(), "The clock is set.")))));
+  return [clockCheck(view), trouble, now, fields];
+}
+
+/** @param {Settings} settings */
+function networkForm({ System: { Network } }) {
+  const fields = [
+    field("Fixed address", "address", { value: Network.Address, placeholder: "192.0.2.10/24", hint: "Empty gets one by DHCP" }),
+    field("Gateway", "gateway", { value: Network.Gateway }), field("Name servers", "dns", { value: Network.DNS?.join(", "), hint: "Empty leaves them to DHCP" }),
+  ];
+  return form(fields, "Save the network", ({ dns, ...rest }) => {
+    const edits = [...textEdits("system.network", rest), { Key: "system.network.dns", List: words(dns) }];
+    const where = rest.address ? `https://${rest.address.split("/")[0]}${location.port && `:${location.port}`}/` : "the address that DHCP gives it";
+    const save = () => setKeys(edits).catch(explainSilence);
+    if (rest.address === Network.Address) return save();
+    return confirm("Change the box's address?", `This page then stops working. Open it again at ${where}. If that is wrong, only the serial console or the card can mend it.`, "Change", save);
+  });
+}
+
+function updateForm() {
+  const file = el("input", { type: "file", name: "update", required: true });
+  return form([el("label", {}, el("span", {}, "Update file"), file)], "Install and reboot", async () => {
+    const { result } = await change("machine/update", file.files?.[0]);
+    tell(`Installed ${result}.`, ["The box is rebooting. If it does not come up healthy, it goes back to the version before."]);
+  });
+}
+
+/** @param {string} action @param {string} label @param {string} warning */
+const actionButton = (action, label, warning) =>
+  button(label, () => confirm(`${label}?`, warning, label, () => apply("machine/action", action, "The box is doing so.")));
+
+/** @param {View} view */
+export function systemPage(view) {
+  const [link, network, board, trouble] = [el("div"), el("div"), el("div"), el("div")];
+  watchMachine(view, trouble, ({ Network, Board, Slots, Card, Memory, MemoryFree }) => {
+    update(link, facts({
+      Link: `${Network.Interface} ${Network.Carrier ? "up" : "down"}`, MAC: Network.MAC, Address: `${Network.Address || "none"} (${Network.DHCP ? "DHCP" : "fixed"})`,
+      Gateway: Network.Gateway || "none", "Name servers": Network.DNS?.join(", ") || "none",
+    }), Network.Problem && problem(Network.Problem));
+    update(board, facts({
+      Board, ...Object.fromEntries(Slots.map(({ Name, Version, State }) => [`Slot ${Name}`, [Version, State].filter(Boolean).join(", ")])),
+      Memory: `${size(MemoryFree)} free of ${size(Memory)}`, Card: `${size(Card.Free)} free of ${size(Card.DataSize)}`,
+    }));
+  });
+  loader(view, network, (signal) => read("settings", signal), (settings) => redraw(network, networkForm(settings)));
+  view.root.append(card("Network", trouble, link, network), card("Time", timeSource(view)), card("Updates", board, updateForm()),
+    card("Power", muted("Messages that are sent while the box is down are missed."), buttons(
+      actionButton("restart", "Restart the service", "Clients are disconnected, and you must log in again."),
+      actionButton("reboot", "Reboot", "Clients are disconnected, and you must log in again."),
+      actionButton("poweroff", "Power off", "Only someone at the box can turn it on again."))));
+}

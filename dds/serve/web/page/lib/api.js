@@ -1,0 +1,92 @@
+import { el } from "./dom.js";
+
+/** A Failure is the box's refusal in its own words, or the want of an answer. */
+export class Failure extends Error {
+  /** @param {string} message @param {number} status 0 without an answer from the box itself */
+  constructor(message, status = 0, body = {}) {
+    super(message);
+    this.status = status;
+    /** @type {{field?: string, result?: unknown, notes?: string[]}} */
+    this.body = body;
+  }
+
+  /** Whether the same request may succeed later. */
+  get passing() {
+    return this.status === 0 || this.status === 429 || this.status >= 500;
+  }
+}
+
+/** @param {unknown} error */
+export const asFailure = (error) => (error instanceof Failure ? error : new Failure(String(error), 400));
+
+/** @type {Session} */
+export const session = { user: "", admin: false, token: "", private: false, flashed: false, setup: "done" };
+
+/** sessions tells of each "change" of who is logged in. */
+export const sessions = new EventTarget();
+
+// The page's own address may hold a password, which fetch refuses.
+/** @param {string} path */
+export const urlOf = (path) => new URL(path, location.origin + location.pathname).href;
+
+/** @param {string} path @param {RequestInit} [options] */
+export async function request(path, options = {}) {
+  const headers = { "Downlink-Page": "1", "Downlink-Token": session.token };
+  const response = await fetch(urlOf(path), { ...options, headers }).catch(() => {
+    throw new Failure("the box does not answer");
+  });
+  if (response.ok) return response;
+  const body = await response.json().catch(() => null);
+  if (typeof body?.error !== "string") {
+    throw new Failure(`the box does not answer, and what stands before it gave status ${response.status}`, response.status >= 500 ? 0 : response.status);
+  }
+  if (response.status === 401 && path.startsWith("admin/")) void refreshSession().catch(() => {});
+  throw new Failure(body.error, response.status, body);
+}
+
+/** @param {string} path @param {RequestInit} [options] */
+async function json(path, options) {
+  const response = await request(path, options);
+  return response.json().catch(() => {
+    throw new Failure("the box's answer was cut short");
+  });
+}
+
+/** @param {string} path @param {AbortSignal} [signal] */
+export const get = (path, signal) => json(path, { signal });
+
+/** read gives what one of the administration's routes shows. @param {string} path @param {AbortSignal} [signal] */
+export const read = async (path, signal) => (await get(`admin/${path}`, signal)).result;
+
+/** change runs an operation on a form or a file. @param {string} path @param {unknown} [form] @param {AbortSignal} [signal] @returns {Promise<Outcome>} */
+export const change = (path, form, signal) =>
+  json(`admin/${path}`, { method: "POST", body: form instanceof Blob ? form : JSON.stringify(form), signal });
+
+/** @param {Session} next */
+function adopt(next) {
+  const changed = JSON.stringify({ ...session, token: "" }) !== JSON.stringify({ ...session, ...next, token: "" });
+  Object.assign(session, next);
+  if (changed) sessions.dispatchEvent(new Event("change"));
+}
+
+/** @param {AbortSignal} [signal] */
+export const refreshSession = async (signal) => adopt(await get("session", signal));
+
+/** @param {"session" | "setup"} path @param {{name: string, password: string, code?: string}} credentials */
+export const logIn = async (path, credentials) => adopt(await json(path, { method: "POST", body: JSON.stringify(credentials) }));
+
+export const logOut = async () => adopt(await json("session", { method: "DELETE" }));
+
+/** save hands a file to the browser, which stays on the page whatever becomes of it. @param {string} href @param {string} name */
+export const save = (href, name) => el("a", { href, download: name }).click();
+
+/** download saves a reply only once all of it has come. @param {string} path @param {string} name */
+export async function download(path, name) {
+  const response = await request(path);
+  const whole = await response.blob().catch(() => {
+    throw new Failure("the download was cut short, so nothing was saved");
+  });
+  const href = URL.createObjectURL(whole);
+  save(href, name);
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}

@@ -1,0 +1,96 @@
+package web
+
+import (
+	"slices"
+	"time"
+
+	"downlink/archive/reading"
+)
+
+// pointSize is the bytes that a point takes, as a value and as JSON.
+const pointSize = 200
+
+// A point stands for one value or, where there are too many to draw, for some that follow each other.
+type point struct {
+	// Time and Value are those of the last.
+	Time    int64   `json:"t"` // Unix seconds
+	Value   float64 `json:"v"`
+	Least   float64 `json:"min"`
+	Most    float64 `json:"max"`
+	Count   int     `json:"n"`
+	First   int64   `json:"from"`
+	Damaged bool    `json:"damaged,omitempty"`
+	// Gap says that values are missing before this point, so no line may lead to it.
+	Gap bool `json:"gap,omitempty"`
+
+	step int64 // seconds from the value before
+}
+
+func (p *point) absorb(later point) {
+	p.Time, p.Value, p.Count = later.Time, later.Value, p.Count+later.Count
+	p.Least, p.Most, p.Damaged = min(p.Least, later.Least), max(p.Most, later.Most), p.Damaged || later.Damaged
+}
+
+// A plot thins one sensor's series to a bounded number of points, and loses no peak.
+type plot struct {
+	limit  int
+	points []point
+	width  int64   // seconds that one point may cover
+	steps  []int64 // a sample of the times between values
+	broken bool    // a missing mark has come since the last value
+
+	values, missing int
+}
+
+// add takes readings in order of time.
+func (p *plot) add(r *reading.Reading) {
+	const enoughSteps = 200
+	if r.Missing {
+		p.missing++
+		p.broken = true
+	}
+	if !r.IsNumber() {
+		return
+	}
+	at, value := r.Time.Unix(), reading.Round(r.Value)
+	next := point{Time: at, First: at, Value: value, Least: value, Most: value, Count: 1, Damaged: r.Damaged, Gap: p.broken}
+	if len(p.points) > 0 {
+		next.step = at - p.points[len(p.points)-1].Time
+		if len(p.steps) < enoughSteps {
+			p.steps = append(p.steps, next.step)
+		} else {
+			p.steps[p.values%enoughSteps] = next.step
+		}
+	}
+	p.values++
+	p.broken = false
+	p.put(next)
+	for len(p.points) > p.limit {
+		old := p.points
+		p.points, p.width = p.points[:0], max(2*p.width, 60)
+		for _, each := range old {
+			p.put(each)
+		}
+	}
+}
+
+func (p *plot) put(next point) {
+	if last := len(p.points) - 1; last >= 0 && p.width > 0 && p.points[last].Time/p.width == next.Time/p.width {
+		p.points[last].absorb(next)
+	} else {
+		p.points = append(p.points, next)
+	}
+}
+
+// finish marks the gaps. interval is the sensor's own, or 0.
+func (p *plot) finish(interval time.Duration) []point {
+	slices.Sort(p.steps)
+	usual := int64(interval.Seconds())
+	if len(p.steps) > 2 || usual == 0 && len(p.steps) > 0 {
+		usual = max(usual, p.steps[(len(p.steps)-1)/2]) // a sensor may be sent less often than it is sampled
+	}
+	for i := range p.points {
+		p.points[i].Gap = p.points[i].Gap || 2*p.points[i].step > 3*usual
+	}
+	return orEmpty(p.points)
+}

@@ -1,0 +1,108 @@
+// What the box sends, as far as the page reads it. openapi.yaml describes the routes that other programs may use.
+
+/** What a view is given. */
+interface View {
+  root: HTMLElement;
+  /** The parts of the address after the page's name. */
+  parts: string[];
+  params: URLSearchParams;
+  /** Aborted when the view is left. */
+  signal: AbortSignal;
+  onStatus(listener: (status: Status) => unknown): void;
+  status(): Status | undefined;
+}
+
+interface Session {
+  user: string; admin: boolean; token: string; private: boolean; flashed: boolean;
+  setup: "done" | "open" | "code" | "late" | "elsewhere" | "lost";
+}
+
+interface Status {
+  /** Set by the page once the box has failed to answer. */
+  stale?: boolean;
+  name: string; version: string; time: string;
+  panel: Record<string, string>;
+  alarms: { part: string; subject?: string; cause?: string; platform?: string; text: string }[];
+  archive: {
+    size: number; used: number; messages: number; packets: number; oldest?: string; reach_days: number; left_out: number;
+    retained?: { size: number; used: number; messages: number; platforms: number; reach_days: number };
+  };
+  inputs: Input[];
+  clients: { id: number; protocol: string; address: string; user?: string; program?: string; connected: string; sent: number; position: number; lag: number }[];
+  watched?: Watched[];
+  trouble_first: string[];
+  tables?: { key: string; columns: string[]; rows: string[][] }[];
+  events: { time: string; level: string; text: string }[];
+  outages: Outage[];
+}
+
+interface Input {
+  name: string; state: string; detail?: string; last_message?: string; silent_since?: string; minutes?: number[];
+  messages_per_second: number; signal_strength: number;
+  good: number; damaged: number; duplicates: number; dropped: number; left_out: number; skipped_bytes: number; sequence_gaps: number;
+}
+
+interface Watched { address: string; name?: string; state: string; last?: string; heard?: string; missed: number }
+interface Outage { kind: "input" | "box" | "asserted"; input?: string; begin: string; end?: string }
+
+interface Reading {
+  sensor: string; name: string; time: string; value: number | null; unit: string; text?: string;
+  missing?: boolean; battery?: boolean; inferred?: boolean; damaged?: boolean;
+}
+interface Decoded { readings: Reading[]; reason?: string; notes: string[] }
+interface Point { t: number; v: number; min: number; max: number; n: number; from: number; damaged?: boolean; gap?: boolean }
+interface LatestValue extends Reading { change?: number; change_seconds?: number; day: Point[] }
+interface Gauge { address: string; reason?: string; values: LatestValue[]; left_out?: number }
+
+interface Series {
+  since?: string; until: string; notes: string[];
+  sensors: {
+    sensor: string; name: string; unit: string; inferred?: boolean; values: number; missing: number; points: Point[];
+    levels: { rule: string; side: string; value: number }[];
+  }[];
+}
+
+interface Arrival { time: string; channel: number; signal_strength: number; frequency_offset: number; damaged: boolean }
+interface Gap { first: string; missed: number }
+interface Platform {
+  address: string; name: string; interval_seconds: number; from_table: boolean; state?: string; last?: string; heard?: string;
+  since?: string; until: string; cut?: boolean; arrivals: Arrival[]; gaps: Gap[]; late?: Gap; missed: number; misdated?: number;
+}
+
+interface Row { seq: number; place: string; id: string; name?: string; time: string; code: string; channel?: number; preview: string; replaces?: number[] }
+interface Found { rows: Row[]; total: number; uncounted: boolean; not_goes: number; more: boolean; cursor: string }
+interface Message {
+  id: string; seq: number; time: string; retrievedTime: string; code: string; origin: string; msg: string | null; dataSource: { name: string };
+  header?: string; channel?: number; baud?: number; signalStrength?: number; frequencyOffset?: number; phaseNoise?: number; goodPhase?: number;
+}
+
+/** The reply of a route under /admin/. Each has its own result. */
+interface Outcome { result: any; notes: string[] }
+
+interface Rule {
+  platform?: string; list?: string; sensor?: string; above?: number; below?: number; rate?: number; within?: string; stuck?: string;
+  low_battery?: number; margin?: number;
+}
+interface Recipient { Name: string; Address: string; Kinds: string[] | null; Lists: string[] | null }
+interface Settings {
+  Name: string; Path: string; Text: string;
+  Inputs: { Name: string; URL: string }[] | null;
+  Recipients: Recipient[] | null;
+  Thresholds: Record<string, Rule> | null;
+  Watch: { List: string; Grace: string; Patience: string; Fade: number };
+  Retain: { List: string; Size: string };
+  Mail: { Server: string; From: string; User: string; HasHeartbeat: boolean };
+  System: { Network: { Address: string; Gateway: string; DNS: string[] | null }; Time: { Servers: string[] | null } };
+}
+interface ShownList { Name: string; Platforms: number; Problem?: string }
+interface User {
+  name: string; has_password: boolean; no_password?: boolean; admin?: boolean; no_dds?: boolean; suspended?: boolean; good_only?: boolean;
+  max_connections?: number; max_platforms?: number; from?: string[]; list?: string;
+}
+interface MachineState {
+  Board: string; Memory: number; MemoryFree: number;
+  Slots: { Name: string; Version: string; State: string }[];
+  Network: { Interface: string; MAC: string; Carrier: boolean; DHCP: boolean; Address: string; Gateway: string; DNS: string[] | null; TimeServers: string[] | null; Problem: string };
+  Clock: { Source: string; Problem: string };
+  Card: { DataSize: number; Free: number };
+}
