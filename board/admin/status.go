@@ -10,6 +10,7 @@ import (
 	"downlink/board/config"
 	"downlink/board/monitor"
 	"downlink/board/monitor/panel"
+	"downlink/board/system/machine"
 	"downlink/dds/core/health"
 )
 
@@ -39,6 +40,9 @@ func (s *Session) Status(ctx context.Context) (health.Snapshot, error) {
 	}
 	snapshot = monitor.NewSnapshot(config.DefaultName(), Version())
 	snapshot.Panel = panel.Of(&snapshot)
+	if state, err := machine.Find().State(ctx); err == nil {
+		snapshot.Alarms = append(snapshot.Alarms, state.Alarms...) // they may say why it is not running
+	}
 	a, err := readArchive(s.dir, nil)
 	if errors.Is(err, archive.ErrNoArchive) {
 		return snapshot, nil

@@ -59,7 +59,13 @@ func (b *box) mendData(how machine.Action) error {
 	switch how {
 	case machine.RepairData:
 		fmt.Print("Repairing the data partition. Leave the power on.\r\n")
-		err = data.repair(anyRepairs)
+		// A run that has to rebuild the superblock stops there, and leaves the rest to the next.
+		for range 3 {
+			err = data.repair(anyRepairs)
+			if err == nil {
+				break
+			}
+		}
 	case machine.EraseData:
 		fmt.Print("Erasing the data partition. Leave the power on.\r\n")
 		err = data.erase()
