@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"sync"
 	"time"
 
 	"downlink/archive/disk"
@@ -56,6 +57,8 @@ type Policy struct {
 
 // An Archive is an open ring. It is safe for concurrent use.
 type Archive struct {
+	mergingPackets sync.Mutex
+
 	*ring
 	writer  *writer
 	lock    io.Closer // nil if the archive is open for reading

@@ -26,6 +26,7 @@ import (
 	"downlink/dds/serve/dx"
 	"downlink/dds/serve/jetstream"
 	"downlink/dds/serve/mqtt"
+	"downlink/dds/serve/seedlink"
 	"downlink/dds/serve/web"
 	"downlink/hw/serial"
 )
@@ -37,6 +38,7 @@ var services = []service.Descriptor[*host]{
 	certificate.Descriptor[*host](),
 	dds.Descriptor[*host](),
 	datalink.Descriptor[*host](),
+	seedlink.Descriptor[*host](),
 	web.Descriptor[*host](),
 	damsnt.Descriptor[*host](),
 	dcap.Descriptor[*host](),

@@ -11,6 +11,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/miniseed"
 	"downlink/board/config"
 	"downlink/board/monitor/retain"
 	"downlink/dds/site/movein"
@@ -92,6 +93,10 @@ func runImport(ctx context.Context, r *Request, req Import) (result Imported, er
 	head, _ := content.Peek(enoughToDetect) // an error comes again when reading
 	if decodes.IsExport(head) {
 		result.Summary, err = r.importDefinitions(ctx, req.Path, content)
+		return result, err
+	}
+	if miniseed.Detect(head) {
+		result.Summary, err = r.importMiniSEED(ctx, req, content)
 		return result, err
 	}
 	if movein.Detect(req.Path, head) != movein.Unknown {

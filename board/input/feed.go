@@ -10,7 +10,10 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/dds/core/health"
 	"downlink/dds/core/retry"
+	"downlink/drivers/feed"
+	"downlink/hw/serial"
 )
 
 // A Feed is where a Source delivers, and what it tells of its link. It is safe
@@ -45,6 +48,13 @@ func (f *Feed) Up(detail string) { f.meter.up(detail) }
 
 // Received counts n bytes from the link.
 func (f *Feed) Received(n int) { f.meter.received(n) }
+
+// Refused counts and logs something that came by the link and could not be used.
+func (f *Feed) Refused(why error) {
+	f.meter.faults(feed.Counts{Damaged: 1}, serial.LineErrors{})
+	f.meter.note(why.Error())
+	f.damageLog.Do(func() { f.log.Warn("input could not use what it was sent", "error", health.Printable(why.Error())) })
+}
 
 // Store stores msgs before it returns, and counts them. It is for a
 // source that saves its position, and can fetch them again after an error.

@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 
+	"downlink/archive"
+	"downlink/archive/miniseed"
 	"downlink/drivers/feed/formats"
 )
 
@@ -50,7 +52,9 @@ func (f *Feed) decodeFile(ctx context.Context, file *os.File, how decoding) erro
 		how.options.Saved = info.Mode().IsRegular()
 	}
 	content, err := formats.Unpack(file)
-	if err == nil {
+	if err == nil && how.options.Saved && isMiniSEED(content) {
+		err = miniseed.Copy(content, func(packets []archive.Packet) error { return f.insist(ctx, packets) })
+	} else if err == nil {
 		err = f.decode(ctx, content, how)
 	}
 	if errors.Is(err, io.EOF) || ctx.Err() != nil {

@@ -22,15 +22,16 @@ type meter struct {
 	silence time.Duration
 	started time.Time
 
-	mu         sync.Mutex
-	health     health.Input // but for what snapshot works out
-	everUp     bool
-	total      uint64 // messages
-	complaint  string // why the link was last down, until a message comes
-	refusal    string // why the sink is failing
-	continuity continuity
-	watchdog   *time.Timer // nil once the input has stopped
-	wakes      time.Time   // when the watchdog does, or zero
+	mu          sync.Mutex
+	health      health.Input // but for what snapshot works out
+	everUp      bool
+	hasMessages bool
+	total       uint64 // messages
+	complaint   string // why the link was last down, until a message comes
+	refusal     string // why the sink is failing
+	continuity  continuity
+	watchdog    *time.Timer // nil once the input has stopped
+	wakes       time.Time   // when the watchdog does, or zero
 
 	messageRate, byteRate decaying
 	strength              float64
@@ -180,20 +181,35 @@ func (m *meter) decoded(msgs []dcp.Message) {
 		}
 	}
 	m.update(func(now time.Time) {
-		m.total += uint64(len(msgs))
-		m.health.Good += uint64(len(msgs) - damaged)
-		m.health.Damaged += uint64(damaged)
-		m.health.State, m.health.LastMessage = health.Receiving, now
-		m.messageRate.add(now, float64(len(msgs)))
-		m.history.add(now, len(msgs)-damaged, damaged)
 		m.averageStrength(msgs)
-		if m.health.Alarm || m.complaint != "" {
-			m.log.Info("input is receiving again")
-		}
-		m.health.Alarm, m.complaint = false, ""
-		m.continuity.heard(now, m.silence)
-		m.setWatchdog(now)
+		m.health.OnlyPackets, m.hasMessages = false, true
+		m.heard(now, len(msgs)-damaged, damaged)
 	})
+}
+
+func (m *meter) decodedPackets(count int) {
+	if count > 0 {
+		m.update(func(now time.Time) {
+			m.health.OnlyPackets = !m.hasMessages
+			m.heard(now, count, 0)
+		})
+	}
+}
+
+// heard needs m.mu.
+func (m *meter) heard(now time.Time, good, damaged int) {
+	m.total += uint64(good + damaged)
+	m.health.Good += uint64(good)
+	m.health.Damaged += uint64(damaged)
+	m.health.State, m.health.LastMessage = health.Receiving, now
+	m.messageRate.add(now, float64(good+damaged))
+	m.history.add(now, good, damaged)
+	if m.health.Alarm || m.complaint != "" {
+		m.log.Info("input is receiving again")
+	}
+	m.health.Alarm, m.complaint = false, ""
+	m.continuity.heard(now, m.silence)
+	m.setWatchdog(now)
 }
 
 func (m *meter) averageStrength(msgs []dcp.Message) {

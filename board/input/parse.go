@@ -62,6 +62,9 @@ func parseURL(u *url.URL) (Input, error) {
 	case u.Fragment != "":
 		return Input{}, errors.New("write # as %23")
 	}
+	if formatName == "miniseed" { // it holds no messages, and is told by its content
+		formatName = formats.Auto.Name
+	}
 	format, err := formats.Parse(formatName)
 	if err != nil {
 		return Input{}, err

@@ -2,6 +2,7 @@ package input
 
 import (
 	"cmp"
+	"crypto/tls"
 	"fmt"
 
 	"downlink/archive"
@@ -25,6 +26,7 @@ type PullOptions struct {
 	Archive  *archive.Archive // where the messages go
 	State    disk.Dir         // where the position is kept
 	Lists    *netlist.Store
+	TLS      *tls.Config // the box's, for an input that is called
 }
 
 // Name returns the name that an input's parameters give it, or else usual.

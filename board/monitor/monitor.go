@@ -60,6 +60,9 @@ func (m *Monitor) Silent(limit time.Duration) bool {
 	}
 	live := false
 	for _, in := range m.Inputs.Health() {
+		if in.OnlyPackets {
+			continue
+		}
 		if !in.LastMessage.IsZero() && time.Since(in.LastMessage) < limit {
 			m.lastHeard.Store(int64(time.Since(m.Started) - time.Since(in.LastMessage)))
 			return false

@@ -144,7 +144,7 @@ func (m *Monitor) Listening() func(from, to time.Time) bool {
 	}
 	return func(from, to time.Time) bool {
 		return slices.ContainsFunc(inputs, func(in health.Input) bool {
-			return in.LastMessage.After(from) && !slices.ContainsFunc(outages, func(outage health.Outage) bool {
+			return !in.OnlyPackets && in.LastMessage.After(from) && !slices.ContainsFunc(outages, func(outage health.Outage) bool {
 				concerns := outage.Kind != health.InputSilent || outage.Input == in.Name
 				return concerns && outage.Begin.Before(to) && (outage.End.IsZero() || outage.End.After(from))
 			})

@@ -97,3 +97,14 @@ type Options struct {
 	// ahead, and must expect what editors and clients do to files.
 	Saved bool
 }
+
+// Quality returns the header's letter for a percentage of good phase.
+func Quality(goodPhase float64) byte {
+	switch {
+	case goodPhase >= 85:
+		return 'N'
+	case goodPhase >= 75:
+		return 'F'
+	}
+	return 'P'
+}

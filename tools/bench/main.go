@@ -40,7 +40,7 @@ func main() {
 	flag.IntVar(&b.runs, "runs", 3, "runs of each measurement")
 	flag.IntVar(&b.peerRuns, "lrgs-runs", 3, "runs of those that take the LRGS minutes each")
 	flag.DurationVar(&b.window, "window", 10*time.Second, "how long each delay, and idling, is watched")
-	only := flag.String("only", "dds|datalink", "a pattern that picks the protocols")
+	only := flag.String("only", "dds|datalink|seedlink", "a pattern that picks the protocols")
 	flag.Parse()
 	if err := b.run(*only); err != nil {
 		log.Fatal(err)
@@ -87,6 +87,9 @@ func (b *bench) run(only string) (err error) {
 	}
 	if b.only.MatchString("datalink") {
 		b.measureDataLink()
+	}
+	if b.only.MatchString("seedlink") {
+		b.measureSeedLink()
 	}
 	return nil
 }

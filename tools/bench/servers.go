@@ -20,6 +20,7 @@ type server struct {
 	*process
 	name, dir     string
 	dds, dataLink string
+	seedLink      string
 	feed          *demodulator
 	command       func(smallHeap bool) *exec.Cmd
 }
@@ -44,6 +45,7 @@ func (b *bench) newBox() *server {
 	s := &server{name: boxName, dir: must(os.MkdirTemp(b.dir, "box")), feed: newDemodulator()}
 	s.dds, _ = freeAddress()
 	s.dataLink, _ = freeAddress()
+	s.seedLink, _ = freeAddress()
 	web, _ := freeAddress()
 	for _, user := range users {
 		add := exec.Command(b.downlink, "user", "add", user, "--data", s.dir, "--password-stdin")
@@ -53,7 +55,7 @@ func (b *bench) newBox() *server {
 	// The feed pauses between measurements, which must not send clients to a backup.
 	writeFile(filepath.Join(s.dir, "downlink.toml"), "silence = 0\n")
 	s.command = func(bool) *exec.Cmd {
-		return exec.Command(b.downlink, "serve", "--data", s.dir, "--dds", s.dds, "--datalink", s.dataLink, "--http", web,
+		return exec.Command(b.downlink, "serve", "--data", s.dir, "--dds", s.dds, "--datalink", s.dataLink, "--seedlink", s.seedLink, "--http", web,
 			"--input", "damsnt+tcp://"+s.feed.Addr().String())
 	}
 	b.launch(s, false)
@@ -105,10 +107,11 @@ func (b *bench) newRingserver() *server {
 	s := &server{name: ringserverName, dir: must(os.MkdirTemp(b.dir, "ring"))}
 	var port int
 	s.dataLink, port = freeAddress()
+	s.seedLink = s.dataLink
 	const slotOverhead = 160
 	mebibytes := (b.messages+50_000)*(slotSize+slotOverhead)>>20 + 1
 	s.command = func(bool) *exec.Cmd {
-		return exec.Command(b.ringserver, "-Rd", s.dir, "-Rs", fmt.Sprint(mebibytes, "M"), "-Rp", fmt.Sprint(slotSize), "-m", fmt.Sprint(3*crowdSize), "-DL", fmt.Sprint(port))
+		return exec.Command(b.ringserver, "-Rd", s.dir, "-Rs", fmt.Sprint(mebibytes, "M"), "-Rp", fmt.Sprint(slotSize), "-m", fmt.Sprint(3*crowdSize), "-L", fmt.Sprint(port))
 	}
 	b.launch(s, false)
 	return s

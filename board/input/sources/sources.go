@@ -3,6 +3,7 @@
 package sources
 
 import (
+	"crypto/tls"
 	"fmt"
 	"net/url"
 	"strings"
@@ -11,6 +12,8 @@ import (
 	"downlink/archive/disk"
 	"downlink/board/input"
 	"downlink/board/input/follow"
+	"downlink/board/input/ringpull"
+	"downlink/board/input/webhook"
 	"downlink/dds/core/secret"
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
@@ -21,6 +24,8 @@ import (
 // pulls has a line for each kind of input that fetches from another server.
 var pulls = []input.Pull{
 	follow.Pull,
+	ringpull.Pull,
+	webhook.Pull,
 }
 
 // Usage shows the forms of an input's URL.
@@ -44,6 +49,7 @@ type Host interface {
 	Archive() *archive.Archive
 	Positions() disk.Dir
 	Lists() *netlist.Store
+	TLS() *tls.Config
 }
 
 // Descriptor describes the inputs as a service.
@@ -56,7 +62,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 type feeds struct{ host Host }
 
 func (f feeds) Configure(_ service.Setup, own Settings) error {
-	inputs, err := own.Inputs(input.PullOptions{Archive: f.host.Archive(), State: f.host.Positions(), Lists: f.host.Lists()})
+	inputs, err := own.Inputs(input.PullOptions{Archive: f.host.Archive(), State: f.host.Positions(), Lists: f.host.Lists(), TLS: f.host.TLS()})
 	if err != nil {
 		return err
 	}

@@ -164,6 +164,8 @@ type Input struct {
 	// been quiet for far longer than it usually is. Gaps are the latest such times that have ended.
 	SilentSince time.Time `json:"silent_since,omitzero"`
 	Gaps        []Outage  `json:"-"`
+	// OnlyPackets says that it has brought packets and no DCP message, and so tells nothing of the satellite.
+	OnlyPackets bool `json:"-"`
 
 	MessagesPerSecond float64 `json:"messages_per_second"`
 	BytesPerSecond    float64 `json:"bytes_per_second"`

@@ -141,6 +141,11 @@ func (m moment) MarshalText() ([]byte, error) {
 	return time.Time(m).UTC().AppendFormat(nil, "2006-01-02T15:04:05.000000Z"), nil
 }
 
+func (m moment) String() string {
+	text, _ := m.MarshalText()
+	return string(text)
+}
+
 // tenths is written with one decimal place.
 type tenths float64
 

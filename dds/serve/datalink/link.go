@@ -51,13 +51,13 @@ func (l webSocketLink) linger() { _ = l.socket.Close(websocket.StatusNormalClosu
 
 // open finds out which transport the client speaks.
 func (c *session) open() error {
-	in, isHTTP, err := sniff(c.conn)
+	in, isHTTP, err := upgrade.Sniff(c.conn)
 	if err != nil {
 		return err
 	}
 	c.link = tcpLink{c.conn}
 	if isHTTP {
-		socket, err := upgrade.Accept(c.conn, in, upgrade.Options{Path: "/datalink", Subprotocols: []string{"DataLink1.1", "DataLink1.0"}})
+		socket, err := upgrade.Accept(c.conn, in, upgrade.Options{Path: "/datalink", Subprotocols: []string{"DataLink1.1", "DataLink1.0"}, Other: c.serveRoute})
 		if err != nil {
 			return err
 		}

@@ -11,10 +11,8 @@
 package datalink
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"io"
 	"log/slog"
 	"maps"
 	"net"
@@ -104,6 +102,7 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	c := &session{server: s, archive: s.config.Archive, ctx: ctx, conn: conn, since: time.Now(), patternMemory: budget.NewClaim(ctx)}
 	c.filter.Store(new(filter))
 	if err := c.open(); err != nil {
+		c.patternMemory.Release()
 		s.config.Log.Debug("DataLink connection did not open", "client", conn.RemoteAddr(), "error", err)
 		return
 	}
@@ -134,7 +133,7 @@ func ListenerPolicy() listener.Policy {
 
 // Refuse answers the first request of a client that is turned away. It is for [listener.Config].
 func Refuse(conn net.Conn, reason error) {
-	switch _, isHTTP, err := sniff(conn); {
+	switch _, isHTTP, err := upgrade.Sniff(conn); {
 	case err != nil:
 	case isHTTP:
 		upgrade.Refuse(conn, reason)
@@ -143,11 +142,4 @@ func Refuse(conn net.Conn, reason error) {
 		addStatus(&b, "ERROR", 0, reason.Error())
 		_, _ = conn.Write(b.Bytes) // the client is dropped either way
 	}
-}
-
-// sniff tells the two transports apart, and returns the connection's input from its start.
-func sniff(conn net.Conn) (in io.Reader, isHTTP bool, err error) {
-	first := make([]byte, 1)
-	_, err = io.ReadFull(conn, first)
-	return io.MultiReader(bytes.NewReader(first), conn), first[0] == 'G', err
 }

@@ -33,6 +33,7 @@ type door struct {
 	conn      *listener.Conn
 	opened    []opening // the latest
 	openFiles atomic.Int32
+	isLibdcap atomic.Bool
 	sending   sync.Mutex // data connections answer on the door too
 }
 
@@ -49,9 +50,10 @@ func digestOf(path string) uint64 { return maphash.String(pathSeed, path) }
 
 // A doorRequest is "ID N client VERB ARGUMENT...".
 type doorRequest struct {
-	id, sub int32
-	verb    string
-	args    []string // without the options, which begin with '-'
+	id, sub      int32
+	verb         string
+	args         []string // without the options, which begin with '-'
+	namesProcess bool     // as libdcap's hello does
 }
 
 func parseDoorRequest(line string) (r doorRequest, err error) {
@@ -65,7 +67,7 @@ func parseDoorRequest(line string) (r doorRequest, err error) {
 		return r, fail(syscall.EINVAL, "a request begins with two numbers")
 	}
 	isOption := func(word string) bool { return word[0] == '-' }
-	return doorRequest{int32(id), int32(sub), words[3], slices.DeleteFunc(words[4:], isOption)}, nil
+	return doorRequest{int32(id), int32(sub), words[3], slices.DeleteFunc(words[4:], isOption), strings.Contains(line, " -pid=")}, nil
 }
 
 // path returns the first argument, a quoted URL, as a clean absolute path.
@@ -118,6 +120,7 @@ func (d *door) reply(to *doorRequest, text string, err error) error {
 func (d *door) answer(ctx context.Context, r *doorRequest) (string, error) {
 	switch r.verb {
 	case "hello":
+		d.isLibdcap.Store(r.namesProcess)
 		return "welcome 2 47", nil
 	case "ping":
 		if i := slices.IndexFunc(d.opened, func(o opening) bool { return o.id == r.id }); i >= 0 {

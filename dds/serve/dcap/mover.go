@@ -27,6 +27,8 @@ type mover struct {
 	in       *bufio.Reader
 	out      *bufio.Writer // its first error comes back from every later call
 	position int64
+	// isLiteral follows the specification where libdcap does not.
+	isLiteral bool
 	// These belong to whichever goroutine is reading.
 	memory  *budget.Claim
 	largest int
@@ -49,6 +51,7 @@ func (m *mover) end() {
 }
 
 func (m *mover) run() error {
+	defer m.transfer.close()
 	defer m.end()
 	for {
 		r, err := m.nextRequest()
@@ -132,6 +135,9 @@ func (m *mover) put(words ...uint32) { _ = binary.Write(m.out, binary.BigEndian,
 // reply sends an ACK or a FIN: with values on success, and otherwise with the error.
 func (m *mover) reply(kind command, to *request, err error, values ...int64) {
 	const head = 12
+	if kind == cmdFin && m.isLiteral {
+		to = &request{command: withoutSeek(to.command)}
+	}
 	if err == nil {
 		m.put(uint32(head+8*len(values)), uint32(kind), uint32(to.command), 0)
 		_ = binary.Write(m.out, binary.BigEndian, values)
@@ -140,6 +146,14 @@ func (m *mover) reply(kind command, to *request, err error, values ...int64) {
 	errno, text := describe(err)
 	m.put(uint32(head+2+len(text)), uint32(kind), uint32(to.command), uint32(errno))
 	_, _ = m.out.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(text))), text...))
+}
+
+// withoutSeek returns the code that the specification puts in a command's FIN.
+func withoutSeek(c command) command {
+	if c == cmdWrite || c == cmdSeekAndWrite {
+		return cmdWrite
+	}
+	return cmdRead
 }
 
 func (m *mover) seek(r *request) error {
@@ -198,10 +212,11 @@ func (m *mover) readVector(r *request) error {
 			break
 		}
 	}
-	if errors.Is(err, errInterrupted) {
+	if err != nil && !errors.Is(err, errInterrupted) && m.door.isLibdcap.Load() && !m.isLiteral {
+		return err // it counts bytes here, and would take anything else that came for data
+	}
+	if err != nil || m.isLiteral {
 		m.put(endOfChain)
-	} else if err != nil {
-		return err // libdcap counts bytes here, and would take anything else that came for data
 	}
 	m.reply(cmdFin, r, err)
 	return nil

@@ -82,10 +82,12 @@ func (s *Server) SetPolicy(p Policy) {
 // Handle serves one connection. It is the handler for [listener.Listener.Serve].
 func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 	in := bufio.NewReaderSize(conn, maxLine)
-	first, err := in.Peek(1)
+	first, t, err := s.awaitFirstByte(conn, in)
 	switch {
+	case t != nil:
+		err = s.greet(ctx, conn, in, t)
 	case err != nil:
-	case first[0] >= '0' && first[0] <= '9': // HELLO begins with the high byte of a small number
+	case first >= '0' && first <= '9': // HELLO begins with the high byte of a small number
 		err = (&door{server: s, conn: conn}).run(ctx, in)
 	default:
 		err = s.move(ctx, conn, in)

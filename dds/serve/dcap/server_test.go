@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -237,4 +238,34 @@ func FuzzDataChannel(f *testing.F) {
 		st.Equal(t, "reply", words[0], "connect")
 		st.Send(t, b.listener.Addr(), encode(int32(1), block([]byte(words[3])), input))
 	})
+}
+
+func TestClientWrittenFromTheSpecification(t *testing.T) {
+	const fin, data int32 = 7, 8
+	b := newBox(t, 1<<20)
+	content := b.feed(0, 10)
+	words := strings.Fields(b.door().ask("open", thisHour, "r"))
+	challenge := words[len(words)-1]
+	c := channel{t, st.Dial(t, b.listener.Addr())}
+	hello := c.take(8 + len(challenge))
+	st.Equal(t, "the mover's HELLO", string(hello[4:]), string(encode(uint32(len(challenge))))+challenge)
+
+	c.send(readVector, uint32(2), int64(0), uint32(3), int64(5), uint32(2))
+	c.reply()
+	want := slices.Concat(block(data), encode(uint32(3)), content[:3], encode(uint32(2)), content[5:7], encode(int32(-1)), block(fin, read, uint32(0)))
+	st.Equal(t, "the chain and its FIN", string(c.take(len(want))), string(want))
+
+	c.send(seekAndRead, int64(0), uint32(0), int64(0))
+	c.reply()
+	want = slices.Concat(block(data), encode(int32(-1)), block(fin, read, uint32(0)))
+	st.Equal(t, "the FIN of a seek and read", string(c.take(len(want))), string(want))
+}
+
+func TestFaultInAVectorReadEndsWithFIN(t *testing.T) {
+	b := newBox(t, 1<<20)
+	b.feed(0, 500)
+	c := b.door().open(thisHour, "r")
+	b.feed(500, 2000)
+	_, fault := c.fetch(readVector, uint32(1), int64(0), uint32(9))
+	st.Contains(t, fault, "no longer holds")
 }

@@ -7,6 +7,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"net/netip"
+	"os"
 	"time"
 
 	"downlink/dds/core/budget"
@@ -16,6 +18,8 @@ import (
 const (
 	connectTimeout = 30 * time.Second
 	maxChallenge   = 256
+	// A client that says nothing for helloWait is waiting for the mover's HELLO.
+	helloWait = time.Second
 )
 
 // A file is what a data connection works on.
@@ -28,10 +32,12 @@ type file interface {
 
 // A transfer is a file that a door has opened.
 type transfer struct {
-	door    *door
-	request doorRequest
-	file    file
-	claimed context.CancelFunc
+	door      *door
+	request   doorRequest
+	file      file
+	claimed   context.CancelFunc
+	challenge string
+	opened    time.Time
 }
 
 func (t *transfer) close() {
@@ -43,6 +49,7 @@ func (t *transfer) close() {
 // challenge by which the client will be known.
 func (s *Server) await(doorCtx context.Context, t *transfer) string {
 	challenge := rand.Text()
+	t.challenge, t.opened = challenge, time.Now()
 	var ctx context.Context
 	ctx, t.claimed = context.WithTimeout(doorCtx, connectTimeout)
 	t.door.openFiles.Add(1)
@@ -86,8 +93,55 @@ func (s *Server) move(ctx context.Context, conn *listener.Conn, in *bufio.Reader
 	if t == nil {
 		return errors.New("no open file has this challenge")
 	}
-	defer t.close()
+	return newMover(ctx, conn, in, t).run()
+}
+
+func newMover(ctx context.Context, conn *listener.Conn, in *bufio.Reader, t *transfer) *mover {
 	conn.Greeted("")
-	m := &mover{transfer: t, ctx: ctx, conn: conn, in: in, out: bufio.NewWriter(conn), memory: budget.NewClaim(ctx)}
+	return &mover{transfer: t, ctx: ctx, conn: conn, in: in, out: bufio.NewWriter(conn), memory: budget.NewClaim(ctx)}
+}
+
+// awaitFirstByte returns a transfer in its place if the client is silent, as the specification has it,
+// and a file that was opened from its address is waiting.
+func (s *Server) awaitFirstByte(conn *listener.Conn, in *bufio.Reader) (byte, *transfer, error) {
+	if err := conn.SetReadDeadline(time.Now().Add(helloWait)); err != nil {
+		return 0, nil, err
+	}
+	_, err := in.Peek(1)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		if t := s.claim(s.longestWaiting(conn.RemoteIP())); t != nil {
+			return 0, t, conn.SetReadDeadline(time.Time{})
+		}
+	}
+	if err := conn.SetReadDeadline(time.Time{}); err != nil {
+		return 0, nil, err
+	}
+	first, err := in.Peek(1)
+	if err != nil {
+		return 0, nil, err
+	}
+	return first[0], nil, nil
+}
+
+// longestWaiting returns a challenge, or "". A file that was only just opened is left to a client that speaks first.
+func (s *Server) longestWaiting(from netip.Addr) string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	longest := &transfer{opened: time.Now().Add(-helloWait / 2)}
+	for _, t := range s.waiting {
+		if t.door.conn.RemoteIP() == from && t.opened.Before(longest.opened) {
+			longest = t
+		}
+	}
+	return longest.challenge
+}
+
+// greet serves a data connection to the letter of the specification, from the mover's HELLO on.
+func (s *Server) greet(ctx context.Context, conn *listener.Conn, in *bufio.Reader, t *transfer) error {
+	m := newMover(ctx, conn, in, t)
+	m.isLiteral = true
+	m.put(uint32(t.request.id), uint32(len(t.challenge)))
+	_, _ = m.out.WriteString(t.challenge)
+	_ = m.out.Flush() // the first read fails too
 	return m.run()
 }

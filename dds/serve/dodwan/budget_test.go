@@ -10,7 +10,7 @@ import (
 
 func TestAbsentClientsKeepABoundedShareOfTheBudget(t *testing.T) {
 	const size = 1 << 20
-	ctx, clients := budget.With(t.Context(), budget.New()), registry{log: st.Quiet}
+	ctx, clients := budget.With(t.Context(), budget.New()), newRegistry(st.Quiet)
 	for i := range 100 {
 		c := &session{ctx: ctx, memory: budget.NewClaim(ctx)}
 		_, err := clients.enter(c, fmt.Sprint(i))

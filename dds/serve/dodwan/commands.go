@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"downlink/dds/core/budget"
@@ -30,6 +32,7 @@ func (c *session) execute(cmd *command, room *budget.Room) (reply, error) {
 		return success, c.hello(cmd)
 	case "start", "stop":
 		c.stopped = cmd.Name == "stop"
+		c.server.clients.note(c, true)
 		return success, nil
 	case "bye":
 		c.setInterest(interest{})
@@ -62,6 +65,7 @@ func (c *session) execute(cmd *command, room *budget.Room) (reply, error) {
 
 func (c *session) setInterest(i interest) {
 	c.interest, c.cursor = i, nil
+	c.server.clients.note(c, true)
 	c.memory.Try(i.subscriptions.size()) // cannot fail: any growth was claimed before the change
 	if len(i.subscriptions) == 0 {
 		c.conn.Sent(0, 0)
@@ -75,10 +79,15 @@ func (c *session) hello(cmd *command) error {
 	c.server.clients.leave(c)
 	c.setInterest(interest{})
 	kept, err := c.server.clients.enter(c, cmd.Client)
-	if cmd.Continue && kept.memory != nil {
+	switch {
+	case cmd.Continue && kept.memory != nil:
 		c.memory = kept.memory
 		c.setInterest(kept.interest)
-	} else {
+	case cmd.Continue && kept.saved != nil:
+		if err = c.restore(kept.saved); err != nil {
+			c.server.clients.putBack(c, kept)
+		}
+	default:
 		kept.memory.Release()
 	}
 	c.conn.SetProgram(cmd.Client)
@@ -175,8 +184,19 @@ func (c *session) get(cmd *command) (r reply, err error) {
 			r = reply{Name: "recv_desc", MID: cmd.MID, Desc: m.descriptor()}
 		}
 	})
-	if err == nil && r.Name == "" {
+	if err == nil && r.Name == "" && cmd.Name == "get_payload" && c.wasEvicted(cmd.MID) {
+		r = reply{Name: "recv_payload", MID: cmd.MID, Expired: true}
+	} else if err == nil && r.Name == "" {
 		err = fmt.Errorf("the box holds no message %s", cmd.MID)
 	}
 	return r, err
+}
+
+// wasEvicted reports whether an ID that is not held is that of a DCP message which has made way.
+func (c *session) wasEvicted(mid string) bool {
+	digits, isDCP := strings.CutPrefix(mid, dcpPrefix)
+	seq, err := strconv.ParseUint(digits, 10, 64)
+	ring := c.archive.Stats()
+	// Retained messages have gaps between them.
+	return isDCP && err == nil && seq > 0 && (seq < ring.OldestSeq || ring.Retained.Messages > 0 && seq <= ring.NewestSeq)
 }

@@ -28,6 +28,17 @@ const maxListed = 1000
 // A descriptor is a message's attributes or, in a subscription, patterns for them.
 type descriptor map[string]string
 
+// A keyList is an array or, as the description words it for BSON, a map whose keys are the indexes.
+type keyList []string
+
+// UnmarshalBSONValue implements bson.ValueUnmarshaler.
+func (l *keyList) UnmarshalBSONValue(kind byte, data []byte) error {
+	if bson.Type(kind) == bson.TypeEmbeddedDocument { // the two are laid out alike
+		kind = byte(bson.TypeArray)
+	}
+	return bson.UnmarshalValue(bson.Type(kind), data, (*[]string)(l))
+}
+
 // A command is any PDU from a client. Keys that are not known are ignored.
 type command struct {
 	Name  string `json:"name" bson:"name"`
@@ -37,7 +48,7 @@ type command struct {
 	Continue bool       `json:"cont"   bson:"cont"`
 	MID      string     `json:"mid"    bson:"mid"`
 	Key      string     `json:"key"    bson:"key"`
-	Subs     []string   `json:"subs"   bson:"subs"`
+	Subs     keyList    `json:"subs"   bson:"subs"`
 	Desc     descriptor `json:"desc"   bson:"desc"`
 	Data     *[]byte    `json:"data"   bson:"data"`
 	File     *string    `json:"file"   bson:"file"`

@@ -28,12 +28,22 @@ type registry struct {
 	memory  int // taken by the subscriptions of clients that are not connected
 	present map[string]*session
 	absent  map[string]absence
+
+	// These are for saving: the interests of those present, and what has changed since.
+	noted          map[string]interest
+	changed, moved bool
 }
 
 type absence struct {
 	interest
 	memory *budget.Claim
 	since  time.Time
+	// saved stands for the interest of a client that has not been back since the box started.
+	saved *savedInterest
+}
+
+func newRegistry(log *slog.Logger) *registry {
+	return &registry{log: log, present: map[string]*session{}, absent: map[string]absence{}, noted: map[string]interest{}}
 }
 
 // enter gives c an ID, and returns what was kept under it. It ends any session that has the ID,
@@ -52,10 +62,8 @@ func (r *registry) enter(c *session, id string) (kept absence, err error) {
 		r.mu.Lock()
 	}
 	defer r.mu.Unlock()
-	if r.present == nil {
-		r.present, r.absent = map[string]*session{}, map[string]absence{}
-	}
 	kept = r.remove(id)
+	r.changed = r.changed || kept.memory != nil || kept.saved != nil
 	r.present[id], c.id = c, id
 	return kept, nil
 }
@@ -76,10 +84,12 @@ func (r *registry) leave(c *session) {
 	id := c.id
 	c.id = ""
 	delete(r.present, id)
+	delete(r.noted, id)
 	if id == "" || len(c.subscriptions) == 0 {
 		return
 	}
-	r.absent[id] = absence{c.interest, c.memory, time.Now()}
+	r.absent[id] = absence{interest: c.interest, memory: c.memory, since: time.Now()}
+	r.moved = true
 	r.memory += c.subscriptions.size()
 	c.interest, c.memory = interest{}, budget.NewClaim(c.ctx)
 	for len(r.absent) > maxAbsent || r.memory > maxAbsentMemory {

@@ -32,7 +32,7 @@ const (
 type Server struct {
 	store   *Store
 	log     *slog.Logger
-	clients registry
+	clients *registry
 
 	searches, scans *semaphore.Weighted
 
@@ -50,7 +50,7 @@ type contacts struct {
 // New returns a Server. Call SetFleet before it serves.
 func New(store *Store, log *slog.Logger) *Server {
 	return &Server{
-		store: store, log: log, clients: registry{log: log}, fleet: &contacts{outdated: make(chan struct{})},
+		store: store, log: log, clients: newRegistry(log), fleet: &contacts{outdated: make(chan struct{})},
 		searches: semaphore.NewWeighted(maxSearches), scans: semaphore.NewWeighted(maxScans),
 	}
 }

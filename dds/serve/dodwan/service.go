@@ -5,6 +5,7 @@ import (
 	"log/slog"
 
 	"downlink/archive"
+	"downlink/archive/disk"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
@@ -18,6 +19,7 @@ type Settings struct{ setting.Access }
 type Host interface {
 	Archive() *archive.Archive
 	Log() *slog.Logger
+	Positions() disk.Dir
 	Fleet() *fleet.Exchange
 }
 
@@ -29,16 +31,19 @@ func Descriptor[H Host]() service.Descriptor[H] {
 	}}
 	return service.Describe(info, Settings{}, func(host H) (service.Service[Settings], error) {
 		store := NewStore(host.Archive(), host.Log(), host.Fleet().Announce)
-		return &dodwanService{host: host, store: store, server: New(store, host.Log())}, nil
+		server := New(store, host.Log())
+		file, err := server.clients.load(host.Archive(), host.Positions())
+		return &dodwanService{host: host, store: store, server: server, file: file}, err
 	})
 }
 
 type dodwanService struct {
-	// Slot loads the store in the background, since the ring may be long.
+	// Slot loads the store in the background, since the ring may be long, and then saves the subscriptions.
 	service.Slot[struct{}]
 	host   Host
 	store  *Store
 	server *Server
+	file   savedFile
 }
 
 func (s *dodwanService) Configure(box service.Setup, own Settings) error {
@@ -55,11 +60,12 @@ func (s *dodwanService) Configure(box service.Setup, own Settings) error {
 			port.Serve(service.Handler{Policy: policy, Refuse: Refuse, Conn: s.server.Handle})
 		}
 	}
-	return s.Set(struct{}{}, func() (service.Job, error) { return service.JobFunc(s.load), nil })
+	return s.Set(struct{}{}, func() (service.Job, error) { return service.JobFunc(s.run), nil })
 }
 
-func (s *dodwanService) load(ctx context.Context) {
+func (s *dodwanService) run(ctx context.Context) {
 	if err := s.store.Load(ctx); err != nil && ctx.Err() == nil {
 		s.host.Log().Warn("cannot read the published messages", "error", err)
 	}
+	s.server.clients.keepSaving(ctx, s.file)
 }

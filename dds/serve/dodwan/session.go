@@ -163,6 +163,9 @@ func (c *session) notify() error {
 		return errTooSlow
 	}
 	c.position = c.cursor.Position()
+	if b.Count() > 0 {
+		c.server.clients.note(c, false)
+	}
 	c.conn.Sent(b.Count(), c.position)
 	return readErr
 }

@@ -3,7 +3,9 @@ package dodwan
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"downlink/dds/serve/internal/pattern"
@@ -23,6 +25,7 @@ var (
 // A subscription selects the messages that have all of its attributes, each matching as a whole.
 type subscription struct {
 	key        string
+	desc       descriptor
 	conditions []condition
 	length     int    // of its patterns, as pattern.MaxLength counts
 	size       int    // in memory
@@ -41,10 +44,13 @@ func newSubscription(ctx context.Context, key string, desc descriptor) (*subscri
 	if desc == nil || len(desc) > maxAttributes {
 		return nil, fmt.Errorf("desc must be a map of at most %d attributes", maxAttributes)
 	}
-	s := &subscription{key: key, size: 2 * maxName}
+	s := &subscription{key: key, desc: desc, size: 2 * maxName}
 	for attribute, expr := range desc {
 		if err := checkName("an attribute's key", attribute); err != nil {
 			return nil, err
+		}
+		if combinesClasses(expr) {
+			return nil, fmt.Errorf("pattern for %s: a class within a class, and && in one, are not supported; write out the characters", attribute)
 		}
 		p, err := pattern.CompileWhole(ctx, expr)
 		if err != nil {
@@ -52,12 +58,22 @@ func newSubscription(ctx context.Context, key string, desc descriptor) (*subscri
 		}
 		s.conditions = append(s.conditions, condition{attribute, p})
 		s.length += p.Length
-		s.size += p.Size + len(attribute)
+		s.size += p.Size + len(attribute) + len(expr)
 		if s.length > pattern.MaxLength {
 			return nil, errTooCostly
 		}
 	}
 	return s, nil
+}
+
+// literal is what stands for itself in both Java and RE2, or is RE2's own [:name:].
+var literal = regexp.MustCompile(`(?s)\\Q.*?(?:\\E|$)|\\.|\[:\^?[a-z]+:\]`)
+
+var combined = regexp.MustCompile(`\[[^\]]*(?:&&|\[[^\[\]]*\][^\[]*\])`)
+
+// combinesClasses finds Java's unions and intersections of classes, which RE2 would read as something else.
+func combinesClasses(expr string) bool {
+	return strings.Contains(expr, "[") && combined.MatchString(literal.ReplaceAllString(expr, "x"))
 }
 
 func (s *subscription) matches(m *message) bool {

@@ -17,7 +17,7 @@ import (
 // Limits on what waits for a link, besides one beacon from each box.
 const (
 	maxQueued         = 32
-	maxQueuedUnsealed = 8
+	maxQueuedUnsealed = 2 * unsealedBurst
 )
 
 // A link is a way to other boxes that is up.
@@ -27,17 +27,19 @@ type link struct {
 	repeats        bool                // what comes in goes out again
 	bytesPerSecond int                 // 0 is no limit
 	trusted        func(origin string) // if set, is told of each sentence whose seal is right
+	isPlain        bool                // then it is told of unsealed ones too
 
-	node    *Node
-	wake    chan struct{}
-	mu      sync.Mutex
-	beacons []outgoing // which go first
-	others  []outgoing
+	node     *Node
+	wake     chan struct{}
+	mu       sync.Mutex
+	beacons  []outgoing // which go first
+	others   []outgoing
+	unsealed []outgoing // which go last
 }
 
 // enqueue never blocks. On a link too slow for them all, a beacon takes the place of the one
 // before it, so every box is still heard and none is heard late.
-func (l *link) enqueue(out outgoing) {
+func (l *link) enqueue(out outgoing) (taken bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	earlier := slices.IndexFunc(l.beacons, func(b outgoing) bool { return b.origin == out.origin })
@@ -46,30 +48,32 @@ func (l *link) enqueue(out outgoing) {
 		l.beacons[earlier] = out
 	case out.kind == kindBeacon:
 		l.beacons = append(l.beacons, out)
-	case len(l.others) >= maxQueued || len(l.others) >= maxQueuedUnsealed && !out.kind.isSealed():
-		l.node.dropped.Add(1)
-	default:
+	case out.kind.isSealed() && len(l.others) < maxQueued:
 		l.others = append(l.others, out)
+	case !out.kind.isSealed() && len(l.unsealed) < maxQueuedUnsealed:
+		l.unsealed = append(l.unsealed, out)
+	default:
+		l.node.dropped.Add(1)
+		return false
 	}
 	select {
 	case l.wake <- struct{}{}:
 	default:
 	}
+	return true
 }
 
 func (l *link) dequeue() (line string, ok bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	queue := &l.beacons
-	if len(*queue) == 0 {
-		queue = &l.others
+	for _, queue := range []*[]outgoing{&l.beacons, &l.others, &l.unsealed} {
+		if len(*queue) > 0 {
+			line = (*queue)[0].line
+			*queue = slices.Delete(*queue, 0, 1)
+			return line, true
+		}
 	}
-	if len(*queue) == 0 {
-		return "", false
-	}
-	line = (*queue)[0].line
-	*queue = slices.Delete(*queue, 0, 1)
-	return line, true
+	return "", false
 }
 
 func (l *link) write(ctx context.Context, line string) error {

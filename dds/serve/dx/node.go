@@ -48,6 +48,8 @@ type Config struct {
 	Socket *net.UDPConn
 	// Allow says who, besides the links, may send datagrams.
 	Allow listener.AllowList
+	// Plain says who may stay connected without ever sending a sealed sentence.
+	Plain listener.AllowList
 
 	Interval time.Duration
 	// Silence is how long a box may go unheard. The default is ten of its own intervals.
@@ -147,18 +149,18 @@ func (n *Node) send(k kind, destination string, fields []string) {
 }
 
 // route sends a sentence the way by which its destination was last heard, and otherwise every way
-// but the one it came. It needs n.mu.
-func (n *Node) route(out outgoing, from *link) {
+// but the one it came. It reports whether a link took it, and needs n.mu.
+func (n *Node) route(out outgoing, from *link) (taken bool) {
 	leadsOn := func(l *link) bool { return l != from || l.repeats }
 	if p := n.peers[out.destination]; p != nil && !p.silent && slices.Contains(n.links, p.via) && leadsOn(p.via) {
-		p.via.enqueue(out)
-		return
+		return p.via.enqueue(out)
 	}
 	for _, l := range n.links {
-		if leadsOn(l) {
-			l.enqueue(out)
+		if leadsOn(l) && l.enqueue(out) {
+			taken = true
 		}
 	}
+	return taken
 }
 
 // receive takes a line from a link, which is nil for a datagram from an address that is not one.
@@ -173,6 +175,9 @@ func (n *Node) receive(line string, from *link) {
 	}
 	in := outgoing{s, line}
 	if !s.kind.isSealed() {
+		if from != nil && from.isPlain {
+			from.trusted(s.origin)
+		}
 		n.relayUnsealed(in, from)
 		return
 	}
@@ -205,9 +210,8 @@ func (n *Node) relayUnsealed(in outgoing, from *link) {
 	case in.destination == n.config.Callsign:
 	case !n.relaying.Allow():
 		n.dropped.Add(1)
-	default:
+	case n.route(in, from): // one that went nowhere may come again
 		n.unsealed.add(id, now)
-		n.route(in, from)
 	}
 }
 

@@ -379,3 +379,26 @@ func TestSlowRadioCarriesEveryBoxAndRepeats(t *testing.T) {
 	air.await("DX50|C|")
 	air.await("DX10|B|")
 }
+
+func TestPlainNodeTakesPartWhereItIsAllowed(t *testing.T) {
+	n := start(t, Config{Callsign: "A", Interval: time.Hour, Plain: listener.DefaultWrite()})
+	policy := listener.DefaultPolicy()
+	policy.HelloTimeout = 300 * time.Millisecond
+	address := st.Serve(t, listener.Config{Policy: policy}, n.Handle).Addr()
+	sender, receiver := st.Dial(t, address), st.Dial(t, address)
+	fmt.Fprint(sender, "DX01|GB7TLH||0|49\r\n")
+	fmt.Fprint(receiver, summed("DX01|N0CALL||0")+"\r\n")
+	time.Sleep(2 * policy.HelloTimeout)
+	sent := []string{"DX10|GB7TLH||2|50% done|17"}
+	for serial := 3; len(sent) < 20; serial++ {
+		sent = append(sent, summed(fmt.Sprint("DX10|GB7TLH||", serial, "|x")))
+	}
+	fmt.Fprint(sender, strings.Join(sent, "\r\n")+"\r\n")
+	var got []string
+	for lines := bufio.NewScanner(receiver); len(got) < len(sent) && lines.Scan(); {
+		if strings.HasPrefix(lines.Text(), "DX10") {
+			got = append(got, lines.Text())
+		}
+	}
+	st.Equal(t, "what was relayed", fmt.Sprint(got), fmt.Sprint(sent))
+}

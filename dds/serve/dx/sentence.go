@@ -1,9 +1,9 @@
 package dx
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
-	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
@@ -114,11 +114,17 @@ func parseSentence(line string) (*sentence, error) {
 	s.kind = kind(number)
 	s.serial, _ = strconv.Atoi(start[4])
 	for _, escaped := range strings.Split(line[:bar], "|")[4:] {
-		field, err := url.PathUnescape(escaped)
-		if err != nil {
-			return nil, err
-		}
-		s.fields = append(s.fields, field)
+		s.fields = append(s.fields, unescape(escaped))
 	}
 	return s, nil
+}
+
+var escapedByte = regexp.MustCompile(`%[0-9A-Fa-f]{2}`)
+
+// unescape lets any other % stand for itself, since the description does not ask for it to be escaped.
+func unescape(field string) string {
+	return escapedByte.ReplaceAllStringFunc(field, func(escape string) string {
+		value, _ := hex.DecodeString(escape[1:]) // the pattern admits only hex
+		return string(value)
+	})
 }

@@ -34,7 +34,7 @@ func TestParseSentence(t *testing.T) {
 		{"lower-case hex", strings.Replace(summed("DX10|A||0007|%e9z"), "F", "f", 1), ""},
 		{"the description's unfinished example", "DX01|GB7TLH||0|", "checksum"},
 		{"altered", "DX01|GB7TLH||1|49", "checksum"},
-		{"bare percent", summed("DX10|A||1|50%"), "escape"},
+		{"bare percent", "DX10|GB7TLH||2|50% done|17", ""},
 		{"raw Latin-1", summed("DX10|A||1|\xe9"), "not escaped"},
 		{"lower-case callsign", summed("DX10|a||1"), "callsign"},
 		{"no origin", summed("DX10|||1"), "callsign"},

@@ -73,7 +73,7 @@ func (s *nodeService) start(key nodeKey) (_ service.Job, err error) {
 	}
 	c := Config{
 		Callsign: key.Callsign, Secret: key.Secret, State: s.host.Data(), Health: s.host.Snapshot, Log: s.host.Log(),
-		Allow: key.allow, Interval: time.Duration(key.Interval), Silence: time.Duration(key.Silence), Published: exchange.Store(),
+		Allow: key.allow, Plain: key.Plain, Interval: time.Duration(key.Interval), Silence: time.Duration(key.Silence), Published: exchange.Store(),
 		InContact: func(peers []string) {
 			exchange.SetPeers(key.Callsign, peers)
 			s.host.Bell().Ring()

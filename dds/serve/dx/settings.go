@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"downlink/dds/core/listener"
 	"downlink/dds/core/secret"
 	"downlink/dds/core/setting"
 )
@@ -26,6 +27,8 @@ type Settings struct {
 	Retired  setting.Words[string] `toml:"retired"`
 	// Read is who may connect or send datagrams. The default is the box's allow list.
 	Read setting.AllowList `toml:"read"`
+	// Plain is who, of those, may take part by TCP without the secret.
+	Plain listener.AllowList `toml:"plain"`
 
 	serial SerialPorts
 }

@@ -74,6 +74,7 @@ func (n *Node) Handle(ctx context.Context, conn *listener.Conn) {
 	var first sync.Once
 	l := n.newLink(conn)
 	l.trusted = func(origin string) { first.Do(func() { conn.Greeted(origin) }) }
+	l.isPlain = n.config.Plain.Allows(conn.RemoteIP())
 	err := n.useStream(ctx, conn, l)
 	n.config.Log.Debug("DX connection ended", "client", conn.RemoteAddr(), "error", err)
 }

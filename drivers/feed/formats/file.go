@@ -13,6 +13,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/drivers/feed"
 	"downlink/drivers/feed/capture"
+	"downlink/drivers/feed/dadds"
 	"downlink/drivers/feed/lrgsday"
 	"downlink/drivers/feed/webjson"
 )
@@ -53,6 +54,8 @@ func Open(name string, r io.Reader, options feed.Options) (*File, error) {
 		file.decoder = NewCaptureDecoder(Auto, content, 0, options)
 	case isLRGS:
 		file.decoder, file.HasArrivals = lrgsday.NewDecoder(content), isDayFile
+	case dadds.Detect(head):
+		file.decoder = webjson.NewItemDecoder(content, dadds.Parse)
 	case webjson.Detect(head):
 		file.decoder = webjson.NewDecoder(content)
 	default:

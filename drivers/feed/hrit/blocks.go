@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
+	"downlink/drivers/feed"
 	"downlink/drivers/feed/hrit/internal/ccsds"
 )
 
@@ -139,7 +140,7 @@ func parseMessage(block []byte) (m dcp.Message, ok bool) {
 	fields := dcp.HeaderFields{
 		Address: dcp.Address(binary.LittleEndian.Uint32(block[8:])), Time: m.CarrierStart,
 		Strength: strength / 10, Offset: offset / 10, Modulation: "UNHL"[word(30)>>14],
-		Quality: quality(m.Signal.GoodPhase), Source: sourceCode(block[35:37]), Length: len(m.Body),
+		Quality: feed.Quality(m.Signal.GoodPhase), Source: sourceCode(block[35:37]), Length: len(m.Body),
 	}
 	if offset < 0 { // keep the sign of less than 1 Hz
 		fields.Offset = min(fields.Offset, -1)
@@ -188,16 +189,6 @@ func sourceCode(field []byte) string {
 		return ""
 	}
 	return string(field)
-}
-
-func quality(goodPhase float64) byte {
-	switch {
-	case goodPhase >= 85:
-		return 'N'
-	case goodPhase >= 75:
-		return 'F'
-	}
-	return 'P'
 }
 
 // parseBCD reads YYDDDHHMMSSmmm from seven bytes, the last digits first.

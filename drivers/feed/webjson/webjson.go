@@ -18,7 +18,7 @@ import (
 	"downlink/drivers/feed/iridium"
 )
 
-const maxItem = 2 * dcp.MaxBody // room for the longest body in base64
+const maxItem = 10 * dcp.MaxBody // room for the longest body, in hex and with escapes
 
 var (
 	opening = regexp.MustCompile(`^\x{FEFF}?(?:\s*(?:(?:id|event|retry|):.*\n|data:))*\s*(?:\[\s*\]\s*$|\[?\s*\{[^\x00]*"(?:msg|dataSource)"\s*:)`)
@@ -52,11 +52,17 @@ type item struct {
 // A Decoder is a feed.Decoder of such JSON.
 type Decoder struct {
 	scanner *scan.Scanner
+	parse   func(item []byte) (dcp.Message, error)
 	message dcp.Message
 }
 
 // NewDecoder returns a Decoder of r.
-func NewDecoder(r io.Reader) *Decoder { return &Decoder{scanner: scan.New(r)} }
+func NewDecoder(r io.Reader) *Decoder { return NewItemDecoder(r, parse) }
+
+// NewItemDecoder returns a Decoder of objects of another form, laid out in the same ways.
+func NewItemDecoder(r io.Reader, parse func(item []byte) (dcp.Message, error)) *Decoder {
+	return &Decoder{scanner: scan.New(r), parse: parse}
+}
 
 // Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
@@ -88,7 +94,7 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	case err != nil:
 		return scan.Damaged(1, err)
 	}
-	d.message, err = parse(raw)
+	d.message, err = d.parse(raw)
 	if err != nil {
 		return scan.Damaged(len(raw), err)
 	}

@@ -31,6 +31,8 @@ const (
 type Options struct {
 	Path         string   // empty accepts any
 	Subprotocols []string // the best first
+	// Other, if set, answers a request for another path.
+	Other http.HandlerFunc
 }
 
 // A Socket is an accepted WebSocket.
@@ -42,6 +44,14 @@ type Socket struct {
 
 	conn *listener.Conn
 	out  *cork
+}
+
+// Sniff tells HTTP from a protocol none of whose requests begins with G. It returns the
+// connection's input from its start.
+func Sniff(conn net.Conn) (in io.Reader, isHTTP bool, err error) {
+	first := make([]byte, 1)
+	_, err = io.ReadFull(conn, first)
+	return io.MultiReader(bytes.NewReader(first), conn), first[0] == 'G', err
 }
 
 // Accept reads an HTTP request from in, which is conn with any bytes already taken from it put
@@ -57,6 +67,9 @@ func Accept(conn *listener.Conn, in io.Reader, opts Options) (*Socket, error) {
 	switch {
 	case err != nil:
 		http.Error(w, fmt.Sprintf("expected an HTTP request of at most %d bytes", maxRequest), http.StatusBadRequest)
+	case opts.Other != nil && request.URL.Path != opts.Path:
+		err, w.status = errors.New("the request was for a page"), http.StatusOK
+		opts.Other(w, request)
 	case opts.Path != "" && request.URL.Path != opts.Path:
 		err = fmt.Errorf("this port serves only a WebSocket at %s", opts.Path)
 		http.Error(w, err.Error(), http.StatusNotFound)
