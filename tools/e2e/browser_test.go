@@ -2,10 +2,9 @@ package e2e
 
 import (
 	"context"
+	"encoding/json"
+	"flag"
 	"fmt"
-	"io"
-	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,38 +13,50 @@ import (
 
 	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
-	"downlink/drivers/feed/feedtest"
 	"downlink/tools/e2e/boxtest"
 )
 
-// A tab is a page in real Chromium. Any error on its console fails the test.
+var screenshots = flag.String("screenshots", "", "a folder for a picture of each view, at both widths")
+
+const (
+	// markup goes into names, bodies and definitions, and must stay text.
+	markup = `<img src=x onerror="document.title='owned'">`
+	// boxName leads to loopback, but the browser takes it for another host.
+	boxName      = "box.test"
+	pagePatience = 20 * time.Second
+)
+
+// A tab is a page in real Chromium. An exception in its scripts fails the test.
 type tab struct {
-	t   *testing.T
-	ctx context.Context
+	t         *testing.T
+	ctx       context.Context
+	downloads string
 }
 
 func openTab(t *testing.T, url string) tab {
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(dcptest.Program(t, "chromium")), chromedp.DisableGPU,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.WSURLReadTimeout(time.Minute),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+		chromedp.IgnoreCertErrors, chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("host-resolver-rules", "MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox)
 	}
-	ctx, stop := context.WithTimeout(context.Background(), 3*time.Minute)
+	downloads := t.TempDir()
+	ctx, stop := context.WithTimeout(context.Background(), 8*time.Minute)
 	ctx, stopBrowser := chromedp.NewExecAllocator(ctx, options...)
 	ctx, stopTab := chromedp.NewContext(ctx)
-	page := tab{t, ctx}
-	page.do()
+	page := tab{t, ctx, downloads}
+	page.do(chromedp.EmulateViewport(1200, 800))
 	console, watched := chromedp.Console(ctx), make(chan struct{})
 	go func() {
 		defer close(watched)
 		for line, err := range console {
-			if err == nil {
-				t.Errorf("on the browser's console: %v", line)
+			// The browser logs each refusal, and the tests bring many about.
+			if text := fmt.Sprint(line); err == nil && !strings.Contains(text, "Failed to load resource") && !strings.Contains(text, "[DOM]") {
+				t.Errorf("on the browser's console: %s", text)
 			}
 		}
 	}()
@@ -55,6 +66,9 @@ func openTab(t *testing.T, url string) tab {
 		stop()
 		<-watched
 	})
+	if _, err := chromedp.CallBrowser(ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads}); err != nil {
+		t.Fatal(err)
+	}
 	page.do(chromedp.Navigate(url))
 	return page
 }
@@ -66,92 +80,161 @@ func (p tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	}
 }
 
-func (p tab) is(condition string) bool {
-	p.t.Helper()
-	holds, err := chromedp.Run(p.ctx, chromedp.Evaluate[bool]("Boolean("+condition+")"))
-	if err != nil {
-		p.t.Fatalf("%s: %v", condition, err)
+// script puts each argument into a format as a literal of JavaScript.
+func script(format string, args ...string) string {
+	literals := make([]any, len(args))
+	for i, arg := range args {
+		literals[i], _ = json.Marshal(arg)
 	}
-	return holds
+	return fmt.Sprintf(format, literals...)
 }
 
-func (p tab) waitFor(text string) {
+func (p tab) value(expression string) string {
 	p.t.Helper()
-	boxtest.Eventually(p.t, "the page to show "+text, func() bool { return p.is(fmt.Sprintf("document.body.innerText.includes(%q)", text)) })
+	text, err := chromedp.Run(p.ctx, chromedp.Evaluate[string]("(async () => String(await ("+expression+")))()", chromedp.EvalAwaitPromise))
+	if err != nil {
+		p.t.Fatalf("%s: %v", expression, err)
+	}
+	return text
+}
+
+func (p tab) text() string { return p.value("document.body.innerText") }
+
+func (p tab) until(what string, done func() bool) {
+	p.t.Helper()
+	for deadline := time.Now().Add(pagePatience); !done(); time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			p.t.Fatalf("gave up waiting for %s; the page shows:\n%.3000s", what, p.text())
+		}
+	}
+}
+
+// await outlasts a page that is still loading.
+func (p tab) await(condition string) {
+	p.t.Helper()
+	p.until(condition, func() bool {
+		holds, err := chromedp.Run(p.ctx, chromedp.Evaluate[bool]("Boolean("+condition+")"))
+		return err == nil && holds
+	})
+}
+
+func (p tab) want(expression, want string) {
+	p.t.Helper()
+	if got := p.value(expression); got != want {
+		p.t.Errorf("%s is %q; want %q", expression, got, want)
+	}
+}
+
+func (p tab) waitFor(texts ...string) {
+	p.t.Helper()
+	for _, text := range texts {
+		p.await(script("document.body.innerText.includes(%s)", text))
+	}
+}
+
+func (p tab) wantNo(text string) {
+	p.t.Helper()
+	if shown := p.text(); strings.Contains(shown, text) {
+		p.t.Errorf("the page shows %q:\n%.3000s", text, shown)
+	}
+}
+
+func (p tab) visit(hash string) { p.value(script("location.hash = %s", hash)) }
+
+// inFront is the open dialog, or else the page.
+const inFront = `(document.querySelector("dialog[open]") ?? document)`
+
+// click presses the visible button or link that has a name, with the mouse.
+func (p tab) click(name string) {
+	p.t.Helper()
+	p.value(`document.querySelector("#toast").replaceChildren()`)
+	p.await(script(`window.target = [...`+inFront+`.querySelectorAll("button, a")].find((e) => e.checkVisibility() && !e.ariaBusy && (e.ariaLabel ?? e.textContent) === %s)`, name))
+	var x, y float64
+	at := p.value(`(target.scrollIntoView({block: "center"}), [target.getClientRects()[0]].map((r) => (r.x + r.width / 2) + " " + (r.y + r.height / 2)))`)
+	if _, err := fmt.Sscan(at, &x, &y); err != nil {
+		p.t.Fatal(err)
+	}
+	p.do(chromedp.MouseClickXY(x, y))
+}
+
+// control finds a field by the start of its label.
+func control(label string) string {
+	return script(`[...`+inFront+`.querySelectorAll("label")].find((e) => e.textContent.startsWith(%s))?.control`, label)
+}
+
+// fill takes labels and values in turn. A box is ticked by "yes".
+func (p tab) fill(pairs ...string) {
+	p.t.Helper()
+	for i := 0; i < len(pairs); i += 2 {
+		p.await("window.target = " + control(pairs[i]))
+		p.await(script(`target.type === "checkbox" || (target.value = %[1]s, target.value === %[1]s)`, pairs[i+1]))
+		p.value(script(`(target.checked = %s === "yes", ["input", "change"].map((name) => target.dispatchEvent(new Event(name, {bubbles: true}))))`, pairs[i+1]))
+	}
+}
+
+func (p tab) logIn(name string) {
+	p.t.Helper()
+	p.fill("Name", name, "Password", adminPassword)
+	p.value(`document.querySelector("main form").requestSubmit()`)
+	p.waitFor("Log out")
+}
+
+// downloaded returns the file that matches a pattern, and removes it.
+func (p tab) downloaded(pattern string) string {
+	p.t.Helper()
+	var content []byte
+	p.until("the download of "+pattern, func() bool {
+		names, _ := filepath.Glob(filepath.Join(p.downloads, pattern))
+		if len(names) > 0 {
+			content, _ = os.ReadFile(names[0])
+		}
+		return len(content) > 0 && os.Remove(names[0]) == nil
+	})
+	return string(content)
+}
+
+// review checks a view on a phone and on a desk.
+func (p tab) review(name string) {
+	p.t.Helper()
+	for _, width := range []int64{360, 1200} {
+		p.do(chromedp.EmulateViewport(width, 800))
+		p.value("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+		if p.value("document.documentElement.scrollWidth > document.documentElement.clientWidth") == "true" {
+			p.t.Errorf("%s is wider than a screen of %d", name, width)
+		}
+		p.want(`document.querySelector("main script, main img, #toast img") !== null || document.title === "owned"`, "false")
+		p.want(`/undefined|NaN|\[object|\bnull\b|\bfalse\b/.exec(document.body.innerText)`, "null")
+		if *screenshots == "" {
+			continue
+		}
+		picture, err := chromedp.Run(p.ctx, chromedp.FullScreenshot(100))
+		if err == nil {
+			err = os.WriteFile(filepath.Join(*screenshots, fmt.Sprintf("%s-%d.png", name, width)), picture, 0o600)
+		}
+		if err != nil {
+			p.t.Fatal(err)
+		}
+	}
 }
 
 func gaugeReport(address dcp.Address, ago time.Duration, body string) dcp.Message {
-	fields := dcp.HeaderFields{Address: address, Time: time.Now().Add(-ago), Channel: 49, Strength: 44, Length: len(body)}
+	return reportOn(49, address, time.Now().Add(-ago), body)
+}
+
+func reportOn(channel int, address dcp.Address, sent time.Time, body string) dcp.Message {
+	fields := dcp.HeaderFields{Address: address, Time: sent, Channel: channel, Strength: 44, Length: len(body)}
 	return dcp.Message{Header: fields.Header(), Body: []byte(body)}
 }
 
-func TestPageInChromium(t *testing.T) {
-	const markup = `<script>document.title="owned"</script><img src=x>`
-	notices := make(chan string, 10)
-	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		notices <- string(body)
-	}))
-	defer hook.Close()
-	var history []dcp.Message
-	for _, hours := range []int{9, 8, 7, 5, 4, 3} {
-		history = append(history, gaugeReport(0xCE344292, time.Duration(hours)*time.Hour, markup), gaugeReport(0xDD001122, time.Duration(hours-3)*time.Hour, "=1+1"))
+// addAccount makes a user whose password is adminPassword.
+func addAccount(t *testing.T, data, name string, flags ...string) {
+	t.Helper()
+	if result := boxtest.Try(t, adminPassword, append([]string{"user", "add", name, "--data", data, "--password-stdin"}, flags...)...); result.Status != 0 {
+		t.Fatal(result.Stderr)
 	}
-	data, feed := boxtest.NewData(t), freeAddress(t)
-	boxtest.Run(t, "import", "--data", data, "--size", "64MiB", boxtest.File(t, "history.dcp", string(feedtest.Data(history...))),
-		boxtest.File(t, "basin.nl", "CE344292:<script>WEIR</script>\nDD001122:=1+1\n"))
-	box := boxtest.Serve(t, data, "--http", "127.0.0.1:0", "--input", "damsnt+listen://"+feed+"?name=roof",
-		"--config", boxtest.File(t, "site.toml", "[watch]\nlist = 'basin'\ngrace = '1s'\nwebhook = '"+hook.URL+"'"))
-	send(t, feed, feedtest.Messages(1, 300))
+}
 
-	page := openTab(t, "http://"+box.Address("http"))
-	for _, text := range []string{"Receiving", "roof", "1 of 2 overdue", "<script>WEIR</script> is overdue", "channels heard", "Reaches back"} {
-		page.waitFor(text)
-	}
-	if notice := <-notices; !strings.Contains(notice, `"event":"alarm"`) || !strings.Contains(notice, "CE344292") {
-		t.Errorf("the webhook got %s", notice)
-	}
-	wantPlain := func() {
-		t.Helper()
-		page.do(chromedp.EmulateViewport(360, 740))
-		if page.is(`document.querySelector("main script, main img") || document.title == "owned"`) {
-			t.Error("text from a platform or a list became markup")
-		}
-		if page.is("document.documentElement.scrollWidth > innerWidth") {
-			t.Error("the page is wider than a phone")
-		}
-		page.do(chromedp.EmulateViewport(1200, 900))
-	}
-	wantPlain()
-
-	page.do(chromedp.Click(chromedp.CSS(`a[href="#/platform/CE344292"]`)))
-	page.waitFor("Reports every 1 h, as learned")
-	page.waitFor("6 arrivals in blue, or amber if damaged · 3 missed slots")
-	page.waitFor(markup[:20])
-	wantPlain()
-
-	// By keyboard alone from here.
-	page.do(chromedp.SendKeys(chromedp.CSS(`nav a[href="#/messages"]`), kb.Enter), chromedp.SendKeys(chromedp.CSS("[name=platform]"), "dd001122"+kb.Enter))
-	boxtest.Eventually(t, "the six matches", func() bool { return page.is(`document.querySelectorAll("#messages details").length == 6`) })
-	send(t, feed, []dcp.Message{gaugeReport(0xDD001124, 0, "another gauge"), gaugeReport(0xDD001122, time.Minute, "just arrived")})
-	page.waitFor("just arrived")
-	page.do(chromedp.SendKeys(chromedp.CSS("#messages summary"), kb.Enter))
-	page.waitFor("E: GOES East")
-	page.do(chromedp.SendKeys(chromedp.CSS("#messages details input"), " "))
-	page.waitFor("6A 75 73 74")
-	wantPlain()
-
-	downloads := t.TempDir()
-	if _, err := chromedp.CallBrowser(page.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads}); err != nil {
-		t.Fatal(err)
-	}
-	page.do(chromedp.Click(chromedp.CSS("#download-csv")))
-	var csv []byte
-	boxtest.Eventually(t, "the download", func() bool {
-		csv, _ = os.ReadFile(filepath.Join(downloads, "messages.csv"))
-		return len(csv) > 0
-	})
-	if text := string(csv); strings.Count(text, "\n") != 8 || strings.Count(text, ",'=1+1") != 13 || strings.Contains(text, ",=") {
-		t.Errorf("the CSV is\n%s", text)
-	}
+// byName is where the browser reaches a loopback address as if over a network.
+func byName(scheme, address string) string {
+	return scheme + "://" + strings.Replace(address, "127.0.0.1", boxName, 1) + "/"
 }

@@ -92,7 +92,8 @@ interface Settings {
   Watch: { List: string; Grace: string; Patience: string; Fade: number };
   Retain: { List: string; Size: string };
   Mail: { Server: string; From: string; User: string; HasHeartbeat: boolean };
-  System: { Network: { Address: string; Gateway: string; DNS: string[] | null }; Time: { Servers: string[] | null } };
+  Network: { Address: string; Gateway: string; DNS: string[] | null; ConfirmWithin: string };
+  Time: { Servers: string[] | null };
 }
 interface ShownList { Name: string; Platforms: number; Problem?: string }
 interface User {
@@ -102,7 +103,8 @@ interface User {
 interface MachineState {
   Board: string; Memory: number; MemoryFree: number;
   Slots: { Name: string; Version: string; State: string }[];
-  Network: { Interface: string; MAC: string; Carrier: boolean; DHCP: boolean; Address: string; Gateway: string; DNS: string[] | null; TimeServers: string[] | null; Problem: string };
-  Clock: { Source: string; Problem: string };
+  Network: { Interface: string; MAC: string; Carrier: boolean; DHCP: boolean; Address: string; Gateway: string; DNS: string[] | null; Problem: string };
+  Clock: { Source: string; Trusted: boolean; Servers: string[] | null; Doubt: string; Problem: string };
+  ConfirmBy?: string;
   Card: { DataSize: number; Free: number };
 }

@@ -4,10 +4,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"downlink/board/admin"
-	"downlink/dds/core/health"
+	"downlink/board/system/machine"
 )
 
 const maxLogLines = 1000
@@ -26,20 +25,26 @@ func (a *Administration) log(c *call) (shownLog, error) {
 	return shownLog{lines[:min(len(lines), maxLogLines)], len(lines)}, err
 }
 
-func (a *Administration) logLines(c *call, which string) (lines []string, err error) {
-	var events []health.Event
+func (a *Administration) logLines(c *call, which string) ([]string, error) {
 	switch which {
 	case "audit":
 		return c.site.AuditLog()
 	case "service":
-		events, err = admin.Events.Run(c.Context(), c.site, 0)
+		events, err := admin.Events.Run(c.Context(), c.site, 0)
+		return admin.EventLines(events), err
 	case "system":
-		events, err = a.host.Machine().Log(c.Context())
-	default:
-		err = fmt.Errorf("%.20q is not service, audit or system", which)
+		events, err := a.host.Machine().Log(c.Context())
+		return admin.EventLines(events), err
+	case string(machine.KernelLog), string(machine.PreviousLog):
+		return a.host.Machine().Lines(c.Context(), machine.Log(which))
 	}
-	for _, e := range events {
-		lines = append(lines, fmt.Sprintf("%s %v %s", e.Time.UTC().Format(time.DateTime), e.Level, e.Text))
-	}
-	return lines, err
+	return nil, fmt.Errorf("there is no log named %.20q", which)
+}
+
+func selfTest(c *call) ([]admin.PartReport, error) { return c.site.SelfTest(c.Context()), nil }
+
+func support(c *call) (string, error) {
+	var bundle strings.Builder
+	err := c.site.Support(c.Context(), &bundle)
+	return bundle.String(), err
 }

@@ -9,8 +9,27 @@ import (
 	"downlink/board/system/machine"
 )
 
-func (a *Administration) machineState(c *call) (machine.State, error) {
-	return a.host.Machine().State(c.Context())
+type shownMachine struct {
+	machine.State
+	// ConfirmBy is when a change of network will be undone, if one waits to be confirmed.
+	ConfirmBy time.Time `json:",omitzero"`
+}
+
+func (a *Administration) machineState(c *call) (shown shownMachine, err error) {
+	trial, err := c.site.NetworkTrial()
+	if err != nil {
+		return shown, err
+	}
+	if trial.Undo != nil {
+		shown.ConfirmBy = trial.Began.Add(trial.Within)
+	}
+	shown.State, err = a.host.Machine().State(c.Context())
+	return shown, err
+}
+
+func restore(c *call) (admin.None, error) {
+	_, err := c.site.RestoreBox(c.Context(), c.Body)
+	return admin.None{}, err
 }
 
 func setClock(c *call, now time.Time) (admin.None, error) {

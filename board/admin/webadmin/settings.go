@@ -29,7 +29,8 @@ type shownSettings struct {
 		Server, From, User string
 		HasHeartbeat       bool
 	}
-	System machine.System
+	Network machine.Ethernet
+	Time    machine.Time
 }
 
 func (a *Administration) settings(c *call) (shown shownSettings, err error) {
@@ -39,7 +40,8 @@ func (a *Administration) settings(c *call) (shown shownSettings, err error) {
 	}
 	now := store.Current()
 	watched, retained, mail := config.Of[watch.Settings](now), config.Of[retain.Settings](now), config.Of[notice.Settings](now)
-	shown.Name, shown.System = now.Name, config.Of[machine.System](now)
+	system := config.Of[machine.System](now)
+	shown.Name, shown.Network, shown.Time = now.Name, system.Network, system.Time
 	shown.Watch.List, shown.Watch.Grace, shown.Watch.Patience, shown.Watch.Fade = watched.List, watched.Grace, watched.Patience, float64(watched.Fade)
 	shown.Retain.List = retained.List
 	if retained.Size != 0 {

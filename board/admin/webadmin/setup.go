@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"downlink/board/admin"
+	"downlink/board/system/machine"
 	"downlink/dds/serve/web"
 )
 
@@ -87,7 +89,8 @@ func (a *Administration) Offer(ctx context.Context, from netip.Addr) web.SetUp {
 		return web.SetUpLate
 	}
 	state, err := a.host.Machine().State(ctx)
-	if err == nil && state.Network.Address.Contains(from) || from.IsLinkLocalUnicast() {
+	isOwn := func(network machine.Network) bool { return network.Address.Contains(from) }
+	if err == nil && slices.ContainsFunc(append(state.Adapters, state.Network), isOwn) || from.IsLinkLocalUnicast() {
 		return web.SetUpOpen
 	}
 	return web.SetUpElsewhere

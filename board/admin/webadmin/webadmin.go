@@ -85,6 +85,10 @@ func (a *Administration) routes() map[string]func(*call) {
 		"POST /admin/archive/check":      show(checkArchive),
 		"POST /admin/archive/resize":     take(resizeArchive),
 		"GET /admin/log":                 show(a.log),
+		"POST /admin/selftest":           show(selfTest),
+		"GET /admin/support":             show(support),
+		"POST /admin/machine/confirm":    run(admin.ConfirmNetwork),
+		"POST /admin/machine/restore":    show(restore),
 		"GET /admin/machine":             show(a.machineState),
 		"POST /admin/machine/clock":      take(setClock),
 		"POST /admin/machine/update":     show(install),
@@ -113,11 +117,15 @@ type call struct {
 	notes []string
 }
 
-// undoCommand is how the operations speak of what is a button here.
-var undoCommand = regexp.MustCompile(`"list undo [^"]*"`)
+// The operations speak of the console's commands, which are buttons here.
+var (
+	undoCommand    = regexp.MustCompile(`"list undo [^"]*"`)
+	confirmCommand = regexp.MustCompile(`type "network confirm"`)
+)
 
 func (c *call) tell(note string) {
-	c.notes = append(c.notes, undoCommand.ReplaceAllString(note, "Undo"))
+	note = undoCommand.ReplaceAllString(note, "Undo")
+	c.notes = append(c.notes, confirmCommand.ReplaceAllString(note, `choose "Keep the new network" under Settings`))
 }
 
 // An outcome is the body of every reply.

@@ -5,8 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"downlink/archive"
@@ -127,10 +130,14 @@ func describeGauge(ctx context.Context, view reading.View, address string, sel a
 
 func isSound(r *reading.Reading) bool { return r.IsNumber() && !r.Damaged }
 
-// difference has no more digits than its terms.
+// difference has no more decimals than its terms.
 func difference(a, b float64) float64 {
-	scale := 1000 * max(a, -a, b, -b, 1)
-	return reading.Round(reading.Round(a-b+scale) - reading.Round(scale))
+	decimals := func(v float64) int {
+		_, fraction, _ := strings.Cut(reading.FormatNumber(v), ".")
+		return len(fraction)
+	}
+	exact, _ := strconv.ParseFloat(strconv.FormatFloat(a-b, 'f', max(decimals(a), decimals(b)), 64), 64)
+	return max(min(exact, math.MaxFloat64), -math.MaxFloat64) // JSON has no infinity
 }
 
 type sensorSeries struct {

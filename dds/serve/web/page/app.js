@@ -1,5 +1,5 @@
-import { settingsView } from "./admin/settings.js";
-import { setUpView } from "./admin/setup.js";
+import { settingsView } from "./settings/settings.js";
+import { setUpView } from "./settings/setup.js";
 import { asFailure, get, logOut, refreshSession, session, sessions } from "./lib/api.js";
 import { byID, card, el, muted, put, update } from "./lib/dom.js";
 import { sentence, stamp } from "./lib/format.js";

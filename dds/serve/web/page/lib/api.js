@@ -80,13 +80,18 @@ export const logOut = async () => adopt(await json("session", { method: "DELETE"
 /** save hands a file to the browser, which stays on the page whatever becomes of it. @param {string} href @param {string} name */
 export const save = (href, name) => el("a", { href, download: name }).click();
 
+/** @param {Blob} content @param {string} name */
+export function saveBlob(content, name) {
+  const href = URL.createObjectURL(content);
+  save(href, name);
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
 /** download saves a reply only once all of it has come. @param {string} path @param {string} name */
 export async function download(path, name) {
   const response = await request(path);
   const whole = await response.blob().catch(() => {
     throw new Failure("the download was cut short, so nothing was saved");
   });
-  const href = URL.createObjectURL(whole);
-  save(href, name);
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+  saveBlob(whole, name);
 }

@@ -122,9 +122,16 @@ export function platformView(view) {
   }
   let loadedAt = Date.now();
   let loading = false;
+  let hasNews = false;
+  let judged = "";
+  /** What the watch says of the gauge. When that changes, the figures here are out of date. */
+  function judgement() {
+    const watched = view.status()?.watched?.find((each) => each.address === address.toUpperCase());
+    return JSON.stringify([watched?.state, watched?.heard, watched?.missed]);
+  }
   /** @param {AbortSignal} signal @returns {Promise<[Platform, Gauge[], Series]>} */
   async function fetchAll(signal) {
-    loading = true;
+    [loading, hasNews, judged] = [true, false, judgement()];
     try {
       // One after another, since each takes a good share of what the box sets aside for its clients.
       return [await get(`${path}?${range}`, signal), await get(`dds/gauges?${new URLSearchParams({ address })}`, signal), await get(`${path}/series?${range}`, signal)];
@@ -144,16 +151,10 @@ export function platformView(view) {
     showSummary();
   });
 
-  let hasNews = false;
-  let judged = "";
   view.onStatus((status) => {
-    const watched = status.watched?.find((each) => each.address === platform?.address);
-    const judgement = JSON.stringify([watched?.state, watched?.heard, watched?.missed]);
-    const isDue = hasNews || judgement !== judged || Date.now() - loadedAt > freshFor;
+    const isDue = hasNews || judgement() !== judged || Date.now() - loadedAt > freshFor;
     showSummary();
-    if (!isDue || loading || status.stale) return;
-    [hasNews, judged] = [false, judgement];
-    void load();
+    if (isDue && !loading && !status.stale) void load();
   });
   markRange();
   view.root.append(el("section", { class: "card wide" }, summary, trouble, latest, links), controls, plots,

@@ -7,7 +7,7 @@ import { definitionsPage } from "./definitions.js";
 import { inputsPage } from "./inputs.js";
 import { listsPage } from "./lists.js";
 import { logsPage } from "./logs.js";
-import { systemPage } from "./machine.js";
+import { networkTrial, systemPage } from "./machine.js";
 import { noticesPage } from "./notices.js";
 import { thresholdsPage } from "./thresholds.js";
 import { usersPage } from "./users.js";
@@ -35,6 +35,7 @@ export function settingsView(view) {
   const page = offered.find(({ path }) => path === view.parts[0]) ?? offered[0];
   const root = el("div", { class: "stack" });
   const links = offered.map((each) => el("a", { href: `#/settings/${each.path}`, "aria-current": each === page && "page" }, each.title));
+  if (session.flashed) view.root.append(networkTrial(view));
   view.root.append(el("div", { class: "settings wide" }, el("nav", { "aria-label": "Settings" }, links), root));
   page.show({ ...view, root, parts: view.parts.slice(1) });
 }

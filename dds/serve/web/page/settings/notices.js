@@ -6,7 +6,7 @@ import { buttons, editButton, redraw, removeButton, setKeys, tableName, textEdit
 
 const kinds = {
   platform: "Late or fading gauges", reading: "Thresholds and readings", input: "Inputs", archive: "The archive", config: "The configuration",
-  server: "Servers", notice: "Notices that fail", fleet: "Other boxes", forwarder: "Forwarding",
+  server: "Servers", notice: "Notices that fail", fleet: "Other boxes", forwarder: "Forwarding", system: "The board, card and clock",
 };
 
 /** @param {Recipient | undefined} recipient @param {Recipient[]} all @param {() => unknown} onSaved */

@@ -45,7 +45,7 @@ function inputStep(view) {
 
 /** @param {View} view */
 const timeStep = (view) => [
-  muted(session.flashed ? "The box has no clock that runs without power, so it asks a time server." : "The box takes its time from the computer that it runs on. Set the time source there."),
+  muted(session.flashed ? "The box needs the right time to judge its gauges. It asks a time server for it." : "The box takes its time from the computer that it runs on. Set the time source there."),
   session.flashed ? timeSource(view) : clockCheck(view), buttons(next("setup/message", "Continue")),
 ];
 

@@ -1,17 +1,32 @@
-import { read, session } from "../lib/api.js";
-import { card, el, muted, update } from "../lib/dom.js";
+import { change, read, saveBlob, session } from "../lib/api.js";
+import { card, el, muted, table, update } from "../lib/dom.js";
 import { count, number } from "../lib/format.js";
 import { button } from "../lib/forms.js";
 import { loader } from "../lib/loader.js";
+import { buttons } from "./common.js";
 
-const logs = { service: "Service", audit: "Log-ins and changes", system: "System" };
+const logs = { service: "Service", audit: "Log-ins and changes" };
+const flashedLogs = { system: "System", kernel: "Kernel", previous: "Before this boot" };
+
+function diagnosis() {
+  const report = el("div", { role: "status" });
+  async function selfTest() {
+    /** @type {{result: {part: string, verdict: string, detail: string}[]}} */
+    const { result } = await change("selftest");
+    update(report, table(["Part", "Verdict", "Detail"], result.map(({ part, verdict, detail }) =>
+      [part, el("strong", { class: { ok: "good", FAIL: "bad" }[verdict] }, verdict), detail])));
+  }
+  const bundle = async () => saveBlob(new Blob([await read("support")]), "support.txt");
+  return card("When something is wrong", muted("The bundle is one text for whoever helps you. It names users and hosts, but holds no password or message."),
+    buttons(button("Run the self-test", selfTest), button("Download a support bundle", bundle)), report);
+}
 
 /** @param {View} view */
 export function logsPage(view) {
   let which = "service";
   const [lines, trouble] = [el("div"), el("div")];
   const find = el("input", { type: "search", placeholder: "Find", "aria-label": "Find in the log", input: () => load() });
-  const tabs = Object.entries(logs).filter(([name]) => name !== "system" || session.flashed).map(([name, title]) => button(title, () => {
+  const tabs = Object.entries(session.flashed ? { ...logs, ...flashedLogs } : logs).map(([name, title]) => button(title, () => {
     which = name;
     for (const tab of tabs) tab.ariaPressed = String(tab.textContent === title);
     return load();
@@ -22,6 +37,6 @@ export function logsPage(view) {
     update(lines, muted(shown.length < Total ? `The newest ${number(shown.length)} of ${count(Total, "line")}.` : `${count(Total, "line")}, newest first.`),
       el("ul", { class: "list log mono" }, shown.map((line) => el("li", { class: { WARN: "warn", ERROR: "bad" }[line.split(" ")[2]] }, line))));
   });
-  view.root.append(card("Logs",
+  view.root.append(diagnosis(), card("Logs",
     el("div", { class: "toolbar" }, el("div", { class: "segments", role: "group", "aria-label": "Log" }, tabs), find, button("Refresh", load)), trouble, lines));
 }

@@ -1,6 +1,6 @@
 import { change, read } from "../lib/api.js";
 import { card, el, facts, muted, problem, update } from "../lib/dom.js";
-import { size, span, stamp } from "../lib/format.js";
+import { sentence, size, span, stamp } from "../lib/format.js";
 import { button, confirm, field, form, tell, words } from "../lib/forms.js";
 import { loader } from "../lib/loader.js";
 import { apply, buttons, redraw, setKeys, textEdits } from "./common.js";
@@ -34,20 +34,34 @@ function watchMachine(view, trouble, show) {
   view.onStatus(({ stale }) => stale || isLoading || load());
 }
 
+/** networkTrial offers to confirm a change of network, which the box otherwise undoes. @param {View} view */
+export function networkTrial(view) {
+  const text = el("p", { class: "warn" });
+  const section = card("A change of network is on trial", text,
+    buttons(button("Keep the new network", () => apply("machine/confirm", {}, "The change of network is kept."), { class: "primary" })));
+  section.hidden = true;
+  watchMachine(view, el("div"), ({ ConfirmBy }) => {
+    section.hidden = !ConfirmBy;
+    text.textContent = ConfirmBy ? `The box goes back to its earlier network at ${stamp(ConfirmBy)}, unless you keep this one.` : "";
+  });
+  return section;
+}
+
 /** timeSource shows and sets where a flashed box gets its time. @param {View} view */
 export function timeSource(view) {
   const [now, fields, trouble] = [el("div"), el("div"), el("div")];
-  watchMachine(view, trouble, ({ Clock, Network }) => update(now,
-    facts({ "Time from": Clock.Source, "NTP servers in use": Network.TimeServers?.join(", ") || "none" }), Clock.Problem && problem(Clock.Problem)));
-  loader(view, fields, (signal) => read("settings", signal), (/** @type {Settings} */ { System }) => redraw(fields, form([
-    field("NTP servers", "servers", { value: System.Time.Servers?.join(", "), hint: "Empty leaves them to DHCP" }),
+  watchMachine(view, trouble, ({ Clock }) => update(now,
+    facts({ "Time from": `${Clock.Source}${Clock.Trusted ? "" : ", which is only a guess"}`, "NTP servers in use": Clock.Servers?.join(", ") || "none" }),
+    [Clock.Doubt, Clock.Problem].map((text) => text && problem(sentence(text)))));
+  loader(view, fields, (signal) => read("settings", signal), (/** @type {Settings} */ { Time }) => redraw(fields, form([
+    field("NTP servers", "servers", { value: Time.Servers?.join(", "), hint: "Empty leaves them to DHCP" }),
   ], "Save the time source", ({ servers }) => setKeys([{ Key: "system.time.servers", List: words(servers) }]),
   button("Set the clock from this computer", () => apply("machine/clock", new Date(), "The clock is set.")))));
   return [clockCheck(view), trouble, now, fields];
 }
 
 /** @param {Settings} settings */
-function networkForm({ System: { Network } }) {
+function networkForm({ Network }) {
   const fields = [
     field("Fixed address", "address", { value: Network.Address, placeholder: "192.0.2.10/24", hint: "Empty gets one by DHCP" }),
     field("Gateway", "gateway", { value: Network.Gateway }), field("Name servers", "dns", { value: Network.DNS?.join(", "), hint: "Empty leaves them to DHCP" }),
@@ -57,7 +71,7 @@ function networkForm({ System: { Network } }) {
     const where = rest.address ? `https://${rest.address.split("/")[0]}${location.port && `:${location.port}`}/` : "the address that DHCP gives it";
     const save = () => setKeys(edits).catch(explainSilence);
     if (rest.address === Network.Address) return save();
-    return confirm("Change the box's address?", `This page then stops working. Open it again at ${where}. If that is wrong, only the serial console or the card can mend it.`, "Change", save);
+    return confirm("Change the box's address?", `This page then stops working. Open it again at ${where}, log in, and choose "Keep the new network" within ${Network.ConfirmWithin}. Otherwise the box goes back to its present address.`, "Change", save);
   });
 }
 

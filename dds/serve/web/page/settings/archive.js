@@ -1,7 +1,7 @@
 import { asFailure, change, refreshSession, save, session, urlOf } from "../lib/api.js";
 import { card, el, muted, problem, put, update } from "../lib/dom.js";
 import { sentence } from "../lib/format.js";
-import { button, confirm, field, form, tell, tick } from "../lib/forms.js";
+import { ask, button, confirm, field, form, tell, tick } from "../lib/forms.js";
 import { archiveSummary } from "../views/receiver.js";
 import { buttons } from "./common.js";
 
@@ -37,6 +37,15 @@ async function backUp() {
   if (session.admin) save(urlOf("admin/backup"), "");
 }
 
+function restore() {
+  const file = el("input", { type: "file", name: "backup", required: true });
+  const warning = el("p", { class: "whole" }, "The archive, users, lists, definitions and configuration are all replaced by the backup's. Nothing changes unless the backup is whole.");
+  ask("Restore a backup", [warning, el("label", {}, el("span", {}, "Backup file"), file)], "Replace everything", async () => {
+    await change("machine/restore", file.files?.[0]);
+    tell("The backup is sound.", ["The box is putting it in place. Then log in as one of the backup's administrators."]);
+  });
+}
+
 /** @param {View} view */
 export function archivePage(view) {
   const [summary, report] = [el("div"), el("div", { role: "status" })];
@@ -50,7 +59,8 @@ export function archivePage(view) {
   view.onStatus((status) => update(summary, archiveSummary(status)));
   view.root.append(
     card("Import", muted("Messages in any format, network lists, DECODES exports, NOAA's platform table, or an LRGS's users. The box tells which by itself."), importForm()),
-    card("Backup", muted("One file with the archive, users, lists, definitions and configuration. It holds keys and password hashes, so keep it safe. The manual's Archive and backup says how to restore it."),
-      buttons(button("Download a backup", backUp, { class: "primary" }))),
+    card("Backup", muted("One file with the archive, users, lists, definitions and configuration. It holds keys and password hashes, so keep it safe.",
+      !session.flashed && ' To restore one, stop the service and run "downlink restore".'),
+      buttons(button("Download a backup", backUp, { class: "primary" }), session.flashed && button("Restore a backup", restore))),
     card("Archive", summary, form([field("New size", "size", { required: true, placeholder: "8GiB" })], "Resize", ({ size }) => resize(size), button("Check every record", check)), report));
 }
