@@ -65,6 +65,11 @@ func BenchmarkFull(b *testing.B) {
 	}
 	b.Run("scan", scan(archive.Selection{}))
 	b.Run("one platform", scan(archive.Selection{Senders: &archive.Senders{Addresses: []dcp.Address{2048}}}))
+	var list archive.Senders
+	for n := range 130 {
+		list.Addresses = append(list.Addresses, dcp.Address(2048*(1+300*n)))
+	}
+	b.Run("list", scan(archive.Selection{Senders: &list}))
 	// The writer is still open, so this start is that after a crash.
 	b.Run("start", func(b *testing.B) {
 		for b.Loop() {

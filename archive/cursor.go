@@ -26,6 +26,8 @@ type Cursor struct {
 	planned layout.Extent
 	plan    []stretch
 	step    int
+	// isScattered says that each stretch of the plan is one record of a sealed segment.
+	isScattered bool
 
 	turn  turn.Turn
 	turns turn.Record
@@ -180,6 +182,11 @@ func (c *Cursor) readPart(ctx context.Context, p *part, take func(*Record) Step)
 	err = c.lease.try(func() error {
 		if c.seg != p.seg || c.step == len(c.plan) {
 			if err := c.makePlan(p); err != nil {
+				return err
+			}
+		}
+		if c.isScattered && c.step < len(c.plan) && !c.a.maps.has(&p.seg.data) {
+			if stopped, err = c.readScattered(p, take); stopped || err != nil {
 				return err
 			}
 		}

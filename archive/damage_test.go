@@ -11,6 +11,7 @@ import (
 	"slices"
 	"syscall"
 	"testing"
+	"time"
 
 	"downlink/archive"
 	"downlink/archive/dcp"
@@ -109,6 +110,8 @@ func TestLostOrDamagedIndexCostsNothing(t *testing.T) {
 		}
 		a := open(t, dir, archive.Options{})
 		wantData(t, read(t, a, archive.Selection{Senders: &archive.Senders{Addresses: addresses}}), series(0, filled)...)
+		// That search used the index's entries, and this one uses its blocks.
+		wantData(t, read(t, a, archive.Selection{Timed: archive.Span{Since: time.Unix(1, 0)}}), series(0, filled)...)
 		if findings := a.Stats().Findings; round > 0 && (len(findings) != 1 || findings[0].Damage) {
 			t.Errorf("round %d: health shows %v", round, findings)
 		}

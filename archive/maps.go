@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math/bits"
@@ -18,7 +17,8 @@ import (
 
 // Limits on what stays mapped when no reader needs it.
 const (
-	maxMaps   = 256
+	// maxMaps is the indexes of 16 GiB. Segments are far larger, so maxMapped bounds those, and their page tables.
+	maxMaps   = 1280
 	maxMapped = 1 << (24 + bits.UintSize/8) // 256 MiB on a 32-bit board, else 4 GiB
 	maxCopied = 2 * layout.MaxSegment       // copies cost memory, not just address space
 )
@@ -114,17 +114,37 @@ func (c *mapCache) replace(slot *mapSlot, m *mapping) {
 	slot.current, m.cached, m.lastUsed = m, true, c.uses
 	c.cached = append(c.cached, m)
 
-	slices.SortFunc(c.cached, func(a, b *mapping) int { return cmp.Compare(b.lastUsed, a.lastUsed) })
-	var mapped, copied int64
-	for i, other := range slices.Clone(c.cached) {
-		mapped += int64(len(other.bytes))
-		if other.copied {
-			copied += int64(len(other.bytes))
+	for {
+		var mapped, copied int64
+		var oldest, oldestCopy *mapping
+		for _, other := range c.cached {
+			mapped, oldest = mapped+int64(len(other.bytes)), older(oldest, other)
+			if other.copied {
+				copied, oldestCopy = copied+int64(len(other.bytes)), older(oldestCopy, other)
+			}
 		}
-		if i >= maxMaps || mapped > maxMapped || other.copied && copied > maxCopied {
-			c.drop(other)
+		switch {
+		case copied > maxCopied:
+			c.drop(oldestCopy)
+		case len(c.cached) > maxMaps || mapped > maxMapped:
+			c.drop(oldest)
+		default:
+			return
 		}
 	}
+}
+
+func older(a, b *mapping) *mapping {
+	if a == nil || b.lastUsed < a.lastUsed {
+		return b
+	}
+	return a
+}
+
+func (c *mapCache) has(slot *mapSlot) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slot.current != nil
 }
 
 // drop takes m out of the cache. Its last holder unmaps it. It needs c.mu.

@@ -14,13 +14,15 @@ const (
 	// Past this many hits in a segment, scanning it beats jumping about, and
 	// keeps a cursor small.
 	maxHits = 4096
+	// So few hits are read one by one, which costs less than mapping their segment, and far less of a cold card.
+	fewHits = 512
 	// A live reader has this little ahead of it, and needs no index.
 	shortStretch = 32 << 10
 )
 
 // makePlan uses the indexes to find the stretches of p that the cursor must read.
 func (c *Cursor) makePlan(p *part) error {
-	c.plan, c.step = c.plan[:0], 0
+	c.plan, c.step, c.isScattered = c.plan[:0], 0, false
 	from := uint32(layout.HeaderSize)
 	placed := c.next <= p.Base
 	if c.seg == p.seg {
@@ -39,7 +41,18 @@ func (c *Cursor) makePlan(p *part) error {
 	return nil
 }
 
-func (c *Cursor) planByIndex(p *part, from uint32) error {
+func (c *Cursor) planByIndex(p *part, from uint32) (err error) {
+	var offsets []uint32
+	keys := c.sel.senders.keys
+	if keys != nil && p.sealed {
+		if offsets, err = c.lease.offsetsOf(p, keys, from, c.sel.secondsForEntries()); err != nil {
+			return err
+		}
+		if len(offsets) <= fewHits { // then the records themselves are quicker to test than the blocks
+			c.plan, c.isScattered = within(offsets, []stretch{{from, p.End}}), true
+			return nil
+		}
+	}
 	blocks, err := c.lease.blocksOf(p)
 	if err != nil {
 		return err
@@ -59,14 +72,13 @@ func (c *Cursor) planByIndex(p *part, from uint32) error {
 			plan = append(plan, stretch{max(block.Offset, from), to})
 		}
 	}
-	if len(plan) > 0 && c.sel.senders.keys != nil {
-		offsets, err := c.lease.offsetsOf(p, c.sel.senders.keys, plan[0].from, c.sel.secondsForEntries())
-		if err != nil {
+	if keys != nil && !p.sealed && len(plan) > 0 {
+		if offsets, err = c.lease.offsetsOf(p, keys, plan[0].from, c.sel.secondsForEntries()); err != nil {
 			return err
 		}
-		if len(offsets) <= maxHits {
-			plan = within(offsets, plan)
-		}
+	}
+	if keys != nil && len(offsets) <= maxHits {
+		plan = within(offsets, plan)
 	}
 	c.plan = plan
 	return nil
@@ -129,15 +141,14 @@ func (l *lease) offsetsOf(p *part, keys []uint32, from uint32, seconds layout.Ra
 		}
 		return offsets, nil
 	}
-	for _, key := range keys {
-		offsets, err = l.find(offsets, p.seg, key, uint32(seconds.Min), uint32(seconds.Max))
-		if err != nil {
-			return nil, err
+	err = l.withIndex(p.seg, func(index layout.Index) (err error) {
+		offsets = offsets[:0]
+		// With too many, the segment will be scanned.
+		for i := 0; i < len(keys) && len(offsets) <= maxHits && err == nil; i++ {
+			offsets, err = index.Find(offsets, keys[i], uint32(seconds.Min), uint32(seconds.Max))
 		}
-		if len(offsets) > maxHits {
-			break // the segment will be scanned
-		}
-	}
+		return err
+	})
 	slices.Sort(offsets)
-	return offsets, nil
+	return offsets, err
 }

@@ -7,7 +7,7 @@ import WebSocket from "ws";
 
 // seisplotjs is written for browsers.
 Object.assign(globalThis, {
-  window: { fetch },
+  window: { fetch: (url, options) => fetch(url, { ...options, referrer: undefined }) },
   WebSocket,
   DOMParser,
   Element,

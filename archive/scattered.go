@@ -1,0 +1,59 @@
+package archive
+
+import (
+	"sync"
+
+	"downlink/archive/disk"
+)
+
+// Nearly every record fits into usualRecord bytes. One longer than longRecord is left to the map.
+const usualRecord, longRecord = 1 << 10, 32 << 10
+
+var recordBuffers = sync.Pool{New: func() any { return new([longRecord]byte) }}
+
+// readScattered follows the plan with a read for each record. It leaves the rest to followPlan
+// at anything unusual, such as damage or a file that is gone.
+func (c *Cursor) readScattered(p *part, take func(*Record) Step) (stopped bool, err error) {
+	file, err := c.a.dir.Open(p.seg.id.SegmentName(), disk.Read)
+	if err != nil {
+		return false, nil //nolint:nilerr // followPlan finds out why
+	}
+	defer file.Close()
+	buffer := recordBuffers.Get().(*[longRecord]byte)
+	defer recordBuffers.Put(buffer)
+	r := &c.record
+	r.corrections = p.corrections
+	for ; c.step < len(c.plan); c.step++ {
+		s := &c.plan[c.step]
+		if s.from >= s.to {
+			continue
+		}
+		read := func(most uint32) bool {
+			n, _ := file.ReadAt(buffer[:min(most, p.End-s.from)], int64(s.from)) // a short read fails the checksum
+			return r.raw.Decode(buffer[:n], p.seg.id.Salt, s.from) > 0
+		}
+		if !read(usualRecord) && !read(longRecord) {
+			return false, nil
+		}
+		r.Seq = p.Base + uint64(r.raw.Ordinal)
+		if r.Seq > c.sel.Through {
+			c.step = len(c.plan)
+			return false, nil
+		}
+		step, err := c.show(take)
+		if step == Leave {
+			c.next = r.Seq
+		}
+		if step == Leave || err != nil {
+			return err == nil, err
+		}
+		s.from, c.next = s.to, max(c.next, r.Seq+1)
+		if step == TakeLast {
+			return true, nil
+		}
+		if c.turn.Spent() {
+			return false, errTurnSpent
+		}
+	}
+	return false, nil
+}
