@@ -2,6 +2,7 @@ package board
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -22,6 +23,9 @@ import (
 
 // demoUser needs no password.
 const demoUser = "demo"
+
+// demoAdministrator has a new password in each run.
+const demoAdministrator = "admin"
 
 // Demo runs a box on loopback, with a simulated demodulator on a pty and a data
 // directory that it removes when ctx ends. It tells on out how to reach the box.
@@ -53,11 +57,18 @@ func Demo(ctx context.Context, out io.Writer, log slog.Handler) (err error) {
 	if err := b.host.holder.As("the demo", &b.host).AddUser(accounts.User{Name: demoUser, NoPassword: true}); err != nil {
 		return err
 	}
+	administrator, password := accounts.User{Name: demoAdministrator, Admin: true}, strings.ToLower(rand.Text()[:12])
+	if err := administrator.SetPassword(password); err != nil {
+		return err
+	}
+	if err := b.host.holder.As("the demo", &b.host).AddUser(administrator); err != nil {
+		return err
+	}
 	basin, err := b.startBasin(ctx)
 	if err != nil {
 		return err
 	}
-	b.introduceDemo(out, data)
+	b.introduceDemo(out, data, password)
 
 	failed := make(chan error, 1)
 	go func() { failed <- simulated.New(uint64(time.Now().Unix())).Run(ctx, demodulator, simulated.RealRate) }()
@@ -99,7 +110,7 @@ func demoAddresses() (edits []config.Edit) {
 	return edits
 }
 
-func (b *Box) introduceDemo(out io.Writer, data string) {
+func (b *Box) introduceDemo(out io.Writer, data, password string) {
 	program := os.Args[0]
 	fmt.Fprintf(out, "Downlink demo: every message is SIMULATED, and all is discarded on Ctrl-C.\n\n")
 	var further []string
@@ -109,6 +120,7 @@ func (b *Box) introduceDemo(out io.Writer, data string) {
 			fmt.Fprintf(out, "  Fetch messages   %s get %s --user %s --follow\n", program, server.Address, demoUser)
 		case "http":
 			fmt.Fprintf(out, "  Web page         http://%s/\n", server.Address)
+			fmt.Fprintf(out, "  Its log-in       %s, with the password %s\n", demoAdministrator, password)
 		default:
 			further = append(further, server.Protocol+" "+server.Address)
 		}

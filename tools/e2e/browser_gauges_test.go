@@ -80,7 +80,7 @@ func TestPageAgreesWithTheWatch(t *testing.T) {
 	history := []dcp.Message{reportOn(130, late, now.Add(-10*time.Minute), "random"), reportOn(49, late, now.Add(30*time.Hour), "future")}
 	for i := range 10 {
 		before := time.Duration(i) * time.Hour
-		history = append(history, gaugeReport(late, time.Hour+10*time.Second+before, markup),
+		history = append(history, gaugeReport(late, time.Hour+2*time.Minute+before, markup),
 			gaugeReport(gone, 8*24*time.Hour+30*time.Minute+before, "x"), gaugeReport(healthy, time.Minute+before, "x"))
 	}
 	for i := range 2100 {
@@ -97,6 +97,12 @@ func TestPageAgreesWithTheWatch(t *testing.T) {
 	page.waitFor("3 of 5 overdue", "last report 1 h ago · 1 missed slot", "last report 8 d ago · 192 missed slots", "unheard")
 	mustHold(t, "the notice", <-notices, `"event":"alarm"`)
 	page.review("overview-troubled")
+
+	page.visit("/platform/CE000004?since=now - 1 day")
+	page.waitFor("overdue", "0 arrivals · 24 missed slots")
+	page.click("Show the last week in which it was heard")
+	page.waitFor("10 arrivals")
+	page.click("Overview")
 
 	// The focus stays with a gauge that changes places.
 	page.do(chromedp.Focus(chromedp.CSS(`a[href="#/platform/CE000004"]`)))

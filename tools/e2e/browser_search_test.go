@@ -44,8 +44,9 @@ func TestPageFindsEveryMatch(t *testing.T) {
 	page.waitFor("Reports every 6 min")
 	page.value("history.back()")
 	page.await(`document.querySelector("#messages details:nth-child(150)[open] dl")`)
-	page.visit("/platform/33A0747E?since=")
-	page.waitFor("12,3", "missed slot", " values · from ")
+	page.click("33A0747E")
+	page.click("All")
+	page.waitFor("12,346 arrivals", "12,346 values · from ", "The readings that are held run from 2023-")
 	page.review("gauge-tide")
 
 	page.visit("/messages?list=BASIN&source=DRGS")

@@ -10,6 +10,7 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -69,8 +70,9 @@ func TestPageThroughARestartBehindAProxy(t *testing.T) {
 
 	page.visit("/messages?platform=DD001122")
 	page.waitFor("1 message")
-	box.Kill()
+	box.Signal(syscall.SIGSTOP) // as when it loses its power, no connection is closed
 	page.waitFor("The box does not answer")
+	box.Kill()
 	box.Start()
 	send(t, feed, []dcp.Message{gaugeReport(0xDD001122, 0, "after the restart")})
 	page.waitFor("after the restart", "2 messages")

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 
 	"downlink/archive/dcp"
@@ -26,7 +27,7 @@ const (
 	markup = `<img src=x onerror="document.title='owned'">`
 	// boxName leads to loopback, but the browser takes it for another host.
 	boxName      = "box.test"
-	pagePatience = 20 * time.Second
+	pagePatience = 30 * time.Second
 )
 
 // A tab is a page in real Chromium. An exception in its scripts fails the test.
@@ -193,11 +194,15 @@ func (p tab) downloaded(pattern string) string {
 	return string(content)
 }
 
-// review checks a view on a phone and on a desk.
+// review checks a view on a phone in the dark, and on a desk.
 func (p tab) review(name string) {
 	p.t.Helper()
 	for _, width := range []int64{360, 1200} {
 		p.do(chromedp.EmulateViewport(width, 800))
+		scheme := &emulation.MediaFeature{Name: "prefers-color-scheme", Value: map[int64]string{360: "dark", 1200: "light"}[width]}
+		if _, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{scheme}}); err != nil {
+			p.t.Fatal(err)
+		}
 		p.value("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
 		if p.value("document.documentElement.scrollWidth > document.documentElement.clientWidth") == "true" {
 			p.t.Errorf("%s is wider than a screen of %d", name, width)

@@ -1,6 +1,6 @@
 import { settingsView } from "./settings/settings.js";
 import { setUpView } from "./settings/setup.js";
-import { asFailure, get, logOut, refreshSession, session, sessions } from "./lib/api.js";
+import { asFailure, get, giveUpReads, logOut, refreshSession, session, sessions } from "./lib/api.js";
 import { byID, card, el, muted, put, update } from "./lib/dom.js";
 import { sentence, stamp } from "./lib/format.js";
 import { button } from "./lib/forms.js";
@@ -109,6 +109,7 @@ async function refresh() {
     const failure = asFailure(error);
     const isRefused = failure.status === 401 || failure.status === 403;
     if (isRefused) setLockedOut(true);
+    if (failure.status === 0) giveUpReads();
     setStale(isRefused && !session.user ? "" : sentence(failure.message));
   }
   showHeader();

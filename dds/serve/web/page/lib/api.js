@@ -38,7 +38,7 @@ export async function request(path, options = {}) {
   if (response.ok) return response;
   const body = await response.json().catch(() => null);
   if (typeof body?.error !== "string") {
-    throw new Failure(`the box does not answer, and what stands before it gave status ${response.status}`, response.status >= 500 ? 0 : response.status);
+    throw new Failure(`the box does not answer; a proxy on the way gave status ${response.status}`, response.status >= 500 ? 0 : response.status);
   }
   if (response.status === 401 && path.startsWith("admin/")) void refreshSession().catch(() => {});
   throw new Failure(body.error, response.status, body);
@@ -52,8 +52,16 @@ async function json(path, options) {
   });
 }
 
+let reads = new AbortController();
+
+/** giveUpReads ends the requests that wait on a box that has gone. One that lost its power closes no connection. */
+export function giveUpReads() {
+  reads.abort();
+  reads = new AbortController();
+}
+
 /** @param {string} path @param {AbortSignal} [signal] */
-export const get = (path, signal) => json(path, { signal });
+export const get = (path, signal = reads.signal) => json(path, { signal: AbortSignal.any([signal, reads.signal]) });
 
 /** read gives what one of the administration's routes shows. @param {string} path @param {AbortSignal} [signal] */
 export const read = async (path, signal) => (await get(`admin/${path}`, signal)).result;

@@ -27,6 +27,10 @@ export const muted = (...text) => el("p", { class: "muted" }, text);
 
 export const problem = (...text) => el("p", { class: "bad" }, text);
 
+/** phrases breaks a line only between its parts. */
+export const phrases = (...parts) =>
+  el("small", { class: "phrases" }, parts.filter(isShown).map((part, i) => [i > 0 && el("i", {}, " · "), el("span", {}, part)]));
+
 /** put replaces what an element holds. @param {Element} parent */
 export const put = (parent, ...children) => parent.replaceChildren(...children.flat(Infinity).filter(isShown));
 
@@ -95,7 +99,7 @@ export function liveCard(title, wide = true) {
  */
 export const table = (headings, rows, keys) =>
   rows.length > 0 &&
-  el("table", { class: headings.length > 3 && "stacks" },
+  el("table", { class: (headings.length > 3 || headings.includes("")) && "stacks" },
     el("thead", {}, el("tr", {}, headings.map((heading) => el("th", { scope: "col" }, heading)))),
     el("tbody", {}, rows.map((cells, row) =>
       el("tr", { "data-key": keys?.[row] }, cells.map((cell, i) => el("td", { "data-label": headings[i] }, cell))))));

@@ -1,3 +1,5 @@
+const year = 365.25 * 86400;
+
 /** @param {number} n */
 export const number = (n) => n.toLocaleString("en");
 
@@ -12,6 +14,7 @@ export const minute = (time) => stamp(time).slice(0, -3);
 
 /** @param {number} seconds */
 export function span(seconds) {
+  if (seconds >= 2 * year) return `${+(seconds / year).toFixed(1)} years`;
   if (seconds >= 86400) return `${+(seconds / 86400).toFixed(1)} d`;
   if (seconds >= 3600) return `${+(seconds / 3600).toFixed(1)} h`;
   return seconds >= 60 ? `${Math.floor(seconds / 60)} min` : `${Math.floor(seconds)} s`;
@@ -27,11 +30,20 @@ export function ago(time, now) {
 /** @param {number} bytes */
 export const size = (bytes) => (bytes >= 2 ** 30 ? `${+(bytes / 2 ** 30).toFixed(1)} GiB` : `${+(bytes / 2 ** 20).toFixed(1)} MiB`);
 
-/** @param {string} text */
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
+// Any other first word may be a name or a key, whose case matters.
+const plainStart = /^(the|an?|it|that|this|there|too|wrong|no|nothing|log|only|tick|some) /;
 
-/** @param {{name: string, sensor: string, inferred?: boolean}} sensor */
-export const sensorName = (sensor) => `${sensor.name || sensor.sensor}${sensor.inferred ? " (inferred)" : ""}`;
+/** @param {string} text */
+export const sentence = (text) => text.replace(plainStart, (word) => word[0].toUpperCase() + word.slice(1)) + (/[.?!]$/.test(text) ? "" : ".");
+
+/**
+ * sensorName adds a sensor's number or label where another has the same name.
+ * @param {{name: string, sensor: string, inferred?: boolean}} own @param {{name: string, sensor: string}[]} all
+ */
+export function sensorName({ name, sensor, inferred }, all) {
+  const hasNamesake = name !== "" && all.some((other) => other.name === name && other.sensor !== sensor);
+  return `${name || sensor}${hasNamesake ? ` [${sensor}]` : ""}${inferred ? " (inferred)" : ""}`;
+}
 
 /** @param {Reading} reading */
 export function valueText(reading) {

@@ -39,11 +39,11 @@ export const valuesOf = (form) =>
 export const words = (text) => text.split(/[\s,]+/).filter(Boolean);
 
 /** tell shows how a change went. What needs reading stays until it is closed. @param {string} text @param {string[]} [notes] */
-export function tell(text, notes = [], isBad = false) {
+export function tell(text, notes = [], tone = "good") {
   const close = el("button", { type: "button", click: () => box.remove() }, "Close");
-  const box = el("div", { class: "card" }, el("div", {}, el("p", { class: isBad ? "bad" : "good" }, text), notes.map((note) => el("p", {}, sentence(note)))), close);
+  const box = el("div", { class: "card" }, el("div", {}, el("p", { class: tone }, text), notes.map((note) => el("p", {}, sentence(note)))), close);
   put(byID("toast"), box);
-  if (notes.length === 0 && !isBad) setTimeout(() => box.remove(), 5000);
+  if (notes.length === 0 && tone === "good") setTimeout(() => box.remove(), 5000);
 }
 
 /** explain names the field at fault by its label, and marks it. @param {HTMLFormElement} form @param {unknown} error */
@@ -99,7 +99,7 @@ export function button(label, work, attributes = {}) {
       await work();
     } catch (error) {
       const failure = asFailure(error);
-      tell(sentence(failure.message), failure.body.notes, true);
+      tell(sentence(failure.message), failure.body.notes, "bad");
     }
   }));
   return made;

@@ -57,17 +57,23 @@ function partFields(area, onChange) {
   if (parsed.querySelector("parsererror")) return [];
   const versions = [...parsed.querySelectorAll("Platform")];
   const isPlain = (part) => part.tagName.length > 1 || part.parentElement?.querySelector("Algorithm")?.textContent?.trim().toLowerCase() === "linear";
-  return versions.map((version) => [
-    versions.length > 1 && el("h3", { class: "whole" }, `Version until ${version.querySelector(":scope > Expiration")?.textContent || "further notice"}`),
-    Object.entries(parts).map(([selector, label]) => [...version.querySelectorAll(selector)].filter(isPlain).map((part) => {
-      const input = ({ target }) => {
-        part.textContent = target.value;
-        area.value = new XMLSerializer().serializeToString(parsed);
-        onChange();
-      };
-      return el("div", { class: selector === "FormatStatement" && "whole statement" }, field(label(part), "", { value: part.textContent?.trim(), input }));
-    })),
-  ]);
+  /** @param {Element} part @param {string} label */
+  function partField(part, label) {
+    const input = ({ target }) => {
+      part.textContent = target.value;
+      area.value = new XMLSerializer().serializeToString(parsed);
+      onChange();
+    };
+    return el("div", { class: part.tagName === "FormatStatement" && "whole statement" }, field(label, "", { value: part.textContent?.trim(), input }));
+  }
+  return versions.map((version) => {
+    const found = Object.entries(parts).flatMap(([selector, label]) => [...version.querySelectorAll(selector)].filter(isPlain).map((part) => ({ part, label: label(part) })));
+    const bySubject = Map.groupBy(found, ({ part }) => part.closest("[SensorNumber]")?.getAttribute("SensorNumber") ?? part.tagName);
+    return [
+      versions.length > 1 && el("h3", { class: "whole" }, `Version until ${version.querySelector(":scope > Expiration")?.textContent || "further notice"}`),
+      [...bySubject.values()].map((own) => el("div", { class: "whole group" }, own.map(({ part, label }) => partField(part, label)))),
+    ];
+  });
 }
 
 /** @param {Tried} tried @param {boolean} isOpen */

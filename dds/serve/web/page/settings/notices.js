@@ -53,7 +53,7 @@ Mail.HasHeartbeat && removeButton("the heartbeat", "The box stops calling it.", 
 /** @param {string} name */
 async function test(name) {
   const { result, notes } = await change("notices/test", name);
-  tell("The test has ended.", [...result, ...notes]);
+  tell("What came of the test:", [...result, ...notes], "muted");
 }
 
 /** @param {View} view */

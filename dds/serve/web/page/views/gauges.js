@@ -1,6 +1,6 @@
 import { asFailure, get } from "../lib/api.js";
 import { spark } from "../lib/chart.js";
-import { el, muted, platformPath, problem, state, update } from "../lib/dom.js";
+import { el, muted, phrases, platformPath, problem, state, update } from "../lib/dom.js";
 import { ago, count, minute, sensorName, sentence, span, valueText } from "../lib/format.js";
 
 const perRequest = 25;
@@ -12,14 +12,14 @@ const valuesLast = 60000;
 /** @param {LatestValue} value */
 function trend({ change, change_seconds: seconds = 0 }) {
   if (change === undefined) return "";
-  return change === 0 ? `steady for ${span(seconds)}` : `${change > 0 ? "▲ +" : "▼ "}${change} in ${span(seconds)}`;
+  return change === 0 ? `± 0 in ${span(seconds)}` : `${change > 0 ? "▲ +" : "▼ "}${change} in ${span(seconds)}`;
 }
 
-/** valueTile says when a value is from, since it may be much older than the last report. @param {LatestValue} value @param {string} now */
-export const valueTile = (value, now) => el("div", { class: "value" },
-  el("span", { class: "muted" }, sensorName(value)),
+/** valueTile says when a value is from, since it may be much older than the last report. @param {LatestValue} value @param {Gauge | undefined} gauge @param {string} now */
+export const valueTile = (value, gauge, now) => el("div", { class: "value" },
+  el("span", { class: "muted" }, sensorName(value, gauge?.values ?? [])),
   el("strong", { class: (value.missing || value.damaged) && "warn" }, valueText(value)),
-  el("small", { title: minute(value.time) }, [trend(value), ago(value.time, now)].filter(Boolean).join(" · ")),
+  phrases(trend(value), el("time", { title: minute(value.time) }, ago(value.time, now))),
   spark(value.day));
 
 /** @param {Watched} watched @param {Gauge | undefined} gauge @param {Status} status */
@@ -32,11 +32,11 @@ function gaugeRow(watched, gauge, status) {
   return el("article", { class: alarms.length ? "gauge troubled" : "gauge", "data-key": watched.address },
     el("div", { class: "who" },
       el("p", {}, el("a", { href: platformPath(watched.address) }, watched.name || watched.address), " ", state(watched.state)),
-      el("small", {}, watched.name && [el("span", { class: "mono" }, watched.address), " · "], about.filter(Boolean).join(" · "))),
+      phrases(watched.name && el("span", { class: "mono" }, watched.address), ...about)),
     el("div", { class: "values" },
-      others.slice(0, valuesShown).map((value) => valueTile(value, status.time)),
+      others.slice(0, valuesShown).map((value) => valueTile(value, gauge, status.time)),
       gauge?.values.length === 0 && !gauge.reason && muted("No readings.")),
-    el("div", { class: "battery" }, battery && valueTile(battery, status.time)),
+    el("div", { class: "battery" }, battery && valueTile(battery, gauge, status.time)),
     gauge?.reason && el("p", { class: "whole muted" }, sentence(`The latest message has no readings: ${gauge.reason}`)),
     alarms.filter((alarm) => alarm.part === "reading" || alarm.cause === "fading").map((alarm) => el("p", { class: "whole bad" }, alarm.text)));
 }

@@ -30,11 +30,11 @@ function headerFacts(m) {
 /** readingsTable has a row for each time and a column for each sensor. @param {Decoded} decoded */
 export function readingsTable({ readings, reason, notes }) {
   if (reason) return el("p", { class: "warn" }, sentence(`No readings: ${reason}`));
-  const sensors = [...new Map(readings.map((reading) => [reading.sensor, sensorName(reading)]))];
+  const sensors = [...new Map(readings.map((reading) => [reading.sensor, reading])).values()];
   const rows = [...Map.groupBy(readings, (reading) => reading.time)].sort(([a], [b]) => Date.parse(b) - Date.parse(a)).map(([time, own]) =>
-    [stamp(time), ...sensors.map(([id]) => own.filter((reading) => reading.sensor === id).map(valueText))]);
+    [stamp(time), ...sensors.map(({ sensor }) => own.filter((reading) => reading.sensor === sensor).map(valueText))]);
   return [
-    el("div", { class: "scroll grid", tabindex: 0 }, table(["Time", ...sensors.map(([, name]) => name)], rows)),
+    el("div", { class: "scroll grid", tabindex: 0 }, table(["Time", ...sensors.map((sensor) => sensorName(sensor, sensors))], rows)),
     notes.map((note) => muted(sentence(note))),
   ];
 }

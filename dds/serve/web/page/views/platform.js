@@ -8,8 +8,9 @@ import { valueTile } from "./gauges.js";
 import { MessageList } from "./list.js";
 
 const ranges = { Day: "now - 1 day", Week: "now - 7 days", Month: "now - 30 days", Year: "now - 1 year", All: "" };
-// Time passes, and slots with it, though no message comes.
+// Time passes, and slots with it, though no message comes. Years take long to read, and are read less often.
 const freshFor = 30000;
+const restFactor = 30;
 
 /** @param {string} title */
 function plotCard(title, wide = true, height = 200) {
@@ -32,12 +33,24 @@ function heading(platform, status) {
   ];
 }
 
+/** extentOf is the time that was asked for or, without a start, the time that has values. @param {Series} series */
+function extentOf({ since, until, sensors }) {
+  const ends = sensors.flatMap(({ points }) => (points.length ? [points[0].from * 1000, points[points.length - 1].t * 1000] : []));
+  return since || ends.length === 0 ? { from: Date.parse(since ?? until), to: Date.parse(until) } : { from: Math.min(...ends), to: Math.max(...ends) };
+}
+
+/** @param {Series} series @param {boolean} isDrawn */
+function describeExtent(series, isDrawn) {
+  const { from, to } = extentOf(series);
+  if (!series.since) return isDrawn ? `The readings that are held run from ${minute(from)} to ${minute(to)}.` : "There are no readings to draw.";
+  return `${isDrawn ? "From" : "There are no readings to draw from"} ${minute(from)} to ${minute(to)}.`;
+}
+
 /** @param {Series} series @param {Map<string, ReturnType<typeof plotCard>>} cards those that were drawn before */
 function sensorCards(series, cards) {
-  const to = Date.parse(series.until);
-  const from = series.since ? Date.parse(series.since) : Math.min(to, ...series.sensors.flatMap(({ points }) => (points.length ? [points[0].from * 1000] : [])));
+  const { from, to } = extentOf(series);
   return series.sensors.filter((sensor) => sensor.values + sensor.missing > 0).map((sensor) => {
-    const title = [sensorName(sensor), sensor.unit].filter(Boolean).join(", ");
+    const title = [sensorName(sensor, series.sensors), sensor.unit].filter(Boolean).join(", ");
     const key = `${sensor.sensor} ${title}`;
     const own = cards.get(key) ?? plotCard(title);
     cards.set(key, own);
@@ -111,16 +124,20 @@ export function platformView(view) {
   const downloads = el("span", { class: "downloads" }, "Download readings:", saver("csv", "CSV"), saver("shef", "SHEF"));
   const links = session.admin && el("p", { class: "buttons" },
     el("a", { href: `#/settings/definitions/${encodeURIComponent(address)}` }, "Edit its definition"), el("a", { href: "#/settings/thresholds" }, "Thresholds"));
+  const lastWeek = button("Show the last week in which it was heard", () => {
+    const dayOf = (daysBefore) => stamp(Date.parse(platform?.heard ?? "") - daysBefore * 86400e3).slice(0, 10);
+    choose(new URLSearchParams({ since: dayOf(6), until: dayOf(0) }));
+  }, { class: "wraps" });
   const controls = el("section", { class: "card wide", "aria-label": "Range", hidden: true },
-    el("div", { class: "toolbar" }, el("div", { class: "segments", role: "group", "aria-label": "Range" }, choices), downloads), remarks);
+    el("div", { class: "toolbar" }, el("div", { class: "segments", role: "group", "aria-label": "Range" }, choices), downloads), remarks, lastWeek);
 
   function showSummary() {
     const status = view.status();
     if (!status || !platform) return;
     update(summary, heading(platform, status), gauge?.reason && muted(sentence(`The latest message has no readings: ${gauge.reason}`)));
-    update(latest, gauge?.values.map((value) => valueTile(value, status.time)));
+    update(latest, gauge?.values.map((value) => valueTile(value, gauge, status.time)));
   }
-  let loadedAt = Date.now();
+  let dueAt = 0;
   let loading = false;
   let hasNews = false;
   let judged = "";
@@ -131,32 +148,35 @@ export function platformView(view) {
   }
   /** @param {AbortSignal} signal @returns {Promise<[Platform, Gauge[], Series]>} */
   async function fetchAll(signal) {
+    const began = Date.now();
     [loading, hasNews, judged] = [true, false, judgement()];
     try {
       // One after another, since each takes a good share of what the box sets aside for its clients.
       return [await get(`${path}?${range}`, signal), await get(`dds/gauges?${new URLSearchParams({ address })}`, signal), await get(`${path}/series?${range}`, signal)];
     } finally {
-      if (!signal.aborted) [loading, loadedAt] = [false, Date.now()];
+      if (!signal.aborted) [loading, dueAt] = [false, Date.now() + Math.max(freshFor, restFactor * (Date.now() - began))];
     }
   }
   const load = loader(view, trouble, fetchAll, (all) => {
     [platform, [gauge], series] = all;
     const sections = sensorCards(series, cards);
-    const shown = `${series.since ? `From ${minute(series.since)}` : "All that is held, up"} to ${minute(series.until)}.`;
+    const isEarlier = platform.heard && series.since && Date.parse(platform.heard) < Date.parse(series.since);
     keepingFocus(() => arrange(plots, [...sections, strength.section, offset.section]));
     showArrivals(platform, strength, offset);
-    update(remarks, muted(shown, sections.length === 0 && " There are no readings to draw in this time."), series.notes.map((note) => muted(sentence(note))));
+    update(remarks, muted(describeExtent(series, sections.length > 0)), series.notes.map((note) => muted(sentence(note))));
+    lastWeek.hidden = !isEarlier;
     controls.hidden = false;
     downloads.hidden = series.sensors.length === 0;
     showSummary();
   });
 
   view.onStatus((status) => {
-    const isDue = hasNews || judgement() !== judged || Date.now() - loadedAt > freshFor;
+    const isDue = hasNews || judgement() !== judged || Date.now() > dueAt;
     showSummary();
     if (isDue && !loading && !status.stale) void load();
   });
   markRange();
-  view.root.append(el("section", { class: "card wide" }, summary, trouble, latest, links), controls, plots,
-    new MessageList(view, new URLSearchParams({ platform: address }), { onNews: () => (hasNews = true) }).section);
+  const messages = new MessageList(view, new URLSearchParams({ platform: address }), { onNews: () => (hasNews = true) });
+  messages.section.classList.add("short");
+  view.root.append(el("section", { class: "card wide" }, summary, trouble, latest, links), controls, plots, messages.section);
 }
