@@ -168,8 +168,8 @@ func (s Schedule) Clip(gap Gap, from, to time.Time) Gap {
 		return Gap{}
 	}
 	if gap.First.Before(from) {
-		early := (from.Sub(gap.First) + s.Interval - 1) / s.Interval
-		gap = Gap{gap.First.Add(early * s.Interval), gap.Missed - int(early)}
+		early := int((from.Sub(gap.First) + s.Interval - 1) / s.Interval)
+		gap = Gap{gap.First.Add(time.Duration(early) * s.Interval), gap.Missed - early}
 	}
 	if gap.Missed <= 0 || gap.First.After(to) {
 		return Gap{}

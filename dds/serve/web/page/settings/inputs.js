@@ -5,7 +5,7 @@ import { loader } from "../lib/loader.js";
 import { apply, redraw, removeButton } from "./common.js";
 
 const formats = [
-  ["auto", "Find out by itself"], ["damsnt", "DAMS-NT (most DRGS demodulators)"], ["hrit", "HRIT receiver"], ["domsat", "DOMSAT"],
+  ["auto", "Find out by itself"], ["damsnt", "DAMS-NT (DRGS)"], ["hrit", "HRIT receiver"], ["domsat", "DOMSAT"],
   ["header", "Messages with their headers"], ["noaaport", "NOAAPORT"], ["iridium", "Iridium"],
 ];
 
@@ -69,7 +69,7 @@ const networkForm = (add) => form([
 /** @param {(url: string) => Promise<void>} add */
 const urlForm = (add) => form([
   el("div", { class: "whole" }, field("URL", "url", {
-    required: true, placeholder: "dds://alice@lrgs.example.org:16003", hint: "For another receiver, SPI, or a sender that dials in. The manual's Connecting a demodulator has the forms.",
+    required: true, placeholder: "dds://alice@lrgs.example.org:16003", hint: "For another receiver, SPI, or a sender that dials in. The manual's Connecting a demodulator has the forms. Another receiver's password goes under [[login]] in Configuration.",
   })),
 ], "Add", ({ url }) => add(url));
 

@@ -30,6 +30,15 @@ const retainForm = ({ Retain }, lists) => form([
   field("Room for them", "size", { value: Retain.Size, placeholder: "1GiB", hint: "Part of the archive's size" }),
 ], "Save what is kept", (values) => setKeys(textEdits("retain", values.list ? values : { list: "", size: "" })));
 
+/** startWatching puts a gauge on the watched list, and makes one if there is none. @param {string} address */
+export async function startWatching(address) {
+  /** @type {Settings} */
+  const { Watch } = await read("settings");
+  const list = Watch.List || "watched";
+  await apply("lists/change", { Name: list, Add: [address] }, `${address} is on the watched list, ${list}.`);
+  if (!Watch.List) await setKeys([{ Key: "watch.list", Text: list }], `${address} is on the watched list, ${list}.`);
+}
+
 /** @param {View} view */
 export function listsPage(view) {
   const [list, watch, retain, trouble] = [el("div"), el("div"), el("div"), el("div")];

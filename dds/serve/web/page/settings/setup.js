@@ -61,7 +61,7 @@ function messageStep(view) {
     if (hasBegun || !hasHeard) return;
     hasBegun = true;
     loader(view, trouble, (signal) => get("dds/search", signal), (/** @type {Found} */ { rows }) =>
-      put(first, el("p", { class: "verdict good" }, "The box is receiving"), rows.slice(0, 1).map((row) => messageRow(view, row))));
+      put(first, el("p", { class: "verdict good" }, "The first message has come"), rows.slice(0, 1).map((row) => messageRow(view, row))));
   });
   return [first, trouble, inputs, buttons(next("settings/lists", "Choose the gauges to watch"), next("", "Go to the overview", false))];
 }

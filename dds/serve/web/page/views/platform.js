@@ -4,6 +4,7 @@ import { arrange, el, keepingFocus, muted, platformPath, problem, state, update 
 import { ago, count, minute, sensorName, sentence, span, stamp } from "../lib/format.js";
 import { ask, button, field } from "../lib/forms.js";
 import { loader } from "../lib/loader.js";
+import { startWatching } from "../settings/lists.js";
 import { valueTile } from "./gauges.js";
 import { MessageList } from "./list.js";
 
@@ -122,7 +123,8 @@ export function platformView(view) {
     return download(`dds/readings?${wanted}`, `${address}.${format}`);
   }, { id: `readings-${format}` });
   const downloads = el("span", { class: "downloads" }, "Download readings:", saver("csv", "CSV"), saver("shef", "SHEF"));
-  const links = session.admin && el("p", { class: "buttons" },
+  const watch = button("Watch this gauge", () => startWatching(platform?.address ?? address), { hidden: true });
+  const links = session.admin && el("p", { class: "buttons" }, watch,
     el("a", { href: `#/settings/definitions/${encodeURIComponent(address)}` }, "Edit its definition"), el("a", { href: "#/settings/thresholds" }, "Thresholds"));
   const lastWeek = button("Show the last week in which it was heard", () => {
     const dayOf = (daysBefore) => stamp(Date.parse(platform?.heard ?? "") - daysBefore * 86400e3).slice(0, 10);
@@ -164,6 +166,7 @@ export function platformView(view) {
     keepingFocus(() => arrange(plots, [...sections, strength.section, offset.section]));
     showArrivals(platform, strength, offset);
     update(remarks, muted(describeExtent(series, sections.length > 0)), series.notes.map((note) => muted(sentence(note))));
+    watch.hidden = platform.state !== undefined;
     lastWeek.hidden = !isEarlier;
     controls.hidden = false;
     downloads.hidden = series.sensors.length === 0;
