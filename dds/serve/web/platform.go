@@ -126,7 +126,8 @@ func (s *Server) describePlatform(w http.ResponseWriter, address string, h *hist
 	watched := s.Snapshot().Watched
 	if i := slices.IndexFunc(watched, func(p health.Platform) bool { return p.Address == address }); i >= 0 {
 		p := watched[i]
-		answer.State, answer.Name, answer.Last = p.State, cmp.Or(p.Name, answer.Name), p.Last
+		answer.State, answer.Name = p.State, cmp.Or(p.Name, answer.Name)
+		answer.Last, answer.Heard = p.Last, p.Heard
 		plan.Interval, plan.Channel = time.Duration(p.IntervalSeconds)*time.Second, p.Channel
 		late = schedule.Gap{First: p.Due, Missed: p.Missed}
 	}
