@@ -17,6 +17,8 @@ import (
 const (
 	// A client remembers so many streams' routes, each of about routeSize bytes.
 	maxRoutes, routeSize = 16_384, 160
+	// fewPatterns take little time over a stream that is new.
+	fewPatterns = 16
 	// lateData is how long after its end a time window waits for packets.
 	lateData = time.Minute
 	// partingTime is how long a client has to hang up after END.
@@ -44,7 +46,7 @@ type streamer struct {
 func (c *session) newStreamer() (*streamer, error) {
 	s := &streamer{session: c, stations: c.request.wanted(), routes: map[string]*route{}}
 	ring := c.archive.Stats()
-	sel := archive.Selection{Kinds: archive.Packets, After: ring.NewestSeq, Costly: true}
+	sel := archive.Selection{Kinds: archive.Packets, After: ring.NewestSeq, Costly: len(s.stations)+c.request.selectors > fewPatterns}
 	since, until := int64(math.MaxInt64), int64(math.MinInt64)
 	for _, each := range s.stations {
 		if err := c.locate(each, &ring); err != nil {
