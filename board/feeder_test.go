@@ -127,9 +127,9 @@ func (h *hook) await(t *testing.T, count int) (notices []notice.Notice) {
 	return notices
 }
 
-func (s *station) stateOf(address dcp.Address) health.PlatformState {
+func (s *station) upstreamState() health.PlatformState {
 	for _, p := range s.box.Snapshot().Watched {
-		if p.Address == address.String() {
+		if p.Address == upstream.String() {
 			return p.State
 		}
 	}

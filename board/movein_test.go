@@ -16,9 +16,9 @@ func TestEditedLastJobGetsOnlyTheNewGaugesHistory(t *testing.T) {
 	s.write(config.FileName, `dds = "127.0.0.1:0"`)
 	s.start().run("user add ann")
 	s.run("list add mine " + upstream.String())
-	send := func(minutesAgo time.Duration) {
-		sent := time.Now().Add(-minutesAgo * time.Minute)
-		s.feed("archive import m.dcp", report(upstream, sent, fmt.Sprint("up", int(minutesAgo)))+report(downstream, sent, fmt.Sprint("down", int(minutesAgo))))
+	send := func(minutesAgo int) {
+		sent := time.Now().Add(-time.Duration(minutesAgo) * time.Minute)
+		s.feed("archive import m.dcp", report(upstream, sent, fmt.Sprint("up", minutesAgo))+report(downstream, sent, fmt.Sprint("down", minutesAgo)))
 	}
 	byAddress, byList := "DRS_SINCE: last\nDCP_ADDRESS: "+upstream.String(), "DRS_SINCE: last\nCHANNEL: &49\nNETWORKLIST: mine"
 	send(3)

@@ -111,8 +111,8 @@ func TestEditsByHandAreNeverDestroyed(t *testing.T) {
 
 	s.write(config.FileName, "name = 'open\n")
 	s.refuse("config set keep 3d", "line 1")
-	s.write(config.FileName, "nmae = \"typo\"\n")
-	s.refuse("config set keep 3d", `unknown key "nmae"`)
+	s.write(config.FileName, "title = \"typo\"\n")
+	s.refuse("config set keep 3d", `unknown key "title"`)
 	wantText(t, "the answer", s.feed("config apply", "keep = \"4d\"\n"), "replaced.toml")
 	wantText(t, "the copy", s.read("replaced.toml"), "typo")
 }

@@ -67,8 +67,8 @@ func TestGaugeIsBlamedOnlyIfTheBoxWasListening(t *testing.T) {
 			f.send(s.start(), report(downstream, time.Now(), "before"))
 			c.interrupt(s, f, due.Add(3*time.Second))
 			f.send(s, report(downstream, time.Now(), "after"))
-			eventually(t, "a verdict", func() bool { return s.stateOf(upstream).Urgency() > health.Unheard.Urgency() })
-			want(t, "the gauge", s.stateOf(upstream), c.state)
+			eventually(t, "a verdict", func() bool { return s.upstreamState().Urgency() > health.Unheard.Urgency() })
+			want(t, "the gauge", s.upstreamState(), c.state)
 			want(t, "an alarm", strings.Contains(s.alarms(), upstream.String()), c.state == health.Overdue)
 			if c.outage != "" {
 				eventually(t, "the outage", func() bool {
@@ -86,8 +86,8 @@ func TestFinishedFileIsNoReceiver(t *testing.T) {
 	s.write("feed.dcp", report(stranger, time.Now().Add(-time.Hour), "old"))
 	s.write(config.FileName, fmt.Sprintf("input = \"header+file://%s/feed.dcp\"\n%s", s.data, watching))
 	s.start()
-	eventually(t, "a verdict", func() bool { return s.stateOf(upstream).Urgency() > health.Unheard.Urgency() })
-	want(t, "the gauge", s.stateOf(upstream), health.Unobserved)
+	eventually(t, "a verdict", func() bool { return s.upstreamState().Urgency() > health.Unheard.Urgency() })
+	want(t, "the gauge", s.upstreamState(), health.Unobserved)
 }
 
 func TestRestartKeepsAnInputsOutage(t *testing.T) {

@@ -76,7 +76,7 @@ func TestPartnerSeesOnlyItsList(t *testing.T) {
 	}
 	want(t, "DDS for the other", s.search("county", "DCP_NAME: SECRET"), "")
 	for _, path := range []string{
-		"/dds/data/query?since=now-1h", "/dds/readings?list=mine&since=now-1h", "/dds/readings/latest?list=mine", "/dds/status", "/metrics", "/dds/platforms/" + upstream.String(),
+		"/dds/data/query?since=now-1h", "/dds/readings?list=mine&since=now-1h", "/dds/readings/latest?list=mine", "/dds/status", "/metrics", "/dds/platforms/mill",
 	} {
 		_, body := s.get("county", path)
 		confined(path, body)
@@ -130,8 +130,8 @@ func TestGapIsFilledFromAnotherReceiver(t *testing.T) {
 	full, gappy := newStation(t), newStation(t)
 	full.write(config.FileName, `dds = "127.0.0.1:0"`)
 	full.start().run("user add relay")
-	at := func(hoursAgo time.Duration) time.Time {
-		return time.Now().Truncate(time.Hour).Add(-hoursAgo * time.Hour)
+	at := func(hoursAgo int) time.Time {
+		return time.Now().Truncate(time.Hour).Add(-time.Duration(hoursAgo) * time.Hour)
 	}
 	early, held, missed := report(upstream, at(9), "early"), report(upstream, at(3), "held"), report(upstream, at(2), "missed")
 	full.feed("archive import all.dcp", early+held+missed+report(stranger, at(2), "other"))

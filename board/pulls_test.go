@@ -12,11 +12,12 @@ import (
 	"downlink/board/config"
 )
 
-func (s *station) awaitHeld(messages, packets uint64) {
+// awaitHeld waits for one message and so many packets.
+func (s *station) awaitHeld(packets uint64) {
 	s.t.Helper()
-	eventually(s.t, fmt.Sprint(messages, " messages and ", packets, " packets"), func() bool {
+	eventually(s.t, fmt.Sprint(packets, " packets"), func() bool {
 		held := s.box.Snapshot().Archive
-		return held.Messages == messages && held.Packets == packets
+		return held.Messages == 1 && held.Packets == packets
 	})
 }
 
@@ -31,12 +32,12 @@ func TestTwoBoxesPullFromEachOtherWithoutALoop(t *testing.T) {
 	wantText(t, "the import", b.feed("archive import x", sample("reference-testdata-steim2-LE.mseed2")), "4 miniSEED records stored")
 	b.feed("archive import x", report(upstream, time.Now(), "B1"))
 	eventually(t, "all to have come back", func() bool { return a.box.Snapshot().Inputs[1].Good == 112 && b.box.Snapshot().Inputs[0].Good == 112 })
-	a.awaitHeld(1, 111)
-	b.awaitHeld(1, 111)
+	a.awaitHeld(111)
+	b.awaitHeld(111)
 
 	b.stop()
 	a.write("spool/log.mseed", sample("reference-testdata-text.mseed2"))
-	b.start().awaitHeld(1, 112)
+	b.start().awaitHeld(112)
 	want(t, "packets fetched after a restart", b.box.Snapshot().Inputs[0].Good, 1)
 
 	// A crash loses the position.
@@ -46,7 +47,7 @@ func TestTwoBoxesPullFromEachOtherWithoutALoop(t *testing.T) {
 	}
 	b.start()
 	eventually(t, "the copies", func() bool { return b.box.Snapshot().Inputs[0].Duplicates == 113 })
-	b.awaitHeld(1, 112)
+	b.awaitHeld(112)
 }
 
 func TestFilesOfDADDS(t *testing.T) {

@@ -66,14 +66,15 @@ func (c *session) serveRoute(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "this port serves /id, /streams, /streamids, /status and a WebSocket at /datalink", http.StatusNotFound)
 		return
 	}
-	if _, isRefusal := errors.AsType[*refusal](err); isRefusal {
+	switch _, isRefusal := errors.AsType[*refusal](err); {
+	case isRefusal:
 		http.Error(w, err.Error(), http.StatusBadRequest)
-	} else if err != nil {
+	case err != nil:
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
-	} else if asJSON {
+	case asJSON:
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(doc) // it goes to a buffer
-	} else {
+	default:
 		doc.writeText(w, page)
 	}
 }

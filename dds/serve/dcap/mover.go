@@ -51,7 +51,7 @@ func (m *mover) end() {
 }
 
 func (m *mover) run() error {
-	defer m.transfer.close()
+	defer m.close()
 	defer m.end()
 	for {
 		r, err := m.nextRequest()

@@ -86,7 +86,7 @@ func (m *messageLines) Read(p []byte) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		m.rest = append(message, '\n')
+		m.rest = slices.Concat(message, []byte{'\n'})
 	}
 	n := copy(p, m.rest)
 	m.rest = m.rest[n:]

@@ -166,7 +166,7 @@ var errTooManySensors = fmt.Errorf("only the first %d sensors are drawn; the dow
 
 // series gives each sensor of one platform, ready to draw.
 func (s *Server) series(w http.ResponseWriter, r *http.Request) error {
-	v, address, now := visitOf(r), netlist.Normalize(r.PathValue("address")), time.Now().UTC()
+	v, address, now := visitOf(r), s.platformOf(r), time.Now().UTC()
 	span, err := readRange(r, now)
 	if err != nil {
 		return err

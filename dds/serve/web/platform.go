@@ -76,7 +76,7 @@ func (h *history) take(r *archive.Record) {
 }
 
 func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
-	address, now := netlist.Normalize(r.PathValue("address")), time.Now().UTC()
+	address, now := s.platformOf(r), time.Now().UTC()
 	v, selection := visitOf(r), archive.Selection{Senders: schedule.Senders(address)}
 	if !v.sight.Has(address) {
 		return unknownPlatform(address)
@@ -147,4 +147,13 @@ func (s *Server) describePlatform(w http.ResponseWriter, address string, h *hist
 		}
 	}
 	return reply(w, http.StatusOK, answer)
+}
+
+// platformOf returns the address in a request's path, where the name of one platform may stand for it.
+func (s *Server) platformOf(r *http.Request) string {
+	word := r.PathValue("address")
+	if addresses, err := s.Lists.Lookup(userOf(r).Name, word); err == nil && len(addresses) == 1 && visitOf(r).sight.Has(addresses[0]) {
+		return addresses[0]
+	}
+	return netlist.Normalize(word)
 }
