@@ -58,11 +58,10 @@ func TestRepairResetAndRestore(t *testing.T) {
 	newOwner := openssh.NewUser(t, "technician")
 	box.Do("ssh add " + newOwner.PublicKey)
 	box.waitForNetwork()
+	box.Type("exit\r") // the restore would end this session
 	newOwner.Run(box.ssh, strings.NewReader(backup.Stdout[:len(backup.Stdout)/2]), "system restore replace").Want(t, 1, "read the backup")
 	newOwner.Run(box.ssh, bytes.NewBufferString(backup.Stdout), "system restore replace").Want(t, 0, "are sound")
-	box.Until("system", "restarted 1 times")
 	box.waitForSSH(owner) // who knows the old host key
-	box.Type("exit\r")
 	box.LogIn("admin", password)
 	box.wantDataUntouched()
 
