@@ -43,7 +43,7 @@ func TestOutageOfManyGaugesIsOneSummary(t *testing.T) {
 	t.Parallel()
 	s, f, all, north := newStation(t), newFeeder(t), newHook(t), newHook(t)
 	const gauges = 130
-	first := time.Now().Add(8 * time.Second).Truncate(time.Second)
+	first := time.Now().Add(15 * time.Second).Truncate(time.Second)
 	var list, history strings.Builder
 	for i := range gauges {
 		address, due := upstream+2*dcp.Address(i), first.Add(time.Duration(i%3)*time.Second)

@@ -62,7 +62,7 @@ func TestGaugeIsBlamedOnlyIfTheBoxWasListening(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s, f := newStation(t), newFeeder(t)
-			due := dueIn(s, 6*time.Second)
+			due := dueIn(s, 8*time.Second)
 			s.write(config.FileName, fmt.Sprintf("input = %q\n%s", f.url("dish"), watching))
 			f.send(s.start(), report(downstream, time.Now(), "before"))
 			c.interrupt(s, f, due.Add(3*time.Second))

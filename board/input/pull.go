@@ -2,6 +2,7 @@ package input
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"crypto/tls"
 	"fmt"
 
@@ -27,6 +28,11 @@ type PullOptions struct {
 	State    disk.Dir         // where the position is kept
 	Lists    *netlist.Store
 	TLS      *tls.Config // the box's, for an input that is called
+}
+
+// Revision stands for the password in an Input.
+func (o PullOptions) Revision() string {
+	return fmt.Sprintf("%x", sha256.Sum256([]byte(o.Password.Reveal())))
 }
 
 // Name returns the name that an input's parameters give it, or else usual.

@@ -68,20 +68,23 @@ func describe(samples []float64) string {
 
 // print writes medians with their ranges. A ratio's range pairs the extremes.
 func (b *bench) print(w io.Writer) {
-	fmt.Fprintln(w, "| Work | Box | Against | Its figure | Box ÷ it |\n|---|---|---|---|---|")
+	fmt.Fprintln(w, "| Work | Box | Against | Its figure | Box ÷ it | Goal |\n|---|---|---|---|---|---|")
 	for _, r := range b.rows {
 		ours := r.samples[boxName]
 		if len(ours) == 0 {
 			continue
-		} else if len(r.others) == 0 {
-			fmt.Fprintf(w, "| %s | %s | | | |\n", r.work, describe(ours))
+		}
+		alone := verdict(r.work, "", quantile(ours, 0.5))
+		if len(r.others) == 0 {
+			fmt.Fprintf(w, "| %s | %s | | | | %s |\n", r.work, describe(ours), alone)
 		}
 		work, figure := r.work, describe(ours)
 		for _, name := range r.others {
 			theirs := r.samples[name]
-			ratio := spread(quantile(ours, 0.5)/quantile(theirs, 0.5), slices.Min(ours)/slices.Max(theirs), slices.Max(ours)/slices.Min(theirs))
-			fmt.Fprintf(w, "| %s | %s | %s | %s | %s |\n", work, figure, name, describe(theirs), ratio)
-			work, figure = "", ""
+			median := quantile(ours, 0.5) / quantile(theirs, 0.5)
+			ratio := spread(median, slices.Min(ours)/slices.Max(theirs), slices.Max(ours)/slices.Min(theirs))
+			fmt.Fprintf(w, "| %s | %s | %s | %s | %s | %s |\n", work, figure, name, describe(theirs), ratio, alone+verdict(r.work, name, median))
+			work, figure, alone = "", "", ""
 		}
 	}
 }

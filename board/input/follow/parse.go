@@ -2,7 +2,6 @@ package follow
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net"
@@ -40,7 +39,7 @@ func Parse(text string, options input.PullOptions) (input.Input, error) {
 	}
 	return input.Input{
 		Name: f.name, URL: text, Format: "dds", Silence: f.silence, Source: f,
-		Revision: fmt.Sprintf("%x", sha256.Sum256([]byte(options.Password.Reveal()))),
+		Revision: options.Revision(),
 	}, nil
 }
 

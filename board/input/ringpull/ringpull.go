@@ -60,7 +60,7 @@ func parse(text string, options input.PullOptions) (input.Input, error) {
 	}
 	in := input.Input{
 		Name: input.Name(p, health.Printable(u.Host)), URL: text, Format: "datalink", Silence: p.Duration("silence", input.DefaultSilence), Source: source,
-		Revision: fmt.Sprintf("%x", sha256.Sum256([]byte(options.Password.Reveal()))),
+		Revision: options.Revision(),
 	}
 	if err := p.Finish(); err != nil {
 		return in, fmt.Errorf("input %s: %w", u, err)
