@@ -22,7 +22,7 @@ var operations = []operation{
 	LiveStatus, Events, TestLamps, latest, capture, record,
 	ChangeUser, RemoveUser, ChangeList, ReplaceList, DeleteList, UndoList,
 	TestNotices, storeFetched, saveProposal,
-	showConfig, EditConfig, ReplaceConfig, AddInput, RemoveInput, AddSSHKey, RemoveSSHKey,
+	showConfig, EditConfig, ReplaceConfig, AddInput, AddLoggedInput, RemoveInput, AddSSHKey, RemoveSSHKey,
 	ImportFile, Resize, RemoveDefinitions,
 }
 

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -78,6 +79,27 @@ func TestPageSetsUpANewBox(t *testing.T) {
 	page.waitFor("Removed roof")
 	if inputs := box.Status().Inputs; len(inputs) != 1 || inputs[0].Name != "spare" {
 		t.Errorf("the inputs are %+v", inputs)
+	}
+}
+
+func TestPageAddsAnotherReceiver(t *testing.T) {
+	first, _ := serveBasin(t, "")
+	data := boxtest.NewData(t)
+	addAccount(t, data, "ann", "--admin")
+	config := boxtest.File(t, "site.toml", "[[login]]\nuser = 'ann'\npassword = 'for elsewhere'\n\n[watch]\ngrace = '7m'\n")
+	box := boxtest.Serve(t, data, "--http", "127.0.0.1:0", "--config", config)
+	page := openTab(t, byName("https", box.Address("http"))+"#/settings/inputs")
+	page.logIn("ann")
+	page.click("LRGS")
+	page.fill("Host or address", "127.0.0.1", "Port", strings.Split(first.Address("dds"), ":")[1], "User", "ann", "Password", adminPassword)
+	page.click("Add")
+	page.until("the other's messages", func() bool { return box.Status().Archive.Messages >= 500 })
+	page.review("inputs-lrgs")
+	saved, _ := os.ReadFile(config)
+	mustHold(t, "the configuration", string(saved), "for elsewhere", "7m")
+	shown := page.value(`fetch("admin/settings").then((reply) => reply.text())`)
+	if strings.Contains(shown, adminPassword) || strings.Contains(shown, "for elsewhere") || !strings.Contains(shown, "grace") {
+		t.Errorf("the page is given %s", shown)
 	}
 }
 

@@ -65,6 +65,7 @@ func (a *Administration) routes() map[string]func(*call) {
 		"GET /admin/ports":               show(serialPorts),
 		"POST /admin/probe":              probe,
 		"POST /admin/inputs":             run(admin.AddInput),
+		"POST /admin/inputs/logged":      run(admin.AddLoggedInput),
 		"POST /admin/inputs/remove":      run(admin.RemoveInput),
 		"GET /admin/users":               show(a.users),
 		"POST /admin/users":              run(admin.ChangeUser),

@@ -29,6 +29,9 @@ async function probe(path, signal, onProgress) {
 /** @param {string} url @param {string} name */
 const named = (url, name) => (name ? `${url}${url.includes("?") ? "&" : "?"}name=${encodeURIComponent(name)}` : url);
 
+/** endpoint puts an IPv6 address in brackets. @param {string} host @param {string} port */
+const endpoint = (host, port) => `${/^[\da-f]*:[\da-f:]*:[\da-f]*$/i.test(host) ? `[${host}]` : host}:${port}`;
+
 const nameField = () => field("Name", "name", { placeholder: "roof", hint: "Optional" });
 
 /** @param {View} view @param {(url: string) => Promise<void>} add */
@@ -64,22 +67,30 @@ const networkForm = (add) => form([
   field("Host or address", "host", { required: true, placeholder: "192.0.2.20" }),
   field("Port", "port", { required: true, type: "number", min: 1, max: 65535, value: 17010 }),
   choice("Format", "format", formats, "damsnt"), nameField(),
-], "Add", ({ host, port, format, name }) => add(named(`${format}+tcp://${/^[\da-f]*:[\da-f:]*:[\da-f]*$/i.test(host) ? `[${host}]` : host}:${port}`, name)));
+], "Add", ({ host, port, format, name }) => add(named(`${format}+tcp://${endpoint(host, port)}`, name)));
+
+/** @param {(url: string, password?: string) => Promise<void>} add */
+const receiverForm = (add) => form([
+  el("div", { class: "whole" }, muted("Fetch by DDS from an LRGS or another box. It starts with all that the other holds.")),
+  field("Host or address", "host", { required: true, placeholder: "lrgs.example.org" }),
+  field("Port", "port", { required: true, type: "number", min: 1, max: 65535, value: 16003 }), field("User", "user", { required: true }),
+  field("Password", "password", { type: "password", autocomplete: "new-password", hint: "If the user has one" }), nameField(),
+], "Add", ({ host, port, user, password, name }) => add(named(`dds://${encodeURIComponent(user)}@${endpoint(host, port)}`, name), password));
 
 /** @param {(url: string) => Promise<void>} add */
 const urlForm = (add) => form([
   el("div", { class: "whole" }, field("URL", "url", {
-    required: true, placeholder: "dds://alice@lrgs.example.org:16003", hint: "For another receiver, SPI, or a sender that dials in. The manual's Connecting a demodulator has the forms. Another receiver's password goes under [[login]] in Configuration.",
+    required: true, placeholder: "noaaport+listen://:18000", hint: "For SPI, a sender that dials in, or more options. The manual's Connecting a demodulator has the forms.",
   })),
 ], "Add", ({ url }) => add(url));
 
 /** inputAdder offers each way to connect a demodulator. @param {View} view @param {() => unknown} onAdded */
 export function inputAdder(view, onAdded) {
-  const add = async (url) => {
-    await apply("inputs", url, `Added ${url}`);
+  const add = async (url, password = "") => {
+    await (password ? apply("inputs/logged", { URL: url, Password: password }, `Added ${url}`) : apply("inputs", url, `Added ${url}`));
     await onAdded();
   };
-  const forms = { "Serial cable": serialForm(view, add), Network: networkForm(add), Other: urlForm(add) };
+  const forms = { "Serial cable": serialForm(view, add), Network: networkForm(add), LRGS: receiverForm(add), Other: urlForm(add) };
   const place = el("div");
   const tabs = Object.keys(forms).map((name) => button(name, () => choose(name)));
   /** @param {string} name */
