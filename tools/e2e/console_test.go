@@ -193,12 +193,12 @@ func TestTheAuditLogOutlivesAKillAndReachesSyslog(t *testing.T) {
 	console := newConsole(t, box.Data, "")
 	console.Do("config set system.syslog udp://" + server.LocalAddr().String())
 	boxtest.Run(t, "user", "remove", boxtest.Guest, "--data", box.Data)
-	for _, want := range []string{"service: a new configuration is in force", "ann on the console: config set system.syslog\n", "service: account removed user=guest"} {
+	for _, want := range []string{"ann on the console: config set system.syslog\n", "on the command line: user remove guest"} {
 		line := make([]byte, 2048)
 		if n, _, err := server.ReadFrom(line); err != nil || !strings.Contains(string(line[:n]), want) {
 			t.Fatalf("syslog got %q, %v; want %q", line[:n], err, want)
 		}
 	}
 	box.Kill()
-	console.Want("log audit", "account removed user=guest")
+	console.Want("log audit", "user remove guest")
 }

@@ -16,7 +16,7 @@ const (
 	freeFailures = 10
 	failureCost  = 2 * time.Second
 	maxWait      = 20 * time.Second // stock clients give up after 30 s
-	maxDebtors   = 4096
+	maxSources   = 4096
 )
 
 // A throttle slows down the addresses whose log-ins keep failing.
@@ -28,10 +28,10 @@ type throttle struct {
 // attempt runs check once it is the turn of addr. Right passwords wait too: otherwise
 // the want of a quick answer would tell a guesser all that it needs.
 func (t *throttle) attempt(ctx context.Context, addr netip.Addr, check func() error) error {
-	debtor := debtorOf(addr)
-	wait := t.charge(debtor, failureCost) - freeFailures*failureCost
+	source := sourceOf(addr)
+	wait := t.charge(source, failureCost) - freeFailures*failureCost
 	if wait > maxWait {
-		t.charge(debtor, -failureCost)
+		t.charge(source, -failureCost)
 		return ErrTooManyFailures
 	}
 	if wait > 0 && !retry.Sleep(ctx, wait) {
@@ -39,28 +39,28 @@ func (t *throttle) attempt(ctx context.Context, addr netip.Addr, check func() er
 	}
 	err := check()
 	if err == nil {
-		t.charge(debtor, -failureCost)
+		t.charge(source, -failureCost)
 	}
 	return err
 }
 
-// debtorOf counts a whole IPv6 subnet as one, since a host can take any address in it.
-func debtorOf(addr netip.Addr) netip.Prefix {
+// sourceOf counts a whole IPv6 subnet as one, since a host can take any address in it.
+func sourceOf(addr netip.Addr) netip.Prefix {
 	addr = addr.Unmap()
 	prefix, _ := addr.Prefix(min(addr.BitLen(), 64)) // the length is in range
 	return prefix
 }
 
 // charge adds cost to a debt and returns the total.
-func (t *throttle) charge(debtor netip.Prefix, cost time.Duration) time.Duration {
+func (t *throttle) charge(source netip.Prefix, cost time.Duration) time.Duration {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := time.Now()
-	debt := max(t.paidAt[debtor].Sub(now), 0) + cost
-	delete(t.paidAt, debtor)
+	debt := max(t.paidAt[source].Sub(now), 0) + cost
+	delete(t.paidAt, source)
 	if debt > 0 {
-		makeRoom(t.paidAt, maxDebtors, func(paidAt time.Time) bool { return paidAt.Before(now) })
-		t.paidAt[debtor] = now.Add(debt)
+		makeRoom(t.paidAt, maxSources, func(paidAt time.Time) bool { return paidAt.Before(now) })
+		t.paidAt[source] = now.Add(debt)
 	}
 	return debt
 }
