@@ -137,7 +137,7 @@ func (l *lease) loadCorrections() error {
 		if p.Corrections == 0 {
 			continue
 		}
-		offsets, err := l.offsetsOf(&p, []uint32{layout.CorrectionKey}, 0, layout.Range{Max: math.MaxUint32})
+		offsets, err := l.correctionsIn(&p)
 		var records layout.Segment
 		if err == nil {
 			records, err = l.records(seg, int(p.End))
@@ -154,6 +154,14 @@ func (l *lease) loadCorrections() error {
 		l.releaseTo(0)
 	}
 	return nil
+}
+
+func (l *lease) correctionsIn(p *part) (offsets []uint32, err error) {
+	keys, always := []uint32{layout.CorrectionKey}, layout.Range{Max: math.MaxUint32}
+	if p.sealed {
+		return l.lookUp(p.seg, keys, nil, always)
+	}
+	return p.sift(keys, 0, always), nil
 }
 
 // corrected returns the arrival time of a record.

@@ -28,6 +28,7 @@ type Cursor struct {
 	step    int
 	// isScattered says that each stretch of the plan is one record of a sealed segment.
 	isScattered bool
+	places      []layout.Place // of the selection's keys, if they are few
 
 	turn  turn.Turn
 	turns turn.Record
@@ -220,20 +221,9 @@ func (c *Cursor) followPlan(p *part, take func(*Record) Step) (stopped bool, err
 			if size == 0 {
 				break
 			}
-			r.Seq = p.Base + uint64(r.raw.Ordinal)
-			if r.Seq > c.sel.Through {
-				return false, nil
-			}
-			step, err := c.show(take)
-			if step == Leave {
-				c.next = r.Seq
-			}
-			if step == Leave || err != nil {
-				return err == nil, err
-			}
-			s.from, c.next = uint32(offset+size), max(c.next, r.Seq+1)
-			if step == TakeLast {
-				return true, nil
+			stopped, err = c.offer(p, s, uint32(offset+size), take)
+			if stopped || err != nil || c.step == len(c.plan) {
+				return stopped, err
 			}
 			untimed++
 			if untimed >= c.sel.timedEvery {
@@ -245,6 +235,25 @@ func (c *Cursor) followPlan(p *part, take func(*Record) Step) (stopped bool, err
 		}
 	}
 	return false, nil
+}
+
+// offer shows the current record, which is the first of s, and moves s on to an offset unless the reader leaves it.
+func (c *Cursor) offer(p *part, s *stretch, next uint32, take func(*Record) Step) (stopped bool, err error) {
+	r := &c.record
+	r.Seq = p.Base + uint64(r.raw.Ordinal)
+	if r.Seq > c.sel.Through {
+		c.step = len(c.plan)
+		return false, nil
+	}
+	step, err := c.show(take)
+	if step == Leave {
+		c.next = r.Seq
+	}
+	if step == Leave || err != nil {
+		return err == nil, err
+	}
+	s.from, c.next = next, max(c.next, r.Seq+1)
+	return step == TakeLast, nil
 }
 
 // show passes the current record to take, if it is selected.

@@ -126,15 +126,11 @@ func (e *exporter) copyPieces(whole layout.ID, next uint64) error {
 }
 
 func (e *exporter) read(id layout.ID, end int64) ([]byte, error) {
-	f, err := e.dir.Open(id.SegmentName(), disk.Read)
+	f, size, err := e.dir.OpenUnchanging(id.SegmentName())
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	size, err := f.Size()
-	if err != nil {
-		return nil, err
-	}
 	length := int(min(size, end))
 	e.buffer = slices.Grow(e.buffer[:0], length)[:length]
 	n, err := f.ReadAt(e.buffer, 0)

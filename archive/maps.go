@@ -47,15 +47,11 @@ type mapSlot struct {
 // loadFile shows at least need bytes of a file. It copies, with zeros for what
 // is unreadable or absent, where a map would fault.
 func loadFile(dir disk.Dir, name string, need int, access disk.Access, copied bool) (*mapping, error) {
-	f, err := dir.Open(name, disk.Read)
+	f, fileSize, err := dir.OpenUnchanging(name)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	fileSize, err := f.Size()
-	if err != nil {
-		return nil, err
-	}
 	size := int(min(fileSize, layout.MaxSegment))
 	if !copied && size >= need {
 		data, unmap, err := f.Map(size, access)

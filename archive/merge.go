@@ -130,7 +130,7 @@ func (v writersView) at(offset uint32, r *layout.Record) int {
 // find appends the offsets in a sealed segment that have a key and a time.
 func (l *lease) find(offsets []uint32, seg *segment, key, from, to uint32) (found []uint32, err error) {
 	err = l.withIndex(seg, func(index layout.Index) (err error) {
-		found, err = index.Find(offsets, key, from, to)
+		found, err = index.Find(offsets, key, from, to, new(layout.Place))
 		return err
 	})
 	return found, err

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sort"
 
+	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
 )
 
@@ -16,6 +17,8 @@ const (
 	maxHits = 4096
 	// So few hits are read one by one, which costs less than mapping their segment, and far less of a cold card.
 	fewHits = 512
+	// For more keys than this, reading a whole index from the card is quicker than reading parts.
+	fewKeys = 16
 	// A live reader has this little ahead of it, and needs no index.
 	shortStretch = 32 << 10
 )
@@ -45,7 +48,11 @@ func (c *Cursor) planByIndex(p *part, from uint32) (err error) {
 	var offsets []uint32
 	keys := c.sel.senders.keys
 	if keys != nil && p.sealed {
-		if offsets, err = c.lease.offsetsOf(p, keys, from, c.sel.secondsForEntries()); err != nil {
+		if c.places == nil && len(keys) <= fewKeys {
+			c.places = make([]layout.Place, len(keys))
+		}
+		offsets, err = c.lease.lookUp(p.seg, keys, c.places, c.sel.secondsForEntries())
+		if err != nil {
 			return err
 		}
 		if len(offsets) <= fewHits { // then the records themselves are quicker to test than the blocks
@@ -73,9 +80,7 @@ func (c *Cursor) planByIndex(p *part, from uint32) (err error) {
 		}
 	}
 	if keys != nil && !p.sealed && len(plan) > 0 {
-		if offsets, err = c.lease.offsetsOf(p, keys, plan[0].from, c.sel.secondsForEntries()); err != nil {
-			return err
-		}
+		offsets = p.sift(keys, plan[0].from, c.sel.secondsForEntries())
 	}
 	if keys != nil && len(offsets) <= maxHits {
 		plan = within(offsets, plan)
@@ -117,35 +122,49 @@ func (l *lease) blocksOf(p *part) (blocks []layout.Block, err error) {
 	return blocks, err
 }
 
-// offsetsOf returns, in order, where the records lie that have one of the sorted
-// keys and a time in a range. It need not return those before an offset.
-func (l *lease) offsetsOf(p *part, keys []uint32, from uint32, seconds layout.Range) (offsets []uint32, err error) {
-	if !p.sealed {
-		first := sort.Search(len(p.Entries), func(i int) bool { return p.Entries[i].Offset >= from })
-		var sieve [64]uint64 // rules out most entries more cheaply than a search
-		bit := func(key uint32) (word uint32, mask uint64) {
-			key *= 0x9E3779B1
-			return key >> 26, 1 << (key >> 20 & 63)
-		}
-		for _, key := range keys {
-			word, mask := bit(key)
-			sieve[word] |= mask
-		}
-		for _, e := range p.Entries[first:] {
-			if word, mask := bit(e.Key); sieve[word]&mask == 0 || int64(e.Time) < seconds.Min || int64(e.Time) > seconds.Max {
-				continue
-			}
-			if _, ok := slices.BinarySearch(keys, e.Key); ok {
-				offsets = append(offsets, e.Offset)
-			}
-		}
-		return offsets, nil
+// sift returns where the records of the tail lie, from an offset on, that have one of the sorted
+// keys and a time in a range.
+func (p *part) sift(keys []uint32, from uint32, seconds layout.Range) (offsets []uint32) {
+	first := sort.Search(len(p.Entries), func(i int) bool { return p.Entries[i].Offset >= from })
+	var sieve [64]uint64 // rules out most entries more cheaply than a search
+	bit := func(key uint32) (word uint32, mask uint64) {
+		key *= 0x9E3779B1
+		return key >> 26, 1 << (key >> 20 & 63)
 	}
-	err = l.withIndex(p.seg, func(index layout.Index) (err error) {
+	for _, key := range keys {
+		word, mask := bit(key)
+		sieve[word] |= mask
+	}
+	for _, e := range p.Entries[first:] {
+		if word, mask := bit(e.Key); sieve[word]&mask == 0 || int64(e.Time) < seconds.Min || int64(e.Time) > seconds.Max {
+			continue
+		}
+		if _, ok := slices.BinarySearch(keys, e.Key); ok {
+			offsets = append(offsets, e.Offset)
+		}
+	}
+	return offsets
+}
+
+// lookUp is sift for a whole sealed segment. places, unless nil, carries each key's place from one
+// segment to the next, so that a look-up costs the card one read rather than a search's eight.
+func (l *lease) lookUp(seg *segment, keys []uint32, places []layout.Place, seconds layout.Range) (offsets []uint32, err error) {
+	err = l.withIndex(seg, func(index layout.Index) (err error) {
 		offsets = offsets[:0]
+		if len(keys) > fewKeys {
+			disk.Prefetch(index.Data, 0, len(index.Data))
+		}
 		// With too many, the segment will be scanned.
 		for i := 0; i < len(keys) && len(offsets) <= maxHits && err == nil; i++ {
-			offsets, err = index.Find(offsets, keys[i], uint32(seconds.Min), uint32(seconds.Max))
+			place := new(layout.Place)
+			if places != nil {
+				place = &places[i]
+			}
+			if *place != 0 {
+				from, to := index.Around(*place)
+				disk.Prefetch(index.Data, from, to)
+			}
+			offsets, err = index.Find(offsets, keys[i], uint32(seconds.Min), uint32(seconds.Max), place)
 		}
 		return err
 	})

@@ -35,6 +35,7 @@ type trial struct {
 	highest uint64
 	held    []uint64 // shown, and not yet taken by a cut
 	retains bool     // the messages of retainedAddress
+	turns   bool     // has messages long enough to turn the ring
 	safe    uint64   // flushed up to here
 }
 
@@ -45,7 +46,7 @@ const everything = archive.Messages | archive.Packets
 func newTrial(seed uint64) *trial {
 	return &trial{
 		random: rand.New(rand.NewPCG(seed, 1)), card: powercut.New(seed), clock: fakeClock{wall: epoch},
-		retains: seed%3 == 2, offered: map[string]int{}, shown: map[uint64]string{},
+		retains: seed%3 == 2, turns: seed%3 > 0, offered: map[string]int{}, shown: map[uint64]string{},
 	}
 }
 
@@ -153,8 +154,8 @@ func (tr *trial) offer(data string) string {
 
 func (tr *trial) messages() []dcp.Message {
 	msgs, longest := make([]dcp.Message, 1+tr.random.IntN(12)), 1500
-	if tr.retains {
-		longest = 9000 // so that the ring turns
+	if tr.turns {
+		longest = 9000
 	}
 	for i := range msgs {
 		body := fmt.Sprintf("%d %s", tr.total, strings.Repeat("m", tr.random.IntN(longest)))
@@ -273,6 +274,7 @@ func TestSimulatorNoticesAMissingFlush(t *testing.T) {
 	}{
 		{"of records", powercut.OpSync, ".seg"},
 		{"of a new segment", powercut.OpSync, ".seg.unfinished"},
+		{"of a segment that is written over an old one", powercut.OpSync, "spare.unfinished"},
 		{"of the ring file", powercut.OpSync, "ring.unfinished"},
 		{"of the directory", powercut.OpSyncDir, "archive"},
 		{"of the retained messages' directory", powercut.OpSyncDir, "retained"},

@@ -56,7 +56,7 @@ func (w *writer) fit() error {
 	// First free what cannot stay in any case: the disk may be full.
 	unfilled := tail.bytes - int64(w.ring.tail.End)
 	if victims := w.ring.victims(-unfilled); len(victims) > 1 {
-		if err := w.evict(victims[:len(victims)-1]); err != nil {
+		if err := w.evict(victims[:len(victims)-1], false); err != nil {
 			return err
 		}
 	}

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"time"
 
@@ -83,7 +82,8 @@ func (w *writer) startSegment(capacity int) error {
 	// The file and its name are durable before any of its numbers is issued.
 	// Otherwise a power cut could take the only proof that they were.
 	w.nextID = header.ID
-	if err := w.ring.createSegment(header, nil); err != nil {
+	reused, err := w.ring.createTail(header)
+	if err != nil {
 		return err
 	}
 	w.nextID = layout.ID{}
@@ -96,7 +96,9 @@ func (w *writer) startSegment(capacity int) error {
 	}
 	seg := &segment{id: header.ID, previous: header.Previous, capacity: capacity, bytes: tailBytes(capacity)}
 	w.contents = layout.NewContents(seg.id.Base)
-	oldFile := w.file.Swap(newTailFile(w.ring, seg, w.contents.Extent))
+	file := newTailFile(w.ring, seg, w.contents.Extent)
+	file.written = reused
+	oldFile := w.file.Swap(file)
 	if oldFile != nil {
 		oldFile.close()
 	}
@@ -126,6 +128,25 @@ func (r *ring) createSegment(header layout.Header, records []byte) error {
 	})
 }
 
+// createTail makes an empty segment, if it can in the file of an evicted one, and returns how many
+// bytes of that it has taken over. The old records stay, and fail their checksums under the new salt.
+func (r *ring) createTail(header layout.Header) (reused uint32, err error) {
+	r.counts.bytesWritten.Add(layout.HeaderSize)
+	err = r.dir.BuildOnSpare(header.ID.SegmentName(), func(f disk.File) error {
+		size, err := f.Size()
+		if err != nil {
+			return err
+		}
+		reused = uint32(min(size, int64(header.Capacity)))
+		if err := errors.Join(f.Truncate(int64(reused)), f.Allocate(int64(header.Capacity))); err != nil {
+			return err
+		}
+		_, err = f.WriteAt(fillPage(header.Encode(), 0), 0)
+		return err
+	})
+	return reused, err
+}
+
 // trim gives back the space after a sealed segment's records, and returns what
 // the file then takes. Cutting within a page would change bytes under a reader.
 func (r *ring) trim(seg *segment, end uint32) int64 {
@@ -139,54 +160,6 @@ func (r *ring) trim(seg *segment, end uint32) int64 {
 		return onDisk(int64(seg.capacity))
 	}
 	return onDisk(size)
-}
-
-// evictFor makes room for more bytes. What is retained on the way takes room in its turn.
-func (w *writer) evictFor(more int64) error {
-	for {
-		victims := w.ring.victims(more)
-		if err := w.evict(victims); err != nil || len(victims) == 0 {
-			return err
-		}
-	}
-}
-
-// evict unlinks the oldest segments. Each removal is durable before the next, so
-// that a power cut cannot leave a hole that looks like damage.
-func (w *writer) evict(victims []*segment) error {
-	for _, seg := range victims {
-		if err := w.retain(seg); err != nil {
-			return err
-		}
-		// Readers must learn that it is gone before they can find its file missing.
-		w.ring.dropThrough(seg)
-		w.near = nearSegments{}
-		w.ring.counts.evicted.Add(uint64(seg.sum.Messages))
-		w.toUnlink = append(w.toUnlink, seg.id)
-		if err := w.unlink(); err != nil {
-			return err
-		}
-	}
-	return w.unlink()
-}
-
-func (w *writer) unlink() error {
-	w.ring.repairing.Lock()
-	defer w.ring.repairing.Unlock()
-	for len(w.toUnlink) > 0 {
-		id := w.toUnlink[0]
-		for _, name := range [...]string{id.IndexName(), id.SegmentName()} {
-			err := w.ring.dir.System.Remove(w.ring.dir.Join(name))
-			if err != nil && !errors.Is(err, fs.ErrNotExist) {
-				return err
-			}
-		}
-		if err := w.ring.dir.Sync(); err != nil {
-			return err
-		}
-		w.toUnlink = w.toUnlink[1:]
-	}
-	return nil
 }
 
 // checkKeep refuses a client's write when the next roll would evict a young

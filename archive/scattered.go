@@ -35,21 +35,9 @@ func (c *Cursor) readScattered(p *part, take func(*Record) Step) (stopped bool, 
 		if !read(usualRecord) && !read(longRecord) {
 			return false, nil
 		}
-		r.Seq = p.Base + uint64(r.raw.Ordinal)
-		if r.Seq > c.sel.Through {
-			c.step = len(c.plan)
-			return false, nil
-		}
-		step, err := c.show(take)
-		if step == Leave {
-			c.next = r.Seq
-		}
-		if step == Leave || err != nil {
-			return err == nil, err
-		}
-		s.from, c.next = s.to, max(c.next, r.Seq+1)
-		if step == TakeLast {
-			return true, nil
+		stopped, err = c.offer(p, s, s.to, take)
+		if stopped || err != nil || c.step == len(c.plan) {
+			return stopped, err
 		}
 		if c.turn.Spent() {
 			return false, errTurnSpent

@@ -30,7 +30,7 @@ type tailFile struct {
 	suspect atomic.Bool // a write or flush failed, so the card may differ from the cache
 
 	scribbled uint32 // end of what a failed write may have left
-	zeroed    uint32 // end of the zeros written ahead
+	written   uint32 // end of the blocks that hold something already: zeros, or an evicted segment
 }
 
 func newTailFile(r *ring, seg *segment, flushed layout.Extent) *tailFile {
@@ -66,7 +66,6 @@ func (t *tailFile) write(batch []byte, offset uint32) error {
 	if err := t.open(); err != nil {
 		return err
 	}
-	t.counts.bytesWritten.Add(uint64(len(batch)))
 	_, err := t.file.WriteAt(batch, int64(offset))
 	return err
 }
@@ -146,17 +145,29 @@ func (t *tailFile) rewriteUnflushed(end uint32) error {
 
 var zeros [256 << 10]byte
 
+// fillPage adds zeros to data, which goes at an offset, up to the end of the last page that it is the
+// first to enter. Otherwise the kernel would read that page's old content from the card.
+func fillPage(data []byte, offset uint32) []byte {
+	end := int64(offset) + int64(len(data))
+	if onDisk(end) == onDisk(int64(offset)) {
+		return data
+	}
+	return append(data, zeros[:onDisk(end)-end]...)
+}
+
 // writeZerosAhead spares the card at low rates. The first write into each
 // preallocated block changes the file system's own records, which makes a flush
 // write its journal too. Writing zeros ahead pays for that once in 64 blocks.
+// A full ring needs none, since it writes over evicted segments.
 func (t *tailFile) writeZerosAhead(end uint32) {
 	const trickle = 32 << 10
-	if end-t.flushed.Load().End > trickle || t.zeroed >= min(end+trickle, t.capacity) {
+	if end-t.flushed.Load().End > trickle || t.written >= min(end+trickle, t.capacity) {
 		return
 	}
-	from := max(end, t.zeroed)
-	t.zeroed = min((from+uint32(len(zeros)))&^(pageSize-1), t.capacity)
-	_ = t.write(zeros[:t.zeroed-from], from) // the flush that follows tells of trouble
+	from := max(end, t.written)
+	t.written = min((from+uint32(len(zeros)))&^(pageSize-1), t.capacity)
+	t.counts.bytesWritten.Add(uint64(t.written - from))
+	_ = t.write(zeros[:t.written-from], from) // the flush that follows tells of trouble
 }
 
 // A fate is what has become of a file behind the writer's back.

@@ -25,8 +25,8 @@ type writer struct {
 	begun bool        // the ring file names the tail, and says that this run has not ended cleanly
 	// frozen forbids adding to the tail: the next record starts a segment.
 	frozen   bool
-	nextID   layout.ID   // of a segment whose making failed, so that a retry reuses it
-	toUnlink []layout.ID // out of the ring, but still on the card
+	nextID   layout.ID // of a segment whose making failed, so that a retry reuses it
+	toUnlink []evicted
 
 	// contents is the tail's index, ahead of the ring's by what is in batch.
 	contents     layout.Contents
@@ -187,6 +187,8 @@ func (w *writer) commit() error {
 	}
 	defer w.armFlush()
 	ring, file := w.ring, w.file.Load()
+	ring.counts.bytesWritten.Add(uint64(len(w.batch)))
+	w.batch = fillPage(w.batch, ring.tail.End)
 	err := file.write(w.batch, ring.tail.End)
 	if err == nil {
 		err = w.rescueTail(w.contents.End)

@@ -57,6 +57,9 @@ type File interface {
 	// Named reports whether the path by which the file was opened still leads to
 	// it and, if so, its size.
 	Named() (size int64, named bool, err error)
+	// IsPrivate reports whether it is certain that no other name, descriptor or map,
+	// in any process, reaches the file.
+	IsPrivate() bool
 	Sync() error
 	Truncate(size int64) error
 	// Allocate extends the file with zeros and reserves their space.
@@ -195,10 +198,17 @@ func (d Dir) Build(name string, fill func(File) error) error {
 	if err != nil {
 		return err
 	}
-	if err = fill(f); err == nil {
+	return d.finish(f, draft, name, fill)
+}
+
+// finish fills a draft, closes it, and puts it in its place.
+func (d Dir) finish(f File, draft, name string, fill func(File) error) error {
+	err := fill(f)
+	if err == nil {
 		err = f.Sync()
 	}
-	if err = errors.Join(err, f.Close()); err == nil {
+	err = errors.Join(err, f.Close())
+	if err == nil {
 		err = d.System.Rename(draft, d.Join(name))
 	}
 	if err != nil {

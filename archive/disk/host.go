@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -16,14 +17,27 @@ type host struct{}
 
 func (host) Open(path string, mode Mode) (File, error) {
 	flags := [...]int{Read: os.O_RDONLY, Update: os.O_RDWR, Create: os.O_RDWR | os.O_CREATE | os.O_TRUNC}[mode]
-	f, err := os.OpenFile(path, flags, 0o600)
+	// os.OpenFile would make five more calls, to find that a plain file cannot be polled.
+	var fd int
+	err := uninterrupted(func() (err error) {
+		fd, err = unix.Open(path, flags|unix.O_CLOEXEC, 0o600)
+		return err
+	})
 	if err != nil {
-		return nil, err
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
 	if mode == Create {
 		inheritOwner(path)
 	}
-	return &hostFile{File: f}, nil
+	return &hostFile{File: os.NewFile(uintptr(fd), path)}, nil
+}
+
+func uninterrupted(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
 }
 
 func (host) Mkdir(path string) error {
@@ -83,7 +97,7 @@ func (host) Lock(dir string) (io.Closer, error) {
 
 type hostFile struct {
 	*os.File
-	identity fs.FileInfo // nil until Named needs it
+	identity identity // zero until Named needs it
 }
 
 // call runs a system call on the descriptor, which a concurrent Close cannot
@@ -94,13 +108,10 @@ func (f *hostFile) call(op string, syscall func(fd int) error) error {
 		return err
 	}
 	var result error
-	if err = conn.Control(func(fd uintptr) {
-		for result = unix.EINTR; errors.Is(result, unix.EINTR); {
-			result = syscall(int(fd))
-		}
-	}); err == nil {
-		err = result
-	}
+	err = conn.Control(func(fd uintptr) {
+		result = uninterrupted(func() error { return syscall(int(fd)) })
+	})
+	err = cmp.Or(err, result)
 	if err != nil {
 		return &fs.PathError{Op: op, Path: f.Name(), Err: err}
 	}
@@ -115,20 +126,52 @@ func (f *hostFile) Size() (int64, error) {
 	return info.Size(), nil
 }
 
+// An identity tells one file from another.
+type identity struct{ device, inode uint64 }
+
+// identify asks for none of a file's times where it can. Once they have been looked at,
+// recent kernels make the next write update them, which doubles its cost.
+func identify(dir int, path string, flags int) (id identity, size int64, err error) {
+	var brief unix.Statx_t
+	if unix.Statx(dir, path, flags, unix.STATX_INO|unix.STATX_SIZE, &brief) == nil {
+		return identity{unix.Mkdev(brief.Dev_major, brief.Dev_minor), brief.Ino}, int64(brief.Size), nil
+	}
+	var full unix.Stat_t
+	err = uninterrupted(func() error { return unix.Fstatat(dir, path, &full, flags) })
+	return identity{full.Dev, full.Ino}, full.Size, err
+}
+
 func (f *hostFile) Named() (size int64, named bool, err error) {
-	if f.identity == nil {
-		f.identity, err = f.Stat()
+	if f.identity == (identity{}) {
+		err := f.call("stat", func(fd int) (err error) {
+			f.identity, _, err = identify(fd, "", unix.AT_EMPTY_PATH)
+			return err
+		})
 		if err != nil {
 			return 0, false, err
 		}
 	}
-	found, err := os.Stat(f.Name())
+	found, size, err := identify(unix.AT_FDCWD, f.Name(), 0)
 	if errors.Is(err, fs.ErrNotExist) {
 		return 0, false, nil
 	} else if err != nil {
-		return 0, false, err
+		return 0, false, &fs.PathError{Op: "stat", Path: f.Name(), Err: err}
 	}
-	return found.Size(), os.SameFile(found, f.identity), nil
+	return size, found == f.identity, nil
+}
+
+// IsPrivate asks for a write lease, which the kernel grants only to a file's sole user.
+// So it also notices programs that know nothing of ours, such as tar.
+func (f *hostFile) IsPrivate() bool {
+	var stat unix.Stat_t
+	err := f.call("lease", func(fd int) error {
+		if _, err := unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_WRLCK); err != nil {
+			return err
+		}
+		_, err := unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_UNLCK)
+		return errors.Join(err, unix.Fstat(fd, &stat))
+	})
+	return err == nil && stat.Nlink == 1
 }
 
 func (f *hostFile) Sync() error { return f.call("flush", unix.Fdatasync) }
@@ -153,4 +196,14 @@ func (f *hostFile) Map(size int, access Access) (data []byte, unmap func(), err 
 		_ = unix.Madvise(data, unix.MADV_RANDOM) // only a hint
 	}
 	return data, func() { _ = unix.Munmap(data) }, err
+}
+
+// Prefetch starts reading part of a map from the card, in few requests rather than a page at a time.
+// It is only a hint, and does nothing to other memory.
+func Prefetch(mapped []byte, from, to int) {
+	const piece = 128 << 10 // the kernel may cut a longer one short
+	to = min(to, len(mapped))
+	for from &^= os.Getpagesize() - 1; from < to; from += piece {
+		_ = unix.Madvise(mapped[from:min(from+piece, to)], unix.MADV_WILLNEED)
+	}
 }

@@ -37,7 +37,7 @@ func (v View) Latest(ctx context.Context, sel archive.Selection, now time.Time, 
 	if sel.Timed.Until.IsZero() {
 		sel.Timed.Until = now.Add(MaxEarly)
 	}
-	m := merger{view: v, size: windowReadings}
+	m := merger{view: v}
 	for sel.Senders = range eachSender(senders) {
 		latest, err := m.latest(ctx, sel, now)
 		if err != nil {
@@ -68,6 +68,9 @@ func (v View) Newest(ctx context.Context, q Query, now time.Time, emit func(*Rea
 	})
 }
 
+// maxLatest bounds the sensors of one platform whose latest values are kept.
+const maxLatest = 8192
+
 func (m *merger) latest(ctx context.Context, sel archive.Selection, now time.Time) (latest Latest, err error) {
 	if len(sel.Senders.Addresses) > 0 {
 		latest.Platform = sel.Senders.Addresses[0].String()
@@ -83,7 +86,7 @@ func (m *merger) latest(ctx context.Context, sel archive.Selection, now time.Tim
 	}
 	newest := map[string]Reading{}
 	err = m.platform(ctx, sel, func(r *Reading) error {
-		if _, known := newest[r.ID]; known || len(newest) < windowReadings {
+		if _, known := newest[r.ID]; known || len(newest) < maxLatest {
 			newest[r.ID] = *r
 		}
 		return nil

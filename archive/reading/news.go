@@ -24,6 +24,12 @@ type News struct {
 	isNew    []bool
 }
 
+// A candidate is a reading, and how it stands against other copies.
+type candidate struct {
+	Reading
+	standing
+}
+
 // Of marks each of the readings of the message numbered seq that is the first for its
 // sensor and time, or that replaces another value. The result is valid until the next call.
 func (n *News) Of(ctx context.Context, seq uint64, m *dcp.Message, readings []Reading) ([]bool, error) {
@@ -43,7 +49,7 @@ func (n *News) Of(ctx context.Context, seq uint64, m *dcp.Message, readings []Re
 	for i, r := range readings {
 		held := &n.best[i]
 		differs := r.Missing != held.Missing || r.Text != held.Text || r.Value != held.Value
-		n.isNew = append(n.isNew, held.Sensor == nil || differs && winnerFirst(candidate{r, m.Time().Unix(), seq}, *held) < 0)
+		n.isNew = append(n.isNew, held.Sensor == nil || differs && standingOf(&r, m.Time().Unix(), seq).beats(held.standing))
 	}
 	return n.isNew, nil
 }
@@ -52,8 +58,8 @@ func (n *News) Of(ctx context.Context, seq uint64, m *dcp.Message, readings []Re
 func (n *News) compare(readings []Reading, sent int64, seq uint64) {
 	for _, r := range n.result.Readings {
 		i, found := slices.BinarySearchFunc(readings, r, bySensorThenTime)
-		if other := (candidate{r, sent, seq}); found && (n.best[i].Sensor == nil || winnerFirst(other, n.best[i]) < 0) {
-			n.best[i] = other
+		if other := standingOf(&r, sent, seq); found && (n.best[i].Sensor == nil || other.beats(n.best[i].standing)) {
+			n.best[i] = candidate{r, other}
 		}
 	}
 }

@@ -92,6 +92,10 @@ func Round(v float64) float64 {
 	if v == math.Trunc(v) {
 		return cmp.Or(v, 0) // a negative zero becomes zero
 	}
+	// Nearly every value has few decimals, and then there is no need to spell it out.
+	if short := math.Floor(v*1e6+0.5) / 1e6; math.Abs(v) < 1e6 && math.Abs(v-short) < math.Abs(v)*4e-13 {
+		return short
+	}
 	var buf [32]byte
 	rounded, _ := strconv.ParseFloat(string(strconv.AppendFloat(buf[:0], v, 'e', 11, 64)), 64)
 	return rounded

@@ -23,12 +23,9 @@ const (
 )
 
 // SeriesMemory is about the most that one call of Series or Latest holds.
-const SeriesMemory = 3 << 20
+const SeriesMemory = 4 << 20
 
-const (
-	windowReadings  = 8192
-	stretchReadings = 1024
-)
+const stretchReadings = 1024
 
 // A View is an archive seen through a decoder.
 type View struct {
@@ -82,7 +79,7 @@ func (v View) Series(ctx context.Context, q Query, emit func(*Reading) error) er
 	if err != nil {
 		return err
 	}
-	m := merger{view: v, query: q, size: windowReadings}
+	m := merger{view: v, query: q}
 	for sel.Senders = range eachSender(senders) {
 		if err := m.platform(ctx, sel, emit); err != nil {
 			return err
@@ -143,41 +140,7 @@ func eachSender(all *archive.Senders) func(yield func(*archive.Senders) bool) {
 	}
 }
 
-// A candidate is a reading, and the message that gave it.
-type candidate struct {
-	Reading
-	sent int64
-	seq  uint64
-}
-
-func comparePlace(a, b *Reading) int {
-	if order := a.Time.Compare(b.Time); order != 0 {
-		return order
-	}
-	return a.compare(b.Sensor)
-}
-
-// rank orders copies of one reading by the first two rules of a series: the
-// lower is the better.
-func (r *Reading) rank() int {
-	rank := 0
-	if r.Missing {
-		rank += 2
-	}
-	if r.Damaged {
-		rank++
-	}
-	return rank
-}
-
-func winnerFirst(a, b candidate) int {
-	if order := comparePlace(&a.Reading, &b.Reading); order != 0 {
-		return order
-	}
-	return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(b.sent, a.sent), cmp.Compare(b.seq, a.seq))
-}
-
-// A stretch is a run of one platform's messages, and the Unix times of its readings.
+// A stretch is a run of one platform's messages, and the times of its readings in microseconds.
 type stretch struct {
 	after, through uint64
 	oldest, newest int64
@@ -190,36 +153,28 @@ type stretch struct {
 type merger struct {
 	view  View
 	query Query
-	size  int
 
 	messages  Messages
 	result    Result
 	stretches []stretch
 	undecoded Undecoded
-
-	// The window holds readings after floor and up to ceiling. Nil is no bound.
-	window         []candidate
-	floor, ceiling *Reading
+	window    window
 }
 
 func (m *merger) platform(ctx context.Context, sel archive.Selection, emit func(*Reading) error) error {
-	m.stretches, m.undecoded, m.floor, m.ceiling = m.stretches[:0], Undecoded{}, nil, nil
+	m.stretches, m.undecoded = m.stretches[:0], Undecoded{}
 	if err := m.messages.Each(ctx, m.view.Archive.Cursor(sel), m.survey); err != nil {
 		return err
 	}
 	slices.SortFunc(m.stretches, func(a, b stretch) int { return cmp.Compare(a.oldest, b.oldest) })
 	for {
-		m.settle()
-		for i := range m.window {
-			if err := emit(&m.window[i].Reading); err != nil {
-				return err
-			}
+		more, err := m.window.drain(emit)
+		if err != nil {
+			return err
 		}
-		m.window = m.window[:0]
-		if m.ceiling == nil {
+		if !more {
 			break
 		}
-		m.floor, m.ceiling = m.ceiling, nil
 		if err := m.refill(ctx, sel); err != nil {
 			return err
 		}
@@ -243,7 +198,7 @@ func (m *merger) survey(seq uint64, msg *dcp.Message) error {
 	s.through = seq
 	s.readings += len(m.result.Readings)
 	for i := range m.result.Readings {
-		at := m.result.Readings[i].Time.Unix()
+		at := m.result.Readings[i].Time.UnixMicro()
 		s.oldest, s.newest = min(s.oldest, at), max(s.newest, at)
 	}
 	return nil
@@ -262,10 +217,7 @@ func (m *merger) count(msg *dcp.Message, reason error) {
 
 func (m *merger) refill(ctx context.Context, sel archive.Selection) error {
 	for _, s := range m.stretches {
-		if m.ceiling != nil && s.oldest > m.ceiling.Time.Unix() {
-			break
-		}
-		if s.newest < m.floor.Time.Unix() {
+		if !m.window.reaches(s.oldest, s.newest) {
 			continue
 		}
 		sel.After, sel.Through = s.after, s.through
@@ -285,49 +237,24 @@ func (m *merger) refill(ctx context.Context, sel archive.Selection) error {
 	return nil
 }
 
-// gather adds a message's readings to the window, or returns why it has none.
+// gather leaves a message's wanted readings in m.result and adds them to the window, or returns why it has none.
 func (m *merger) gather(seq uint64, msg *dcp.Message) error {
 	if err := m.view.Decoder.Decode(msg, &m.result); err != nil {
 		return err
 	}
-	sent := msg.Time().Unix()
+	wanted := m.result.Readings[:0]
 	for i := range m.result.Readings {
-		r := &m.result.Readings[i]
-		if !m.wants(r) {
-			continue
-		}
-		m.window = append(m.window, candidate{*r, sent, seq})
-		if len(m.window) >= m.size+m.size/2 {
-			m.settle()
+		if r := &m.result.Readings[i]; m.query.passes(r) {
+			wanted = append(wanted, *r)
 		}
 	}
+	m.result.Readings = wanted
+	m.window.add(m.result.Readings, msg.Time().Unix(), seq)
 	return nil
-}
-
-func (m *merger) wants(r *Reading) bool {
-	switch {
-	case m.ceiling != nil && comparePlace(r, m.ceiling) > 0:
-		return false
-	case m.floor != nil && comparePlace(r, m.floor) <= 0:
-		return false
-	}
-	return m.query.passes(r)
 }
 
 func (q *Query) passes(r *Reading) bool {
 	return within(q.Selection.Timed, r.Time) && (len(q.Sensors) == 0 || slices.ContainsFunc(q.Sensors, r.Is))
-}
-
-// settle keeps the winner of each sensor and time, and lowers the ceiling if
-// there are still too many.
-func (m *merger) settle() {
-	slices.SortFunc(m.window, winnerFirst)
-	m.window = slices.CompactFunc(m.window, func(a, b candidate) bool { return comparePlace(&a.Reading, &b.Reading) == 0 })
-	if len(m.window) > m.size {
-		m.window = m.window[:m.size]
-		last := m.window[m.size-1].Reading
-		m.ceiling = &last
-	}
 }
 
 func within(span archive.Span, t time.Time) bool {

@@ -3,6 +3,7 @@ package reading_test
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -109,7 +110,7 @@ func TestASpanBoundsReadingsAndNotMessages(t *testing.T) {
 }
 
 func TestALongSeriesIsWholeInAnyOrderOfStoring(t *testing.T) {
-	const hours = 4000
+	const hours = 8000 // three windows
 	var messages []dcp.Message
 	var want []string
 	for hour := range hours {
@@ -162,6 +163,18 @@ func TestFormatNumber(t *testing.T) {
 	for v, want := range map[float64]string{6.1000000000000005: "6.1", -0.001: "-0.001", 1 << 52: "4503599627370496", 1e-7: "0.0000001"} {
 		if got := reading.FormatNumber(v); got != want {
 			t.Errorf("%v is written %s, want %s", v, got, want)
+		}
+	}
+}
+
+func TestRoundKeepsTwelveDigits(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	for range 200_000 {
+		noise := 1 + (random.Float64()-0.5)*math.Pow10(-9-random.IntN(8))
+		v := float64(random.Int64N(2e7)-1e7) * math.Pow10(-1-random.IntN(9)) * noise
+		want, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'e', 11, 64), 64)
+		if got := reading.Round(v); got != want {
+			t.Fatalf("%v is rounded to %v, want %v", v, got, want)
 		}
 	}
 }

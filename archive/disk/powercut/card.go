@@ -204,7 +204,9 @@ func (s system) Open(path string, mode disk.Mode) (disk.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return file{s, n, path}, nil
+	f := file{system: s, node: n, path: path}
+	f.close = f.use()
+	return f, nil
 }
 
 // Rename works within one directory, which is all that the product does with it.

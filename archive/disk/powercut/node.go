@@ -4,6 +4,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"sync"
 
 	"downlink/archive/disk"
 )
@@ -13,6 +14,7 @@ import (
 type node struct {
 	data, durable []byte
 	edits         []edit
+	users         map[int]int // open files and maps, by the run that made them
 
 	names, durableNames map[string]*node
 	links               []link
@@ -87,11 +89,34 @@ func (n *node) survivor(kept func() bool) *node {
 
 type file struct {
 	system
-	node *node
-	path string
+	node  *node
+	path  string
+	close func()
 }
 
-func (f file) Close() error { return nil }
+// use counts one more user, until the function that it returns is called. It needs f.mu.
+func (f file) use() (end func()) {
+	if f.node.users == nil {
+		f.node.users = map[int]int{}
+	}
+	f.node.users[f.born]++
+	return sync.OnceFunc(func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.node.users[f.born]--
+	})
+}
+
+func (f file) Close() error {
+	f.close()
+	return nil
+}
+
+func (f file) IsPrivate() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.node.users[f.run] == 1
+}
 
 func (f file) Size() (int64, error) {
 	f.mu.Lock()
@@ -162,5 +187,5 @@ func (f file) Allocate(size int64) error { return f.Truncate(size) }
 func (f file) Map(size int, _ disk.Access) ([]byte, func(), error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	return f.node.data[:size:size], func() {}, f.alive()
+	return f.node.data[:size:size], f.use(), f.alive()
 }

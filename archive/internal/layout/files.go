@@ -4,9 +4,12 @@ package layout
 
 import (
 	"encoding/binary"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"strconv"
+	"strings"
 )
 
 // Format is the version that this package writes, and the highest it reads.
@@ -115,15 +118,27 @@ type ID struct {
 }
 
 // SegmentName returns the name of the file of records.
-func (id ID) SegmentName() string { return fmt.Sprintf("%016x-%08x.seg", id.Base, id.Salt) }
+func (id ID) SegmentName() string { return id.name(".seg") }
 
 // IndexName returns the name of the file of indexes.
-func (id ID) IndexName() string { return fmt.Sprintf("%016x-%08x.idx", id.Base, id.Salt) }
+func (id ID) IndexName() string { return id.name(".idx") }
+
+// Names are made and read without fmt, which took a third of a large archive's start.
+func (id ID) name(suffix string) string {
+	var b [12]byte
+	binary.BigEndian.PutUint64(b[:], id.Base)
+	binary.BigEndian.PutUint32(b[8:], id.Salt)
+	return hex.EncodeToString(b[:8]) + "-" + hex.EncodeToString(b[8:]) + suffix
+}
 
 // ParseName reads the ID from the name of either file.
 func ParseName(name string) (id ID, ok bool) {
-	_, err := fmt.Sscanf(name, "%16x-%8x.", &id.Base, &id.Salt)
-	return id, err == nil && (name == id.SegmentName() || name == id.IndexName())
+	base, rest, _ := strings.Cut(name, "-")
+	salt, suffix, _ := strings.Cut(rest, ".")
+	id.Base, _ = strconv.ParseUint(base, 16, 64) // what is not a number fails the comparison
+	wide, _ := strconv.ParseUint(salt, 16, 32)
+	id.Salt = uint32(wide)
+	return id, (suffix == "seg" || suffix == "idx") && name == id.name("."+suffix)
 }
 
 // An Extent says how far a segment's records reach.

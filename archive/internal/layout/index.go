@@ -105,13 +105,17 @@ type Index struct {
 	Data []byte
 }
 
-// shape returns the numbers of blocks and entries. The file's size vouches for them.
+// shape works the numbers of blocks and entries out from the file's size, which spares reading
+// its head. If they are wrong, the checksums fail.
 func (x Index) shape() (blocks, entries int, err error) {
-	if len(x.Data) < IndexHeadSize {
-		return 0, 0, ErrDamaged
+	const fullChunk = chunkSize + chunkEntries/blockRecords*blockSize
+	size := len(x.Data) - IndexSize(0)
+	rest := max(size%fullChunk-blockSize-4, 0)
+	if rest > blockRecords*entrySize {
+		rest -= blockSize
 	}
-	entries = int(min(le.Uint32(x.Data[envelopeHead:]), MaxRecords+1))
-	if len(x.Data) != IndexSize(entries) {
+	entries = size/fullChunk*chunkEntries + rest/entrySize
+	if size < 0 || len(x.Data) != IndexSize(entries) || entries == 0 && le.Uint32(x.Data[envelopeHead:]) != 0 {
 		return 0, 0, ErrDamaged
 	}
 	return (entries + blockRecords - 1) / blockRecords, entries, nil
@@ -140,23 +144,70 @@ func (x Index) Blocks() ([]Block, error) {
 	return blocks, err
 }
 
-// Find appends the offsets of the records with a key and a time in [from, to].
-func (x Index) Find(offsets []uint32, key, from, to uint32) ([]uint32, error) {
+// A Place is how far through an index's entries a key lies, from 1 to 65,535; 0 is unknown.
+// The same platforms fill each segment, so a key has nearly the same place in the next.
+type Place uint16
+
+// leeway is how many chunks to either side of a place are tried first.
+const leeway = 4
+
+// A table is the sorted entries of an index.
+type table struct {
+	Index
+	base, entries, chunks int
+}
+
+func (x Index) table() (table, error) {
 	blocks, entries, err := x.shape()
-	if err != nil {
+	return table{x, IndexHeadSize + blocks*blockSize + 4, entries, (entries + chunkEntries - 1) / chunkEntries}, err
+}
+
+// around returns the first and the last chunk near a place.
+func (t table) around(place Place) (first, last int) {
+	middle := int(place) * t.chunks >> 16
+	return max(middle-leeway, 0), min(middle+leeway, t.chunks-1)
+}
+
+// Around returns the part of the file that Find reads if it is given the right place.
+func (x Index) Around(place Place) (from, to int) {
+	t, _ := x.table() // Find reports damage
+	first, last := t.around(place)
+	return t.base + first*chunkSize, t.base + (last+1)*chunkSize
+}
+
+// order is what entries are sorted by: key, then time.
+func order(entry []byte) uint64 { return uint64(le.Uint32(entry))<<32 | uint64(le.Uint32(entry[4:])) }
+
+// chunkBefore returns the last chunk that begins below low, or else the first. It reads
+// unverified bytes. Damage can only make it too early, or a chunk that then fails its checksum.
+func (t table) chunkBefore(low uint64, guess Place) int {
+	reaches := func(chunk int) bool { return order(t.Data[t.base+chunk*chunkSize:]) >= low }
+	from, to := 0, t.chunks
+	if guess != 0 && t.chunks > 0 {
+		first, last := t.around(guess)
+		if first > 0 && !reaches(first) {
+			from = first
+		}
+		if reaches(last) {
+			to = max(last, from)
+		}
+	}
+	return max(from+sort.Search(to-from, func(i int) bool { return reaches(from + i) })-1, 0)
+}
+
+// Find appends the offsets of the records with a key and a time in [from, to].
+// It looks at place first, and sets it to where the key is.
+func (x Index) Find(offsets []uint32, key, from, to uint32, place *Place) ([]uint32, error) {
+	t, err := x.table()
+	if err != nil || t.chunks == 0 {
 		return offsets, err
 	}
-	base := IndexHeadSize + blocks*blockSize + 4
-	chunks := (entries + chunkEntries - 1) / chunkEntries
-	order := func(entry []byte) uint64 { return uint64(le.Uint32(entry))<<32 | uint64(le.Uint32(entry[4:])) }
 	low, high := uint64(key)<<32|uint64(from), uint64(key)<<32|uint64(to)
-
-	// The search reads unverified bytes. Damage can only make it start too
-	// early, or at a chunk that then fails its checksum.
-	first := sort.Search(chunks, func(i int) bool { return order(x.Data[base+i*chunkSize:]) >= low })
-	for i := max(first-1, 0); i < chunks; i++ {
-		count := min(chunkEntries, entries-i*chunkEntries)
-		b, err := x.verified(base+i*chunkSize, count*entrySize)
+	first := t.chunkBefore(low, *place)
+	*place = Place((2*first+1)<<15/t.chunks) | 1
+	for i := first; i < t.chunks; i++ {
+		count := min(chunkEntries, t.entries-i*chunkEntries)
+		b, err := x.verified(t.base+i*chunkSize, count*entrySize)
 		if err != nil {
 			return offsets, err
 		}

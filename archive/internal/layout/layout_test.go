@@ -2,6 +2,9 @@ package layout
 
 import (
 	"bytes"
+	"math/rand/v2"
+	"slices"
+	"strconv"
 	"testing"
 
 	"downlink/archive/dcp"
@@ -33,7 +36,7 @@ func FuzzRecord(f *testing.F) {
 		out.Message(&m)
 		out.Correction()
 		contents := segment.Scan(Expect{})
-		if found, err := (Index{testID.Salt, contents.EncodeIndex(testID.Salt)}).Find(nil, out.Key(), 0, 1<<32-1); err != nil || len(found) != 1 {
+		if found, err := (Index{testID.Salt, contents.EncodeIndex(testID.Salt)}).Find(nil, out.Key(), 0, 1<<32-1, new(Place)); err != nil || len(found) != 1 {
 			t.Errorf("the index finds %v, %v", found, err)
 		}
 		if moved := (Segment{ID{1, testID.Salt + 1}, segment.Data}); moved.At(HeaderSize, &out) != 0 || out.Decode(segment.Data[HeaderSize:], testID.Salt, HeaderSize+1) != 0 {
@@ -61,7 +64,7 @@ func FuzzFiles(f *testing.F) {
 			}
 		}
 		index := Index{testID.Salt, file}
-		found, _ := index.Find(nil, 0, 0, 1<<32-1)
+		found, _ := index.Find(nil, 0, 0, 1<<32-1, new(Place))
 		if _, err := index.Blocks(); taken > 1 || err != nil && len(found) > 0 && summary != nil {
 			t.Errorf("taken for %d kinds of file; the index finds %v", taken, found)
 		}
@@ -71,5 +74,36 @@ func FuzzFiles(f *testing.F) {
 func TestHeaderFillsItsPlace(t *testing.T) {
 	if size := len(Header{}.Encode()); size != HeaderSize {
 		t.Errorf("a header has %d bytes; want %d", size, HeaderSize)
+	}
+}
+
+func TestAnIndexOfAnySizeFindsEachKeyWhateverTheGuess(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	sizes := []int{5000, MaxRecords}
+	for size := range 2*chunkEntries + 2 {
+		sizes = append(sizes, size)
+	}
+	for _, size := range sizes {
+		contents, want := NewContents(1), map[uint32][]uint32{}
+		for i := range size {
+			r := Record{Kind: KindPacket, Ordinal: uint32(i), Fields: Fields{}.AddPacket(strconv.Itoa(random.IntN(size/3+1)), 0, 0)}
+			contents.Add(&r, HeaderSize+i, 1)
+			want[r.Key()] = append(want[r.Key()], uint32(HeaderSize+i))
+		}
+		index := Index{testID.Salt, contents.EncodeIndex(testID.Salt)}
+		for key, offsets := range want {
+			place := Place(random.IntN(1 << 16))
+			for range 2 { // a wild guess, then the right one
+				if got, err := index.Find(nil, key, 0, 0, &place); err != nil || !slices.Equal(got, offsets) {
+					t.Fatalf("among %d entries, key %X is at %v, %v; want %v", size, key, got, err, offsets)
+				}
+			}
+		}
+		// A file that is cut short may have the size of a smaller index.
+		for cut := len(index.Data) - 1; cut >= 0 && size == chunkEntries+1; cut-- {
+			if _, err := (Index{testID.Salt, index.Data[:cut]}).Find(nil, 1<<32-1, 0, 0, new(Place)); err == nil {
+				t.Fatalf("an index cut to %d of its %d bytes passes", cut, len(index.Data))
+			}
+		}
 	}
 }

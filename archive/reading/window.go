@@ -1,0 +1,193 @@
+package reading
+
+import (
+	"cmp"
+	"slices"
+	"sort"
+	"time"
+)
+
+// Sizes in memory, in bytes.
+const (
+	// windowBytes takes a year of three sensors that are read every 15 minutes.
+	windowBytes = SeriesMemory * 15 / 16
+	sampleBytes = 32
+	originBytes = 48
+	sensorBytes = 160
+)
+
+// A standing decides between copies of one reading.
+type standing struct {
+	sent             int64
+	seq              uint64
+	missing, damaged bool
+}
+
+func (s standing) beats(other standing) bool {
+	switch {
+	case s.missing != other.missing:
+		return other.missing
+	case s.damaged != other.damaged:
+		return other.damaged
+	}
+	return cmp.Or(cmp.Compare(s.sent, other.sent), cmp.Compare(s.seq, other.seq)) > 0
+}
+
+func standingOf(r *Reading, sent int64, seq uint64) standing {
+	return standing{sent, seq, r.Missing, r.Damaged}
+}
+
+// A place is where a reading comes in a series.
+type place struct {
+	micros int64
+	sensor *Sensor
+}
+
+func (p place) compare(q place) int {
+	if p.micros != q.micros {
+		return cmp.Compare(p.micros, q.micros)
+	}
+	return p.sensor.compare(q.sensor)
+}
+
+// A sample is a Reading made small, by sharing what its neighbours have too.
+type sample struct {
+	place
+	value float64
+	*origin
+}
+
+type origin struct {
+	standing
+	text  string
+	bytes int32 // that each of its samples accounts for
+}
+
+// A window holds the winning readings that come after floor and up to ceiling, in order. It
+// lowers the ceiling to stay within windowBytes.
+type window struct {
+	samples        []sample
+	strays         []sample // too far from the end to be put in order at once
+	bytes          int
+	floor, ceiling *place    // nil is no bound
+	sensors        []*Sensor // of the last message
+}
+
+// add takes some readings of one message.
+func (w *window) add(readings []Reading, sent int64, seq uint64) {
+	bytes := w.weigh(readings)
+	var shared *origin
+	for i := range readings {
+		r := &readings[i]
+		at := place{r.Time.UnixMicro(), r.Sensor}
+		if w.ceiling != nil && at.compare(*w.ceiling) > 0 || w.floor != nil && at.compare(*w.floor) <= 0 {
+			continue
+		}
+		switch own := standingOf(r, sent, seq); {
+		case shared == nil:
+			shared = &origin{own, r.Text, int32(bytes + len(r.Text))}
+		case shared.standing != own || shared.text != r.Text:
+			shared = &origin{own, r.Text, int32(bytes + len(r.Text) + originBytes)}
+		}
+		w.insert(sample{at, r.Value, shared})
+	}
+	if w.bytes > SeriesMemory {
+		w.settle()
+	}
+}
+
+// weigh returns the memory that each of a message's readings will take. Some decoders make their
+// sensors anew for each message.
+func (w *window) weigh(readings []Reading) int {
+	shared, sensors := originBytes, w.sensors[:0]
+	for i := range readings {
+		sensor := readings[i].Sensor
+		if i > 0 && sensor == readings[i-1].Sensor {
+			continue
+		}
+		if len(sensors) >= len(w.sensors) || w.sensors[len(sensors)] != sensor {
+			shared += sensorBytes
+		}
+		sensors = append(sensors, sensor)
+	}
+	w.sensors = sensors
+	return sampleBytes + shared/max(len(readings), 1)
+}
+
+// insert is quick for messages that were stored in the order of their times.
+func (w *window) insert(s sample) {
+	const near = 32
+	i := len(w.samples)
+	for least := max(i-near, 0); i > least && w.samples[i-1].compare(s.place) >= 0; {
+		i--
+	}
+	if i > 0 && w.samples[i-1].compare(s.place) >= 0 {
+		i = sort.Search(i, func(j int) bool { return w.samples[j].compare(s.place) >= 0 })
+	}
+	switch {
+	case i < len(w.samples) && w.samples[i].compare(s.place) == 0:
+		if s.beats(w.samples[i].standing) {
+			w.bytes += int(s.bytes - w.samples[i].bytes)
+			w.samples[i] = s
+		}
+		return
+	case len(w.samples)-i > near*near:
+		w.strays = append(w.strays, s)
+	default:
+		if len(w.samples) == cap(w.samples) { // append would copy a long series five times over
+			w.samples = slices.Grow(w.samples, max(min(7*len(w.samples), SeriesMemory/sampleBytes-len(w.samples)), 0)+1)
+		}
+		w.samples = slices.Insert(w.samples, i, s)
+	}
+	w.bytes += int(s.bytes)
+}
+
+// settle sorts the strays in, and lowers the ceiling if there are too many readings.
+func (w *window) settle() {
+	if len(w.strays) > 0 {
+		w.samples, w.strays = append(w.samples, w.strays...), nil
+		slices.SortFunc(w.samples, winnerFirst)
+		w.samples = slices.CompactFunc(w.samples, func(a, b sample) bool { return a.compare(b.place) == 0 })
+	}
+	w.bytes = 0
+	for i, s := range w.samples {
+		if i > 0 && w.bytes+int(s.bytes) > windowBytes {
+			w.ceiling = new(w.samples[i-1].place)
+			w.samples = slices.Delete(w.samples, i, len(w.samples))
+			return
+		}
+		w.bytes += int(s.bytes)
+	}
+}
+
+func winnerFirst(a, b sample) int {
+	switch order := a.compare(b.place); {
+	case order != 0:
+		return order
+	case a.beats(b.standing):
+		return -1
+	case b.beats(a.standing):
+		return 1
+	}
+	return 0
+}
+
+// drain shows the readings and moves the window on past them. It reports whether more follow.
+func (w *window) drain(emit func(*Reading) error) (more bool, err error) {
+	w.settle()
+	var r Reading
+	for _, s := range w.samples {
+		r = Reading{Sensor: s.sensor, Time: time.UnixMicro(s.micros).UTC(), Value: s.value, Text: s.text, Missing: s.missing, Damaged: s.damaged}
+		if err := emit(&r); err != nil {
+			return false, err
+		}
+	}
+	clear(w.samples)
+	*w = window{samples: w.samples[:0], floor: w.ceiling}
+	return w.floor != nil, nil
+}
+
+// reaches reports whether readings between two times can lie in the window.
+func (w *window) reaches(oldest, newest int64) bool {
+	return (w.floor == nil || newest >= w.floor.micros) && (w.ceiling == nil || oldest <= w.ceiling.micros)
+}
