@@ -12,7 +12,11 @@ import (
 
 // A Basin is five river gauges that report hourly. A storm passed over it two
 // days before its start. One gauge has fallen silent, and one's battery is sinking.
-type Basin struct{ Start time.Time }
+type Basin struct {
+	Start time.Time
+	// More is how many further gauges it has, all healthy. It is for benchmarks.
+	More int
+}
 
 // BasinHistory is how long before its start a basin has been reporting.
 const BasinHistory = 5 * 24 * time.Hour
@@ -43,13 +47,23 @@ var gauges = []gauge{
 	{name: "SIMMOUTH", description: "the river's mouth", stage: 8.9, rise: 3.8, lag: 19 * time.Hour, slot: 46 * time.Minute},
 }
 
+func (b Basin) gauges() []gauge {
+	all := slices.Clone(gauges)
+	for i := range b.More {
+		g := gauges[0]
+		g.name, g.slot = fmt.Sprint("SIM", i), time.Duration(1+i*37%3599)*time.Second
+		all = append(all, g)
+	}
+	return all
+}
+
 // gaugeAddress is none of a Generator's.
 func gaugeAddress(i int) dcp.Address { return Address(Platforms + i) }
 
 // List returns the basin as a network list.
-func (Basin) List() []byte {
+func (b Basin) List() []byte {
 	var list []byte
-	for i, g := range gauges {
+	for i, g := range b.gauges() {
 		list = fmt.Appendf(list, "%v:%s SIMULATED gauge at %s\n", gaugeAddress(i), g.name, g.description)
 	}
 	return list
@@ -70,7 +84,7 @@ func (b Basin) Definitions() string {
 		fmt.Sprintf(`<DecodesScript ScriptName="ST"><FormatStatement Label="st">%dx,%d(f(s,i,3,1),f(s,i,3,2)),f(s,i,3,3)</FormatStatement>`, len(basinMark), samplesSent) +
 		fmt.Sprintf(hundredths, 1, "ft") + fmt.Sprintf(hundredths, 2, "in") + fmt.Sprintf(hundredths, 3, "V") + `</DecodesScript></PlatformConfig>`
 	var export strings.Builder
-	for i, g := range gauges {
+	for i, g := range b.gauges() {
 		fmt.Fprintf(&export, platform, g.description, g.name, config, gaugeAddress(i), basinChannel, b.Start.Add(g.slot).UTC().Format("04:05"))
 	}
 	return "<Database>" + export.String() + "</Database>"
@@ -79,12 +93,12 @@ func (b Basin) Definitions() string {
 // Messages returns the reports sent after one time and up to another, oldest first.
 func (b Basin) Messages(after, until time.Time) (messages []dcp.Message) {
 	const silentFor = 5 * time.Hour
-	start := b.Start.Truncate(time.Second)
+	start, gauges := b.Start.Truncate(time.Second), b.gauges()
 	for hour := start.Add(after.Sub(start).Truncate(time.Hour) - time.Hour); !hour.After(until); hour = hour.Add(time.Hour) {
 		for i, g := range gauges {
 			sent := hour.Add(g.slot)
 			if sent.After(after) && !sent.After(until) && (!g.silent || start.Sub(sent) > silentFor) {
-				messages = append(messages, b.report(i, sent))
+				messages = append(messages, b.report(i, g, sent))
 			}
 		}
 	}
@@ -92,15 +106,15 @@ func (b Basin) Messages(after, until time.Time) (messages []dcp.Message) {
 	return messages
 }
 
-func (b Basin) report(i int, sent time.Time) dcp.Message {
-	g, body := gauges[i], []byte(basinMark)
+func (b Basin) report(i int, g gauge, sent time.Time) dcp.Message {
+	body := []byte(basinMark)
 	newest := sent.Add(-time.Second).Truncate(sampleEvery)
 	for age := range samplesSent {
 		at := newest.Add(-time.Duration(age) * sampleEvery)
 		body = appendHundredths(appendHundredths(body, b.stage(g, at)), b.rain(g, at))
 	}
 	body = appendHundredths(body, b.battery(g, sent))
-	fields := dcp.HeaderFields{Address: gaugeAddress(i), Time: sent, Strength: 42 + i, Channel: basinChannel, Source: Source, Length: len(body)}
+	fields := dcp.HeaderFields{Address: gaugeAddress(i), Time: sent, Strength: 42 + i%len(gauges), Channel: basinChannel, Source: Source, Length: len(body)}
 	return dcp.Message{Header: fields.Header(), Body: body, Flags: dcp.CS2.WithOrigin(dcp.FromDRGS).WithBaud(300)}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/drivers/simulated"
+	"downlink/tools/internal/satellite"
 )
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -29,9 +30,7 @@ func (d digest) mustEqual(want digest, what string) {
 	}
 }
 
-// Sizes of the smaller searches.
 const (
-	listSize    = 130
 	singleCount = 20_000
 	// ringserver's slots hold so much, so DataLink payloads are cut to it.
 	slotSize = 512
@@ -71,7 +70,7 @@ func newCorpus(n int) *corpus {
 			c.first.add(data)
 		}
 		address := m.Header.Address()
-		if i%97 == 0 && len(listed) < listSize && !listed[address] && i < simulated.Platforms {
+		if i%97 == 0 && len(listed) < satellite.ListSize && !listed[address] && i < simulated.Platforms {
 			listed[address], c.addresses = true, append(c.addresses, address)
 		}
 		if listed[address] {

@@ -38,15 +38,15 @@ func (b *bench) measureDataLink() {
 	if b.ringserver != "" {
 		servers = append(servers, b.newRingserver)
 	}
-	for run := range b.runs {
+	for range b.runs {
 		for _, create := range servers {
 			s := create()
 			start := b.bulkWrite(s, bulk)
 			b.catchUp(s, start, bulk, nil)
-			if run == 0 && s.name == boxName && b.messages <= maxReplayed {
+			b.acknowledgedWrites(s, acknowledged)
+			if s.name == boxName && b.messages <= maxReplayed {
 				b.dataLinkLimits(s, start, bulk, acknowledged)
 			}
-			b.acknowledgedWrites(s, acknowledged)
 			b.delay(s, 1)
 			b.delay(s, crowdSize)
 			b.burst(s, burst)
@@ -70,7 +70,7 @@ func (b *bench) bulkWrite(s *server, l load) (start string) {
 func (b *bench) acknowledgedWrites(s *server, l load) {
 	c := s.dialDataLink(readBuffer)
 	defer c.Close()
-	b.record("DataLink WRITE, acknowledged one at a time, packets/s", s.name, float64(l.want.count)/timed(func() {
+	b.record(ackedRate, s.name, float64(l.want.count)/timed(func() {
 		from := 0
 		for _, end := range l.ends {
 			must(c.Write(l.frames[from:end]))
@@ -97,7 +97,7 @@ func (b *bench) catchUp(s *server, start string, l load, recording *[]byte) {
 	})
 	got.mustEqual(l.want, s.name+" catching up")
 	if recording == nil {
-		b.record("DataLink catch-up, packets/s", s.name, float64(got.count)/seconds)
+		b.record(catchUpRate, s.name, float64(got.count)/seconds)
 	}
 }
 
@@ -117,10 +117,9 @@ func (b *bench) dataLinkLimits(s *server, start string, bulk, acknowledged load)
 	streamer, acknowledger := b.newBare(stream), b.newBare(acks)
 	defer streamer.discard()
 	defer acknowledger.discard()
-	for range b.runs {
-		b.catchUp(streamer, start, bulk, nil)
-		b.acknowledgedWrites(acknowledger, acknowledged)
-	}
+	b.catchUp(streamer, start, bulk, new([]byte)) // until it has read its script
+	b.catchUp(streamer, start, bulk, nil)
+	b.acknowledgedWrites(acknowledger, acknowledged)
 }
 
 // listen has so many clients stream from the live edge. Each passes its packets to

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"downlink/archive/dcp"
 	"downlink/dds/wire"
 )
 
@@ -38,8 +39,8 @@ func (b *bench) measureReceiver(create func() *server, slowRuns int) {
 		b.ingest(s)
 	}
 	defer s.discard()
-	for run := range slowRuns {
-		b.plainHistory(s, run == 0 && s.name == boxName && b.messages <= maxReplayed)
+	b.plainHistory(s, slowRuns)
+	for range slowRuns {
 		b.extendedHistory(s)
 	}
 	for range b.runs {
@@ -52,15 +53,22 @@ func (b *bench) measureReceiver(create func() *server, slowRuns int) {
 	}
 	extra := bytesOnDisk(filepath.Join(s.dir, "archive")) - b.corpus.dataBytes
 	b.record("disk per message beyond header and body, bytes", s.name, float64(extra)/float64(b.messages))
+	onePlatform := history + addressLines(b.corpus.addresses[:1])
 	for range slowRuns {
-		b.restart(s, "start to first answer, ms", s.stop)
+		b.restart(s, "start to first answer, ms", s.stop, onePlatform)
 		b.sendLive(s) // so that there is something to recover from
-		b.restart(s, "start to first answer after kill -9, ms", s.kill)
+		b.restart(s, "start to first answer after kill -9, ms", s.kill, onePlatform)
 	}
 	s.stop()
 	b.launch(s, true)
 	b.idle(s)
-	b.crowd(s)
+	b.crowd(s, crowdMemory, func() {})
+	if s.name == boxName {
+		s.stop()
+		useReadings := b.loadDefinitions(s)
+		b.launch(s, true)
+		b.crowd(s, readingMemory, useReadings)
+	}
 }
 
 func (b *bench) ingest(s *server) {
@@ -88,8 +96,8 @@ func (b *bench) sendLive(s *server) {
 	waitFor("a live message to be stored", time.Millisecond, func() bool { return s.held(c) > before })
 }
 
-// plainHistory also, if asked, plays the replies back from a bare socket.
-func (b *bench) plainHistory(s *server, withLimit bool) {
+// plainHistory has the box take turns with a bare socket that plays its replies back.
+func (b *bench) plainHistory(s *server, runs int) {
 	fetch := func(s *server, keep func([]byte)) float64 {
 		c := s.dialDDS(users[0])
 		defer c.Close()
@@ -106,17 +114,19 @@ func (b *bench) plainHistory(s *server, withLimit bool) {
 			})
 		})
 	}
-	const work = "DDS history by `n`, messages/s"
-	b.record(work, s.name, fetch(s, func([]byte) {}))
-	if !withLimit {
-		return
+	servers := []*server{s}
+	if s.name == boxName && b.messages <= maxReplayed {
+		var play script
+		fetch(s, func(block []byte) { play.add(wire.HeaderSize, fmt.Appendf(nil, "FAF0n%05d%s", len(block), block)) })
+		bare := b.newBare(play)
+		defer bare.discard()
+		fetch(bare, func([]byte) {})
+		servers = append(servers, bare)
 	}
-	var play script
-	fetch(s, func(block []byte) { play.add(wire.HeaderSize, fmt.Appendf(nil, "FAF0n%05d%s", len(block), block)) })
-	bare := b.newBare(play)
-	defer bare.discard()
-	for range b.runs {
-		b.record(work, bareName, fetch(bare, func([]byte) {}))
+	for range runs {
+		for _, each := range servers {
+			b.record(plainRate, each.name, fetch(each, func([]byte) {}))
+		}
 	}
 }
 
@@ -139,8 +149,8 @@ func fetchExtended(s *server, criteria string, maxBlocks int, want digest) (perS
 
 func (b *bench) extendedHistory(s *server) {
 	rate, size := fetchExtended(s, history, b.messages, b.corpus.all)
-	b.record("DDS history by `r`, messages/s", s.name, rate)
-	b.record("DDS history by `r`, bytes per message", s.name, size)
+	b.record(extendedRate, s.name, rate)
+	b.record(extendedSize, s.name, size)
 }
 
 func (b *bench) singleHistory(s *server) {
@@ -148,9 +158,9 @@ func (b *bench) singleHistory(s *server) {
 	b.record("DDS history by `r` with `SINGLE: true`, messages/s", s.name, rate)
 }
 
-func (b *bench) addressLines(n int) string {
+func addressLines(addresses []dcp.Address) string {
 	var lines strings.Builder
-	for _, address := range b.corpus.addresses[:n] {
+	for _, address := range addresses {
 		fmt.Fprintf(&lines, "DCP_ADDRESS: %v\n", address)
 	}
 	return lines.String()
@@ -159,19 +169,9 @@ func (b *bench) addressLines(n int) string {
 // smallSearches have an until time and span enough minutes for the LRGS to use its
 // chains by address, which is its fast way. It then answers newest first.
 func (b *bench) smallSearches(s *server) {
-	c := s.dialDDS(users[0])
-	defer c.Close()
-	search := func(work string, addresses int, want digest) {
-		var got digest
-		b.record(work, s.name, 1000*timed(func() {
-			c.search(history + b.addressLines(addresses))
-			c.fetch('n', func(block []byte) bool { got.addPlainBlock(block); return true })
-		}))
-		got.ordered = want.ordered
-		got.mustEqual(want, s.name+": "+work)
-	}
-	search("one platform's history, ms", 1, b.corpus.onePlatform)
-	search("a list of 130, ms", len(b.corpus.addresses), b.corpus.list)
+	c := b.corpus
+	b.record("one platform's history, ms", s.name, 1000*s.timeSearch(history+addressLines(c.addresses[:1]), c.onePlatform))
+	b.record("a list of 130, ms", s.name, 1000*s.timeSearch(history+addressLines(c.addresses), c.list))
 }
 
 // ingestDuringSearch runs a search that no index can help, and times a new message.
@@ -228,13 +228,13 @@ func (b *bench) stockClientDelay(s *server) {
 	}
 }
 
-func (b *bench) restart(s *server, work string, end func()) {
+func (b *bench) restart(s *server, work string, end func(), criteria string) {
 	end()
 	b.record(work, s.name, 1000*timed(func() {
 		b.launch(s, false)
 		c := s.dialDDS(users[0])
 		defer c.Close()
-		c.search(history + b.addressLines(1))
+		c.search(criteria)
 		c.fetch('n', func([]byte) bool { return false })
 	}))
 }
@@ -254,12 +254,12 @@ func (b *bench) idle(s *server) {
 		seconds := timed(func() { b.trickle(s) })
 		busyNow, wakeUpsNow := s.effort()
 		b.record("at 12 messages/s, % of a core", s.name, 100*(busyNow-busy)/seconds)
-		b.record("at 12 messages/s, wake-ups a second", s.name, (wakeUpsNow-wakeUps)/seconds)
+		b.record(idleWakeUps, s.name, (wakeUpsNow-wakeUps)/seconds)
 	}
 }
 
 // crowd measures memory while live clients follow the feed. An LRGS has no DataLink.
-func (b *bench) crowd(s *server) {
+func (b *bench) crowd(s *server, work string, meanwhile func()) {
 	for i := range 150 {
 		c := s.dialDDS(users[i%len(users)])
 		defer c.Close()
@@ -282,6 +282,7 @@ func (b *bench) crowd(s *server) {
 	}
 	for range b.runs {
 		b.trickle(s)
-		b.record("memory with 150 DDS and 500 DataLink clients, MiB", s.name, s.ownMemory())
+		meanwhile()
+		b.record(work, s.name, s.ownMemory())
 	}
 }

@@ -2,38 +2,83 @@ package main
 
 import "fmt"
 
+// The work that has a goal.
+const (
+	plainRate     = "DDS history by `n`, messages/s"
+	extendedRate  = "DDS history by `r`, messages/s"
+	extendedSize  = "DDS history by `r`, bytes per message"
+	catchUpRate   = "DataLink catch-up, packets/s"
+	ackedRate     = "DataLink WRITE, acknowledged one at a time, packets/s"
+	seedLinkRate  = "SeedLink catch-up, packets/s"
+	seedLinkDelay = "arrival to SeedLink clients, 99th percentile with 500, ms"
+	idleWakeUps   = "at 12 messages/s, wake-ups a second"
+	crowdMemory   = "memory with 150 DDS and 500 DataLink clients, MiB"
+	readingMemory = "the same with 5,000 definitions and their readings in use, MiB"
+	yearsPlot     = "a year of one gauge as a plot, ms"
+
+	grownIngest   = "grown: DAMS-NT in, µs a message"
+	grownHistory  = "grown: history by `n`, µs a message"
+	grownPlatform = "grown: one platform's history, µs a message"
+	grownList     = "grown: a list of 130, µs a message"
+	grownStart    = "grown: start to first answer, ms"
+	grownRecovery = "grown: the same after kill -9, ms"
+)
+
 // A goal bounds the box's figure for some work or, if it names another server, the ratio of the two.
 type goal struct {
 	work, against string
 	least, most   float64 // one of them is 0
+	// everyRun judges the least ratio of two runs side by side, and not that of the medians.
+	everyRun bool
 }
 
 var goals = []goal{
-	{work: "DDS history by `n`, messages/s", against: bareName, least: 0.8},
-	{work: "DDS history by `r`, messages/s", against: lrgsName, least: 25},
-	{work: "DDS history by `r`, bytes per message", against: lrgsName, most: 1.2},
-	{work: "DataLink catch-up, packets/s", against: bareName, least: 0.55},
-	{work: "DataLink WRITE, acknowledged one at a time, packets/s", against: bareName, least: 0.9},
-	{work: "SeedLink catch-up, packets/s", against: ringserverName, least: 10},
-	{work: "arrival to SeedLink clients, 99th percentile with 500, ms", against: ringserverName, most: 1.0 / 40},
-	{work: "at 12 messages/s, wake-ups a second", most: 35},
-	{work: "memory with 150 DDS and 500 DataLink clients, MiB", most: 48},
+	{work: plainRate, against: bareName, least: 0.8, everyRun: true},
+	{work: extendedRate, against: lrgsName, least: 25},
+	{work: extendedSize, against: lrgsName, most: 1.2},
+	{work: catchUpRate, against: bareName, least: 0.55},
+	{work: ackedRate, against: bareName, least: 0.9},
+	{work: seedLinkRate, against: ringserverName, least: 10},
+	{work: seedLinkDelay, against: ringserverName, most: 1.0 / 40},
+	{work: idleWakeUps, most: 35},
+	{work: crowdMemory, most: 48},
+	{work: readingMemory, most: 48},
+	{work: yearsPlot, against: fetchingName, most: 3},
+	{work: grownIngest, against: oneDayName, most: 1.15},
+	{work: grownHistory, against: oneDayName, most: 1.15},
+	{work: grownPlatform, against: oneDayName, most: 1.5},
+	{work: grownList, against: oneDayName, most: 1.5},
+	{work: grownStart, against: oneDayName, most: 2},
+	{work: grownRecovery, against: oneDayName, most: 2},
 }
 
-// verdict judges a figure or a ratio, and returns "" if it has no goal.
-func verdict(work, against string, value float64) string {
+// verdict judges the box's samples, alone or against another's, and returns "" if they have no goal.
+func verdict(work, against string, ours, theirs []float64) string {
 	for _, g := range goals {
-		if g.work != work || g.against != against {
-			continue
+		if g.work == work && g.against == against {
+			return g.judge(ours, theirs)
 		}
-		bound, isMet := "at least "+rounded(g.least), value >= g.least
-		if g.most > 0 {
-			bound, isMet = "at most "+rounded(g.most), value <= g.most
-		}
-		if isMet {
-			return fmt.Sprint(bound, ": met")
-		}
-		return fmt.Sprint(bound, ": **missed**")
 	}
 	return ""
+}
+
+func (g goal) judge(ours, theirs []float64) string {
+	value, bound := quantile(ours, 0.5), "at least "+rounded(g.least)
+	if g.against != "" {
+		value /= quantile(theirs, 0.5)
+	}
+	if g.everyRun {
+		for i := range theirs {
+			value = min(value, ours[i]/theirs[i])
+		}
+		bound += fmt.Sprintf(" in every run (the least is %s)", rounded(value))
+	}
+	isMet := value >= g.least
+	if g.most > 0 {
+		bound, isMet = "at most "+rounded(g.most), value <= g.most
+	}
+	if isMet {
+		return bound + ": met"
+	}
+	return bound + ": **missed**"
 }

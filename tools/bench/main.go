@@ -13,10 +13,14 @@ import (
 	"time"
 )
 
+// fullDay is about how many messages the satellite carries in a day.
+const fullDay = 1_000_000
+
 // A bench is one run's settings and results.
 type bench struct {
 	downlink, opendcs, ringserver string
-	messages, runs, peerRuns      int
+	messages, days                int
+	runs, peerRuns                int
 	window                        time.Duration
 	only                          *regexp.Regexp
 
@@ -36,11 +40,12 @@ func main() {
 	flag.StringVar(&b.downlink, "downlink", "bin/downlink", "the binary to measure")
 	flag.StringVar(&b.opendcs, "opendcs", "", "a script that runs the OpenDCS class named by its first argument")
 	flag.StringVar(&b.ringserver, "ringserver", "", "the ringserver binary")
-	flag.IntVar(&b.messages, "messages", 1_000_000, "messages in the archive")
+	flag.IntVar(&b.messages, "messages", fullDay, "messages in the archive")
+	flag.IntVar(&b.days, "days", 30, "how many times as many the grown archive has")
 	flag.IntVar(&b.runs, "runs", 3, "runs of each measurement")
 	flag.IntVar(&b.peerRuns, "lrgs-runs", 3, "runs of those that take the LRGS minutes each")
 	flag.DurationVar(&b.window, "window", 10*time.Second, "how long each delay, and idling, is watched")
-	only := flag.String("only", "dds|datalink|seedlink", "a pattern that picks the protocols")
+	only := flag.String("only", "", "a pattern that picks among dds, datalink, seedlink, readings and growth")
 	flag.Parse()
 	if err := b.run(*only); err != nil {
 		log.Fatal(err)
@@ -82,14 +87,17 @@ func (b *bench) run(only string) (err error) {
 	b.only, b.dir = must(regexp.Compile(only)), must(os.MkdirTemp("", "downlink-bench-"))
 	b.corpus = newCorpus(b.messages)
 	fmt.Printf("%d simulated messages of %d bytes on average; %d cores, %s.\n\n", b.messages, b.corpus.dataBytes/int64(b.messages), runtime.NumCPU(), runtime.GOARCH)
-	if b.only.MatchString("dds") {
-		b.measureDDS()
+	parts := []struct {
+		name    string
+		measure func()
+	}{
+		{"dds", b.measureDDS}, {"datalink", b.measureDataLink}, {"seedlink", b.measureSeedLink},
+		{"readings", b.measureReadings}, {"growth", b.measureGrowth},
 	}
-	if b.only.MatchString("datalink") {
-		b.measureDataLink()
-	}
-	if b.only.MatchString("seedlink") {
-		b.measureSeedLink()
+	for _, part := range parts {
+		if b.only.MatchString(part.name) {
+			part.measure()
+		}
 	}
 	return nil
 }

@@ -15,6 +15,8 @@ const (
 	lrgsName       = "LRGS"
 	ringserverName = "ringserver"
 	bareName       = "bare socket"
+	oneDayName     = "box of one day"
+	fetchingName   = "its messages by `n`"
 )
 
 // A row is one kind of work, with its samples for each server.
@@ -74,7 +76,7 @@ func (b *bench) print(w io.Writer) {
 		if len(ours) == 0 {
 			continue
 		}
-		alone := verdict(r.work, "", quantile(ours, 0.5))
+		alone := verdict(r.work, "", ours, nil)
 		if len(r.others) == 0 {
 			fmt.Fprintf(w, "| %s | %s | | | | %s |\n", r.work, describe(ours), alone)
 		}
@@ -83,7 +85,7 @@ func (b *bench) print(w io.Writer) {
 			theirs := r.samples[name]
 			median := quantile(ours, 0.5) / quantile(theirs, 0.5)
 			ratio := spread(median, slices.Min(ours)/slices.Max(theirs), slices.Max(ours)/slices.Min(theirs))
-			fmt.Fprintf(w, "| %s | %s | %s | %s | %s | %s |\n", work, figure, name, describe(theirs), ratio, alone+verdict(r.work, name, median))
+			fmt.Fprintf(w, "| %s | %s | %s | %s | %s | %s |\n", work, figure, name, describe(theirs), ratio, alone+verdict(r.work, name, ours, theirs))
 			work, figure, alone = "", "", ""
 		}
 	}

@@ -96,7 +96,7 @@ func (b *bench) seedLinkCatchUp(s *server, start string, l load) {
 		}
 	})
 	got.mustEqual(l.want, s.name+" catching up by SeedLink")
-	b.record("SeedLink catch-up, packets/s", s.name, float64(got.count)/seconds)
+	b.record(seedLinkRate, s.name, float64(got.count)/seconds)
 }
 
 func (b *bench) seedLinkDelay(s *server, writer *dataLinkClient, edge string) {
@@ -125,5 +125,5 @@ func (b *bench) seedLinkDelay(s *server, writer *dataLinkClient, edge string) {
 	if len(all) != total*crowdSize {
 		failf("%s: a live record was lost or out of order", s.name)
 	}
-	b.record("arrival to SeedLink clients, 99th percentile with 500, ms", s.name, quantile(all, 0.99))
+	b.record(seedLinkDelay, s.name, quantile(all, 0.99))
 }

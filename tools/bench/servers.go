@@ -20,7 +20,7 @@ type server struct {
 	*process
 	name, dir     string
 	dds, dataLink string
-	seedLink      string
+	seedLink, web string
 	feed          *demodulator
 	command       func(smallHeap bool) *exec.Cmd
 }
@@ -40,25 +40,32 @@ func (s *server) discard() {
 	check(os.RemoveAll(s.dir))
 }
 
-// newBox keeps every default that bears on durability.
+// The feed pauses between measurements, which must not send clients to a backup.
+const neverSilent = "silence = 0\n"
+
 func (b *bench) newBox() *server {
-	s := &server{name: boxName, dir: must(os.MkdirTemp(b.dir, "box")), feed: newDemodulator()}
+	s := b.prepareBox(boxName)
+	b.launch(s, false)
+	return s
+}
+
+// prepareBox keeps every default that bears on durability.
+func (b *bench) prepareBox(name string) *server {
+	s := &server{name: name, dir: must(os.MkdirTemp(b.dir, "box")), feed: newDemodulator()}
 	s.dds, _ = freeAddress()
 	s.dataLink, _ = freeAddress()
 	s.seedLink, _ = freeAddress()
-	web, _ := freeAddress()
+	s.web, _ = freeAddress()
 	for _, user := range users {
 		add := exec.Command(b.downlink, "user", "add", user, "--data", s.dir, "--password-stdin")
 		add.Stdin = strings.NewReader(password)
 		check(add.Run())
 	}
-	// The feed pauses between measurements, which must not send clients to a backup.
-	writeFile(filepath.Join(s.dir, "downlink.toml"), "silence = 0\n")
+	writeFile(filepath.Join(s.dir, "downlink.toml"), neverSilent)
 	s.command = func(bool) *exec.Cmd {
-		return exec.Command(b.downlink, "serve", "--data", s.dir, "--dds", s.dds, "--datalink", s.dataLink, "--seedlink", s.seedLink, "--http", web,
+		return exec.Command(b.downlink, "serve", "--data", s.dir, "--dds", s.dds, "--datalink", s.dataLink, "--seedlink", s.seedLink, "--http", s.web,
 			"--input", "damsnt+tcp://"+s.feed.Addr().String())
 	}
-	b.launch(s, false)
 	return s
 }
 
