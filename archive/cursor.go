@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"sort"
+	"time"
 
 	"downlink/archive/dcp"
 	"downlink/archive/internal/layout"
@@ -80,6 +81,9 @@ func (a *Archive) Cursor(sel Selection) *Cursor {
 // not selected. A Selection that starts after it carries on without gap or repeat.
 func (c *Cursor) Position() uint64 { return c.next - 1 }
 
+// Rewind takes the cursor back to a Position that it has had.
+func (c *Cursor) Rewind(position uint64) { c.next, c.seg, c.retained = position+1, nil, nil }
+
 // Lost returns how many sequence numbers the ring evicted before the cursor
 // reached them. It then carried on from the oldest record held.
 func (c *Cursor) Lost() uint64 { return c.lost }
@@ -91,13 +95,23 @@ func (c *Cursor) Lost() uint64 { return c.lost }
 // Cursors take short turns, and those with little to read go first, so no search
 // holds up a live reader.
 func (c *Cursor) Read(ctx context.Context, take func(*Record) Step) error {
+	return c.read(ctx, time.Time{}, take)
+}
+
+// ReadBriefly is Read for a reader that has something else to attend to. It also returns nil
+// once it has searched for the length of a turn.
+func (c *Cursor) ReadBriefly(ctx context.Context, take func(*Record) Step) error {
+	return c.read(ctx, time.Now().Add(turn.Slice), take)
+}
+
+func (c *Cursor) read(ctx context.Context, deadline time.Time, take func(*Record) Step) error {
 	var p part
-	for {
+	for deadline.IsZero() || time.Until(deadline) > 0 {
 		var stopped bool
 		err := c.locate(&p)
 		switch {
 		case errors.Is(err, errRetained):
-			stopped, err = c.readRetained(ctx, take)
+			stopped, err = c.readRetained(ctx, deadline, take)
 			if err != nil {
 				return err
 			}
@@ -118,6 +132,7 @@ func (c *Cursor) Read(ctx context.Context, take func(*Record) Step) error {
 			return err
 		}
 	}
+	return nil
 }
 
 // locate finds the segment that holds the next record.

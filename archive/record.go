@@ -34,12 +34,13 @@ type Record struct {
 // Kind returns one of the kinds.
 func (r *Record) Kind() Kind { return 1 << r.raw.Kind }
 
-func (r *Record) receivedMicros() int64 {
+// ReceivedMicros is Received in Unix microseconds.
+func (r *Record) ReceivedMicros() int64 {
 	return corrected(r.Seq, r.raw.Stamp, r.raw.OwnTime, r.corrections)
 }
 
 // Received returns when the record arrived, to the microsecond.
-func (r *Record) Received() time.Time { return time.UnixMicro(r.receivedMicros()).UTC() }
+func (r *Record) Received() time.Time { return time.UnixMicro(r.ReceivedMicros()).UTC() }
 
 // WasReceived reports whether Received has ever fallen in the same second as t.
 // A client may hold the time from before the clock was set.
@@ -58,6 +59,9 @@ func (r *Record) Span() (start, end time.Time) {
 	from, to := r.raw.Span()
 	return time.UnixMicro(from).UTC(), time.UnixMicro(to).UTC()
 }
+
+// SpanMicros is Span in Unix microseconds.
+func (r *Record) SpanMicros() (start, end int64) { return r.raw.Span() }
 
 // Header returns the header of a GOES message, and nil for any other record.
 func (r *Record) Header() *dcp.Header {

@@ -176,7 +176,7 @@ func (w *writer) pick(t *retention, records layout.Segment, stage func(*layout.R
 		}
 		replaced, err := w.hasGoodCopy(&r)
 		if err == nil && !replaced {
-			r.raw.Stamp, r.raw.OwnTime = r.receivedMicros(), true
+			r.raw.Stamp, r.raw.OwnTime = r.ReceivedMicros(), true
 			err = stage(&r.raw, r.Seq)
 		}
 		if err != nil {

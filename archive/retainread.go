@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 )
 
 // errRetained means that a cursor's next records have left the first ring.
@@ -80,8 +81,8 @@ func (t *retention) holdsAllOf(sel *Selection) bool {
 }
 
 // readRetained is Read for the numbers that the first ring has evicted. Unless the reader
-// stops it, it leaves the cursor past them.
-func (c *Cursor) readRetained(ctx context.Context, take func(*Record) Step) (stopped bool, err error) {
+// or the deadline stops it, it leaves the cursor past them.
+func (c *Cursor) readRetained(ctx context.Context, deadline time.Time, take func(*Record) Step) (stopped bool, err error) {
 	t, through := c.a.retention.Load(), min(c.a.lastDropped(), c.sel.Through)
 	if !t.holdsAllOf(&c.sel.Selection) {
 		c.noteLapped(through)
@@ -95,12 +96,13 @@ func (c *Cursor) readRetained(ctx context.Context, take func(*Record) Step) (sto
 		}
 		c.retained = t.Cursor(sel)
 	}
-	lost := c.retained.lost
-	err = c.retained.Read(ctx, func(r *Record) Step {
+	lost, passed := c.retained.lost, false
+	err = c.retained.read(ctx, deadline, func(r *Record) Step {
 		shown := &c.record
 		shown.Seq, shown.raw, shown.corrections = r.raw.Number(), r.raw, nil
 		switch {
 		case shown.Seq > through:
+			passed = true
 			return Leave
 		case shown.Seq < c.next || c.sel.Filter != nil && !c.sel.Filter(shown):
 			return Take
@@ -113,7 +115,7 @@ func (c *Cursor) readRetained(ctx context.Context, take func(*Record) Step) (sto
 		return step
 	})
 	c.lost += c.retained.lost - lost
-	if stopped || err != nil && !errors.Is(err, io.EOF) {
+	if !passed && !errors.Is(err, io.EOF) {
 		return stopped, err
 	}
 	c.next, c.retained = through+1, nil

@@ -94,7 +94,7 @@ func (s *selector) passes(r *Record, numbers *streamNumbers) bool {
 		return false
 	}
 	if s.boundsTime {
-		if received := r.receivedMicros(); received < s.received.Min || received > s.received.Max {
+		if received := r.ReceivedMicros(); received < s.received.Min || received > s.received.Max {
 			return false
 		}
 		if s.Timed != (Span{}) {

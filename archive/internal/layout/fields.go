@@ -69,10 +69,12 @@ func (f Fields) All(yield func(Tag, Numbers) bool) {
 }
 
 func (f Fields) get(want Tag) Numbers {
-	for tag, value := range f.All {
-		if tag == want {
+	for len(f) > 0 {
+		value, rest, ok := cutSized(f[1:])
+		if !ok || Tag(f[0]) == want {
 			return value
 		}
+		f = rest
 	}
 	return nil
 }

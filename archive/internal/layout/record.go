@@ -103,6 +103,9 @@ func (r *Record) Decode(b []byte, salt, offset uint32) int {
 
 // cutSized splits b after a value that is preceded by its length.
 func cutSized(b []byte) (value, rest []byte, ok bool) {
+	if len(b) > 0 && b[0] < 0x80 && int(b[0]) < len(b) { // nearly always
+		return b[1 : 1+b[0]], b[1+b[0]:], true
+	}
 	size, n := binary.Uvarint(b)
 	if n <= 0 || size > uint64(len(b)-n) {
 		return nil, nil, false

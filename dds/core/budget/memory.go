@@ -62,13 +62,18 @@ func (c *Claim) resize(bytes int64) error {
 
 // TakeBuffer reports whether a reply may have a buffer of the given size. If so, ReturnBuffer must
 // follow. If not, the reply goes out in Small pieces.
-func (b *Budget) TakeBuffer(bytes int64) bool {
+func (b *Budget) TakeBuffer(bytes int64) bool { return b.takeBuffer(bytes, bufferMemory) }
+
+// TakeSpareBuffer is TakeBuffer for a reply that has yet to be asked for. Most buffers are kept from those.
+func (b *Budget) TakeSpareBuffer(bytes int64) bool { return b.takeBuffer(bytes, bufferMemory/4) }
+
+func (b *Budget) takeBuffer(bytes, limit int64) bool {
 	if b == nil {
 		return true
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.buffers+bytes > bufferMemory {
+	if b.buffers+bytes > limit {
 		return false
 	}
 	b.buffers += bytes

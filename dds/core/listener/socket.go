@@ -22,6 +22,8 @@ const (
 	departureGrace = 2 * time.Second
 	// A connection whose input never runs dry would keep its processor for 10 ms at a time.
 	callsPerYield = 16
+	// A yield wakes another thread, which costs as much as a round trip.
+	yieldEvery = time.Millisecond
 )
 
 // A socket notes activity and enforces the stall timeout. It lies beneath TLS, which cannot
@@ -34,13 +36,19 @@ type socket struct {
 	active        atomic.Int64 // Unix seconds of the last read or write
 	writeDeadline atomic.Bool  // the user has set one, which stands in for the stall timeout
 	calls         atomic.Uint32
+	yielded       atomic.Int64 // Unix nanoseconds
 	reading       atomic.Bool
 	writing       atomic.Bool
 	watched       atomic.Bool
 }
 
 func (s *socket) noteCall() {
-	if calls := s.calls.Add(1); calls%callsPerYield == 0 && s.departed != nil {
+	calls := s.calls.Add(1)
+	if calls%callsPerYield != 0 || s.departed == nil {
+		return
+	}
+	if now := time.Now().UnixNano(); time.Duration(now-s.yielded.Load()).Abs() >= yieldEvery {
+		s.yielded.Store(now)
 		runtime.Gosched()
 	}
 }

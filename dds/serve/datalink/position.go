@@ -160,7 +160,7 @@ func (c *session) read(args [][]byte) error {
 	err := c.lookUp(uint64(id), func(r *archive.Record) archive.Step {
 		size = r.Len()
 		if size <= limit {
-			addPacket(c.reply(), r)
+			new(packetSpeller).add(c.reply(), r)
 		}
 		return archive.TakeLast
 	})

@@ -12,6 +12,7 @@ import (
 type streamer struct {
 	*session
 	cursor    *archive.Cursor
+	packets   packetSpeller
 	oversized uint64 // ID of a packet left out of the current batch
 	dataBytes int    // in the current batch
 	cancel    context.CancelFunc
@@ -61,7 +62,7 @@ func (s *streamer) encode(b *batch.Batch, r *archive.Record) {
 		s.oversized = r.Seq
 		return
 	}
-	addPacket(b, r)
+	s.packets.add(b, r)
 	s.dataBytes += r.Len()
 }
 

@@ -161,12 +161,15 @@ func addStatus(b *batch.Batch, status string, value uint64, text string) {
 	b.End()
 }
 
-func addPacket(b *batch.Batch, r *archive.Record) {
-	from, to := r.Span()
+// A packetSpeller writes PACKETs. The zero value is ready for use.
+type packetSpeller struct{ arrival, data timeSpeller }
+
+func (s *packetSpeller) add(b *batch.Batch, r *archive.Record) {
+	from, to := r.SpanMicros()
 	dst, start := beginHeader(b.Bytes, "PACKET ")
 	dst = appendNumber(r.AppendStream(dst), int64(r.Seq))
-	dst = appendNumber(dst, r.Received().UnixMicro())
-	dst = appendNumber(appendNumber(dst, from.UnixMicro()), to.UnixMicro())
+	dst = s.arrival.append(dst, r.ReceivedMicros())
+	dst = s.data.append(s.data.append(dst, from), to)
 	dst = appendNumber(dst, int64(r.Len()))
 	endHeader(dst, start)
 	b.Bytes = r.AppendData(dst)

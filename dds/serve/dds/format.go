@@ -17,18 +17,20 @@ import (
 
 // A format is one of the three ways to lay messages out in a reply.
 type format struct {
+	kind   wire.Type
 	append func(dst []byte, r *archive.Record, version int) []byte
 	// size bounds a reply of several messages, before compression. It is 0 if a reply holds just one.
 	size     int
 	extended bool // compressed XML
+	ahead    int  // replies that are made before they are asked for
 }
 
 var (
-	singleFormat = format{append: appendNamed}
+	singleFormat = format{kind: wire.Message, append: appendNamed}
 	// The description allows 10,000 bytes, and old clients may have no room for more.
-	blockFormat = format{append: appendPlain, size: 10000}
+	blockFormat = format{kind: wire.Block, append: appendPlain, size: 10000, ahead: 1}
 	// Such a block fits a frame even if it does not compress at all.
-	extendedFormat = format{append: appendXML, size: wire.MaxBody - 1000, extended: true}
+	extendedFormat = format{kind: wire.ExtendedBlock, append: appendXML, size: wire.MaxBody - 1000, extended: true, ahead: 3}
 )
 
 // The protocol versions that brought something new to extended blocks.

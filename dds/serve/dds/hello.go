@@ -83,7 +83,8 @@ func (s *session) logIn(user accounts.User, version []string, key *wire.SessionK
 func (s *session) logOut() {
 	s.login.Close()
 	s.memory.Release()
-	s.user, s.key, s.login, s.search = accounts.User{}, nil, nil, nil
+	s.endSearch()
+	s.user, s.key, s.login = accounts.User{}, nil, nil
 }
 
 // refuseLogin makes any failure to log in the end of the connection.

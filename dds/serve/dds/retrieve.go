@@ -3,12 +3,8 @@ package dds
 import (
 	"context"
 	"errors"
-	"io"
 	"time"
 
-	"downlink/archive"
-	"downlink/archive/turn"
-	"downlink/dds/core/budget"
 	"downlink/dds/wire"
 )
 
@@ -31,7 +27,7 @@ var (
 )
 
 // retrieve answers a request for messages, and holds it if a real-time search has none yet.
-func (s *session) retrieve(kind wire.Type, f *format) error {
+func (s *session) retrieve(f *format) error {
 	if s.search == nil { // no criteria mean every message
 		s.search = new(search)
 		s.search.refusal = s.startSearch()
@@ -39,7 +35,7 @@ func (s *session) retrieve(kind wire.Type, f *format) error {
 	if s.search.refusal != nil {
 		return s.search.refusal
 	}
-	switch err := s.sendMessages(kind, f); {
+	switch err := s.sendMessages(f); {
 	case !isWant(err):
 		return err
 	case !s.search.RealTime():
@@ -47,14 +43,14 @@ func (s *session) retrieve(kind wire.Type, f *format) error {
 	case errors.Is(err, errNothing) && s.Box.Silent():
 		return errSilent
 	default:
-		return s.hold(kind, f, err)
+		return s.hold(f, err)
 	}
 }
 
 // isWant reports whether sendMessages failed for want of a message.
 func isWant(err error) bool { return errors.Is(err, errNothing) || errors.Is(err, errUnsettled) }
 
-func (s *session) hold(kind wire.Type, f *format, err error) error {
+func (s *session) hold(f *format, err error) error {
 	ctx, cancel := context.WithTimeout(s.ctx, s.policy().Hold)
 	defer cancel()
 	s.listenAhead(cancel)
@@ -74,148 +70,63 @@ func (s *session) hold(kind wire.Type, f *format, err error) error {
 		if ctx.Err() != nil {
 			return errNoMessage
 		}
-		err = s.sendMessages(kind, f)
+		err = s.sendMessages(f)
 	}
 	return err
 }
 
 // sendMessages writes one reply with the messages that are ready.
-func (s *session) sendMessages(kind wire.Type, f *format) error {
+func (s *session) sendMessages(f *format) error {
 	for {
-		if again, err := s.sendBatch(kind, f); !again {
+		if again, err := s.sendBatch(f); !again {
 			return err
 		}
 	}
 }
 
-func (s *session) sendBatch(kind wire.Type, f *format) (again bool, err error) {
-	b := batch{session: s, format: f, now: s.Now(), stopped: errNothing}
+func (s *session) sendBatch(f *format) (again bool, err error) {
+	b := s.takeAhead(f)
+	if b == nil {
+		b = s.newBatch(f)
+		b.fill(s.scanLimit.context(s.ctx), s.search.cursor.Read)
+		b.frame()
+	}
+	isFull, again, err := s.deliver(b)
+	if isFull {
+		s.readAhead(f)
+	}
+	return again, err
+}
+
+func (s *session) deliver(b *batch) (isFull, again bool, err error) {
 	defer b.returnMemory()
-	began := s.search.cursor.Position()
-	stopped := b.fill()
-	if again, err = s.checkRights(began); again || err != nil {
-		return again, err
+	b.framing.Wait()
+	again, err = s.checkRights(b.began)
+	switch {
+	case again || err != nil:
+		return false, again, err
+	case b.count == 0:
+		s.conn.Sent(0, b.position)
+		return false, false, b.stopped
+	case b.unframed != nil:
+		return false, false, hangUp{b.unframed}
 	}
-	position := s.search.cursor.Position()
-	if b.count == 0 {
-		s.conn.Sent(0, position)
-		return false, stopped
-	}
-	frame, err := f.appendBody(s.ctx, b.length(), wire.Begin(b.scratch.frame, kind), b.scratch.messages, b.end)
-	if err != nil {
-		return false, hangUp{err}
-	}
-	b.scratch.frame = frame
+	frame := b.scratch.frame
 	if size := len(frame) - wire.HeaderSize; size > wire.MaxBody { // so it is alone in its batch
-		s.log.Error("message left out: it does not fit a DDS frame", "seq", position, "bytes", size)
-		return true, nil
+		s.log.Error("message left out: it does not fit a DDS frame", "seq", b.position, "bytes", size)
+		return false, true, nil
 	}
 	if !b.pooled {
 		b.scratch.messages = nil // the write counts only the frame
 	}
-	s.conn.Sent(b.count, position)
+	s.conn.Sent(b.count, b.position)
 	if err := wire.Send(s.conn, frame); err != nil {
-		return false, hangUp{err}
+		return false, false, hangUp{err}
 	}
 	if s.search.Last {
-		s.search.unconfirmed = position
+		s.search.unconfirmed = b.position
 	}
-	return false, nil
-}
-
-// A batch gathers the messages of one reply.
-type batch struct {
-	*session
-	format   *format
-	now      time.Time
-	scratch  *scratch // nil until there is a message
-	pooled   bool
-	caughtUp bool
-	size     int // at which it is full
-	count    int
-	end      *bookmark // nil unless the client asked for bookmarks
-	stopped  error     // why there are no more
-}
-
-// takeMemory makes do with a short reply if the budget has no buffer to spare.
-func (b *batch) takeMemory() {
-	b.pooled = budget.From(b.ctx).TakeBuffer(scratchMemory)
-	if b.pooled {
-		b.scratch, _ = scratches.Get().(*scratch)
-		b.scratch.messages, b.size = b.scratch.messages[:0], b.format.size
-	} else {
-		b.scratch, b.size = new(scratch), min(b.format.size, budget.Small)
-	}
-}
-
-func (b *batch) length() turn.Length {
-	if b.caughtUp {
-		return turn.Live
-	}
-	return budget.LengthOf(len(b.scratch.messages))
-}
-
-func (b *batch) returnMemory() {
-	if !b.pooled {
-		return
-	}
-	if cap(b.scratch.messages)+cap(b.scratch.frame) <= scratchMemory {
-		scratches.Put(b.scratch)
-	}
-	budget.From(b.ctx).ReturnBuffer(scratchMemory)
-}
-
-// fill takes what fits. Its error matters only if that is nothing.
-func (b *batch) fill() error {
-	if b.search.Bookmark != "" {
-		b.end = new(bookmark)
-	}
-	ctx := b.scanLimit.context(b.ctx)
-	err := b.search.cursor.Read(ctx, b.take)
-	for errors.Is(err, archive.ErrFault) && ctx.Err() == nil { // take has kept nothing of that record
-		err = b.search.cursor.Read(ctx, b.take)
-	}
-	b.caughtUp = errors.Is(err, io.EOF)
-	switch {
-	case err == nil, b.caughtUp:
-		return b.stopped
-	case errors.Is(err, context.DeadlineExceeded):
-		return errSearching
-	case errors.Is(err, context.Canceled), errors.Is(err, archive.ErrClosed):
-		return hangUp{err}
-	}
-	b.log.Error("cannot read the archive", "error", err)
-	return wire.Errorf(wire.CodeArchive, "the server cannot read its archive; see its log")
-}
-
-func (b *batch) take(r *archive.Record) archive.Step {
-	switch search := b.search; {
-	case !b.format.carries(r, b.version):
-		return archive.Take
-	case search.Later(r, b.now):
-		return archive.Leave
-	case search.Settle && search.RealTime() && b.now.Sub(r.Received()).Abs() < settleDelay:
-		b.stopped = errUnsettled
-		return archive.Leave
-	}
-	if b.scratch == nil {
-		b.takeMemory()
-	}
-	held := len(b.scratch.messages)
-	data := b.format.append(b.scratch.messages, r, b.version)
-	if b.count > 0 && len(data) > b.size {
-		b.scratch.messages = data[:held] // keeps the room, should it have grown
-		return archive.Leave
-	}
-	if b.end != nil {
-		*b.end = bookmarkOf(r)
-	}
-	b.scratch.messages = data
-	b.count++
-	if len(data) >= b.size || b.format.extended && b.search.Single {
-		return archive.TakeLast
-	}
-	return archive.Take
+	return b.isFull && b.pooled, false, nil
 }
 
 // A scanLimit gives each scan nearly maxScan. A context serves for a second, since one for each

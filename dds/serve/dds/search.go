@@ -25,6 +25,7 @@ type search struct {
 	*criteria.Criteria
 	query       criteria.Query
 	cursor      *archive.Cursor
+	ahead       lookAhead
 	sight       accounts.Sight // the user's limit, as the cursor has it
 	job         position.Key
 	unconfirmed uint64 // the position after the latest reply, until the client shows that it has it
@@ -41,6 +42,7 @@ func (s *session) criteria(request []byte) ([]byte, error) {
 		return reply, nil
 	}
 	name, text := wire.CutName(request, wire.CriteriaNameSize)
+	s.endSearch()
 	s.search = &search{text: text}
 	if strings.Contains(name, ": ") || strings.Contains(name, "\n") {
 		s.search.refusal = wire.Errorf(wire.CodeBadCriteria, "criteria must follow a field of %d blanks", wire.CriteriaNameSize)
@@ -51,6 +53,13 @@ func (s *session) criteria(request []byte) ([]byte, error) {
 		s.search.text = nil
 	}
 	return []byte("Success\x00"), s.search.refusal
+}
+
+func (s *session) endSearch() {
+	if s.search != nil {
+		s.search.ahead.discard()
+		s.search = nil
+	}
 }
 
 func (s *session) startSearch() error {
@@ -117,6 +126,7 @@ func (s *session) resumeJob(family string) (after uint64, err error) {
 
 // readAfter starts the cursor, with the user's limits as they are now.
 func (s *session) readAfter(seq uint64) {
+	s.search.ahead.discard()
 	sight := s.user.Sight() // first, so that a change meanwhile is noticed
 	selection := criteria.Narrow(s.search.query.Selection, &s.user)
 	selection.After = seq

@@ -182,7 +182,7 @@ func (s *session) serve(req request) error {
 	}
 	if command.format != nil {
 		s.room.Free()
-		return s.retrieve(req.kind, command.format)
+		return s.retrieve(command.format)
 	}
 	reply, err := s.answer(command, req.body)
 	s.room.Free()
