@@ -54,6 +54,10 @@ func TestBulletinsOfAnotherYear(t *testing.T) {
 
 func TestExitStatuses(t *testing.T) {
 	data, empty := boxtest.NewData(t), t.TempDir()
+	// A mistake that was let through would start a box, which must then touch nothing of this machine's.
+	serve := func(flags string) string {
+		return "serve --data " + t.TempDir() + " --size 1MiB --dds 127.0.0.1:0 --datalink off --http off " + flags
+	}
 	tests := []struct {
 		args   string
 		status int
@@ -64,10 +68,10 @@ func TestExitStatuses(t *testing.T) {
 		{"user", 2, "a command is needed"},
 		{"dump --fast", 2, "unknown flag"},
 		{"import --data " + data, 2, "at least 1 arg"},
-		{"serve --size 8furlongs", 2, "a number with a unit"},
-		{"serve --size 1023KiB", 2, "1MiB"},
-		{"serve --dds nowhere", 2, "host:port"},
-		{"serve --input morse+tcp://localhost:1", 2, "morse"},
+		{serve("--size 8furlongs"), 2, "a number with a unit"},
+		{serve("--size 1023KiB"), 2, "1MiB"},
+		{serve("--dds nowhere"), 2, "host:port"},
+		{serve("--input morse+tcp://localhost:1"), 2, "morse"},
 		{"user add bob --data " + data, 2, "password-stdin"},
 		{"user add bob --data " + data + " --no-password --password-stdin", 2, "password-stdin"},
 		{"resize --data " + data, 2, "size"},
@@ -80,10 +84,10 @@ func TestExitStatuses(t *testing.T) {
 		{"check --data " + empty, 1, "no archive"},
 		{"resize --size 2MiB --data " + data, 1, "no archive"},
 		{"lamps --data " + data, 1, "not running"},
-		{"serve --config " + boxtest.File(t, "site.toml", "\ndata = '"+data+"'\nsise = 1"), 1, `site.toml line 3: unknown key "sise"`},
+		{serve("--config " + boxtest.File(t, "site.toml", "\ndata = '"+data+"'\nsise = 1")), 1, `site.toml line 3: unknown key "sise"`},
 		{"status --data " + data, 0, ""},
 		{"version", 0, ""},
-		{"serve --help", 0, ""},
+		{serve("--help"), 0, ""},
 	}
 	for _, tt := range tests {
 		got := boxtest.Try(t, "", strings.Fields(tt.args)...)
