@@ -13,6 +13,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk"
 )
 
@@ -41,19 +42,9 @@ func series(from, to int) []dcp.Message {
 	return msgs
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func must[T any](value T, err error) T { return dcptest.Must(value, err) }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = dcptest.Check
 
 // open opens an archive, of 1 MiB unless opts says otherwise, until the test ends.
 func open(t testing.TB, dir disk.Dir, opts archive.Options) *archive.Archive {

@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
+	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk"
 	"downlink/board"
 	"downlink/board/admin/console"
@@ -26,19 +26,9 @@ const password = "river-Stage1"
 
 var quiet = slog.New(slog.DiscardHandler)
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func must[T any](value T, err error) T { return dcptest.Must(value, err) }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = dcptest.Check
 
 func wantText(t *testing.T, what, got string, wants ...string) {
 	t.Helper()
@@ -49,14 +39,7 @@ func wantText(t *testing.T, what, got string, wants ...string) {
 	}
 }
 
-func eventually(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
+var eventually = dcptest.Eventually
 
 func newStation(t *testing.T) *station {
 	s := &station{t: t, data: t.TempDir()}

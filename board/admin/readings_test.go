@@ -19,12 +19,7 @@ import (
 	"downlink/drivers/body"
 )
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = dcptest.Check
 
 func okvi4(t testing.TB, file string) []byte {
 	return dcptest.ReadShared(t, "samples/decodes/real-okvi4/"+file)

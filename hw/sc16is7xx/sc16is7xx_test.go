@@ -4,12 +4,11 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"math/rand/v2"
 	"os"
 	"strings"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
 
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/sc16is7xx/model"
@@ -28,7 +27,7 @@ func newChip() *model.Chip {
 	return chip
 }
 
-func start(t rapid.TB, chip *model.Chip, config sc16is7xx.Config) *sc16is7xx.UART {
+func start(t testing.TB, chip *model.Chip, config sc16is7xx.Config) *sc16is7xx.UART {
 	t.Helper()
 	u, err := sc16is7xx.New(sc16is7xx.Wiring{Bus: chip, IRQ: chip, Sleep: chip.Sleep}, config)
 	if err != nil {
@@ -48,7 +47,7 @@ func counting(n int) []byte {
 
 // readRuns reads to the end and returns the runs of bytes between losses. It
 // calls between after each read.
-func readRuns(t rapid.TB, u *sc16is7xx.UART, between func(reads int)) [][]byte {
+func readRuns(t testing.TB, u *sc16is7xx.UART, between func(reads int)) [][]byte {
 	t.Helper()
 	runs, buf := [][]byte{nil}, make([]byte, 100)
 	for reads := 1; ; reads++ {
@@ -134,9 +133,13 @@ func (b stallingBus) Tx(w, r []byte) error {
 }
 
 func TestNoHoleGoesUnreported(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	for seed := range uint64(100) {
+		random, stalls := rand.New(rand.NewPCG(seed, 0)), map[int]int{}
+		for range random.IntN(20) {
+			stalls[30+random.IntN(61)] = 1 + random.IntN(12)
+		}
 		chip, sent := newChip(), counting(4000)
-		bus := stallingBus{chip, rapid.MapOf(rapid.IntRange(30, 90), rapid.IntRange(1, 12)).Draw(t, "stalls")}
+		bus := stallingBus{chip, stalls}
 		u, err := sc16is7xx.New(sc16is7xx.Wiring{Bus: bus, Sleep: chip.Sleep}, config())
 		if err != nil {
 			t.Fatal(err)
@@ -144,10 +147,10 @@ func TestNoHoleGoesUnreported(t *testing.T) {
 		chip.UART(0).Send(baud, sent)
 		for _, run := range readRuns(t, u, func(int) {}) {
 			if !bytes.Contains(sent, run) {
-				t.Fatalf("a run has a hole in it: %x", run)
+				t.Fatalf("with the stalls %v, a run has a hole in it: %x", stalls, run)
 			}
 		}
-	})
+	}
 }
 
 func TestMissingChip(t *testing.T) {

@@ -1,5 +1,5 @@
-// Package dcptest finds what tests need from outside the repository. It is
-// exported only for this project's tests.
+// Package dcptest has the checks that all tests share, and finds what they need from outside
+// the repository. It is exported only for this project's tests.
 package dcptest
 
 import (
@@ -24,9 +24,7 @@ func Missing(t testing.TB, what string) {
 func Root(t testing.TB) string {
 	t.Helper()
 	dir, err := os.Getwd()
-	if err != nil {
-		t.Fatal(err)
-	}
+	Check(t, err)
 	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
 		if _, err := os.Stat(filepath.Join(dir, "cmd", "downlink")); err == nil {
 			return dir
@@ -51,9 +49,7 @@ func Shared(t testing.TB, name string) string {
 func ReadShared(t testing.TB, name string) []byte {
 	t.Helper()
 	data, err := os.ReadFile(Shared(t, name))
-	if err != nil {
-		t.Fatal(err)
-	}
+	Check(t, err)
 	return data
 }
 

@@ -17,6 +17,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk"
 	"downlink/board/input"
 	"downlink/board/input/follow"
@@ -52,12 +53,7 @@ func (*box) Configuration() string            { return "" }
 func (*box) Snapshot() health.Snapshot        { return health.Snapshot{} }
 func (b *box) address() string                { return b.port.Addr().String() }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func must[T any](value T, err error) T { return dcptest.Must(value, err) }
 
 func newBox(t *testing.T) *box {
 	b := &box{t: t, dir: disk.At(t.TempDir())}

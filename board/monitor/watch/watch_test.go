@@ -12,6 +12,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk/powercut"
 	"downlink/archive/reading"
 	"downlink/board/monitor/watch"
@@ -22,12 +23,7 @@ import (
 	"downlink/drivers/feed/feedtest"
 )
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = dcptest.Check
 
 // A basin is a watch of one list, under a clock that the test moves.
 type basin struct {

@@ -15,6 +15,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk"
 	"downlink/dds/client"
 	"downlink/dds/core/budget"
@@ -59,19 +60,9 @@ func (b *box) now() time.Time {
 	return time.Now()
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func must[T any](value T, err error) T { return dcptest.Must(value, err) }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = dcptest.Check
 
 var briefHold = dds.Policy{Hold: 10 * time.Millisecond}
 

@@ -2,12 +2,11 @@ package dx
 
 import (
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"strings"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
 
 	st "downlink/dds/serve/internal/servertest"
 )
@@ -72,25 +71,23 @@ func TestLargestSentencesFit(t *testing.T) {
 }
 
 func TestWindowAdmitsEachStampOnceAndEveryRecentOne(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	for seed := range uint64(200) {
+		random := rand.New(rand.NewPCG(seed, 0))
 		var w window
 		var latest stamp
 		admitted := map[stamp]bool{}
-		count := rapid.Custom(func(t *rapid.T) uint64 {
-			return rapid.Uint64Range(1, 4).Draw(t, "offset") + rapid.Uint64Range(0, 5).Draw(t, "laps")*windowSize/2
-		})
 		for range 60 {
-			at := stamp{rapid.Uint64Range(1, 2).Draw(t, "epoch"), count.Draw(t, "count")}
+			at := stamp{1 + random.Uint64N(2), 1 + random.Uint64N(4) + random.Uint64N(6)*windowSize/2}
 			isRecent := at.epoch > latest.epoch || at.epoch == latest.epoch && at.count+windowSize > latest.count
 			if got := w.admit(at) == fresh; got != (isRecent && !admitted[at]) {
-				t.Fatalf("%v after %v: admitted is %v", at, latest, got)
+				t.Fatalf("seed %d: %v after %v: admitted is %v", seed, at, latest, got)
 			}
 			admitted[at] = true
 			if at.epoch > latest.epoch || at.epoch == latest.epoch && at.count > latest.count {
 				latest = at
 			}
 		}
-	})
+	}
 }
 
 func TestSerialIsForgottenBeforeItCanWrap(t *testing.T) {

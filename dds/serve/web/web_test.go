@@ -7,13 +7,13 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"maps"
 	"net"
 	"net/http"
 	"net/http/cookiejar"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -21,14 +21,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/getkin/kin-openapi/openapi3"
-	"github.com/getkin/kin-openapi/openapi3filter"
-	"github.com/getkin/kin-openapi/routers/legacy"
 	"github.com/prometheus/common/expfmt"
 	"github.com/prometheus/common/model"
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk"
 	"downlink/dds/core/budget"
 	"downlink/dds/core/health"
@@ -38,12 +36,7 @@ import (
 	"downlink/dds/site/netlist"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func must[T any](value T, err error) T { return dcptest.Must(value, err) }
 
 // A site is a Server on a loopback port.
 type site struct {
@@ -395,37 +388,16 @@ func TestHealthAndMetrics(t *testing.T) {
 	}
 }
 
-func TestRepliesFollowTheOpenAPIFile(t *testing.T) {
+// The end-to-end tests check each route's reply against the file.
+func TestOpenAPIFileHasEveryRoute(t *testing.T) {
 	s := newSite(t)
-	s.add(30, "x")
-	must(s.Archive.AppendMessages([]dcp.Message{{Platform: "300234010123450", Body: []byte{0xFF}}}))
-	doc := must(openapi3.NewLoader().LoadFromData(s.get("/openapi.yaml").body))
-	router := must(legacy.NewRouter(doc))
-	routes := slices.Sorted(maps.Keys(s.routes()))
-	if described := slices.Sorted(maps.Keys(doc.Paths.Map())); !slices.Equal(described, routes) {
+	var described []string
+	for _, match := range regexp.MustCompile(`(?m)^  (/\S*):$`).FindAllSubmatch(s.get("/openapi.yaml").body, -1) {
+		described = append(described, string(match[1]))
+	}
+	slices.Sort(described)
+	if routes := slices.Sorted(maps.Keys(s.routes())); !slices.Equal(described, routes) {
 		t.Errorf("the file describes %v; the routes are %v", described, routes)
-	}
-	for _, parameter := range doc.Paths.Find("/dds/data/query").Get.Parameters {
-		if got := s.get(fmt.Sprintf("/dds/data/query?%s=1", parameter.Value.Name)); bytes.Contains(got.body, []byte("unknown parameter")) {
-			t.Errorf("the file describes %s, which is unknown", parameter.Value.Name)
-		}
-	}
-	for _, path := range append(routes, "/dds/platforms/CE000002", "/dds/platforms/CE000002/series", "/dds/gauges?address=CE000002", "/dds/messages/1",
-		"/dds/search?channel=700", "/dds/data/query?channel=9", "/dds/data/query?since=x", "/dds/data/query?format=csv") {
-		request := s.request(t.Context(), path)
-		if path == "/dds/data/stream" {
-			continue // it never ends
-		}
-		got := s.do(http.DefaultClient, request)
-		route, pathParams, err := router.FindRoute(request)
-		st.Check(t, err)
-		input := &openapi3filter.ResponseValidationInput{
-			RequestValidationInput: &openapi3filter.RequestValidationInput{Request: request, PathParams: pathParams, Route: route},
-			Status:                 got.StatusCode, Header: got.Header, Options: &openapi3filter.Options{IncludeResponseStatus: true},
-		}
-		if err := openapi3filter.ValidateResponse(t.Context(), input.SetBodyBytes(got.body)); err != nil {
-			t.Errorf("%s: %v", path, err)
-		}
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"math/rand/v2"
 	"net"
 	"slices"
 	"strings"
@@ -16,7 +17,6 @@ import (
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"
-	"pgregory.net/rapid"
 
 	"downlink/archive/dcp"
 	"downlink/drivers/feed"
@@ -50,7 +50,7 @@ var linkHeaders = map[uint32]string{
 	228:      "",
 }
 
-func pcap(t rapid.TB, link uint32, list []segment) []byte {
+func pcap(t testing.TB, link uint32, list []segment) []byte {
 	var file bytes.Buffer
 	w := pcapgo.NewWriter(&file)
 	err := w.WriteFileHeader(65535, 0)
@@ -83,7 +83,7 @@ func withSampleSource(r dt.Result) dt.Result {
 	return r
 }
 
-func check(t rapid.TB, got dt.Result, want []dcp.Message) {
+func check(t testing.TB, got dt.Result, want []dcp.Message) {
 	t.Helper()
 	if !bytes.Equal(dt.Data(got.Messages...), dt.Data(want...)) || got.Err != nil {
 		t.Fatalf("%d messages, %+v, %v; want the %d sent", len(got.Messages), got.Counts, got.Err, len(want))
@@ -91,14 +91,16 @@ func check(t rapid.TB, got dt.Result, want []dcp.Message) {
 }
 
 func TestReassembly(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	dt.EachSeed(t, func(t *testing.T, random *rand.Rand) {
 		msgs := dt.Messages(1, 10)
-		first := math.MaxUint32 - rapid.Uint32Range(0, 5000).Draw(t, "before the wrap")
-		list := segments(17010, first, rapid.IntRange(20, 3000).Draw(t, "size"), msgs)
-		again := segments(17010, first, rapid.IntRange(20, 3000).Draw(t, "size when sent again"), msgs)
-		list = append(list, rapid.SliceOfN(rapid.SampledFrom(again), 0, 5).Draw(t, "sent again")...)
-		list = rapid.Permutation(list).Draw(t, "order")
-		if rapid.Bool().Draw(t, "handshake seen") {
+		first := math.MaxUint32 - random.Uint32N(5001) // so that the numbers may wrap
+		size := func() int { return 20 + random.IntN(3000>>random.IntN(8)) }
+		list, again := segments(17010, first, size(), msgs), segments(17010, first, size(), msgs)
+		for range random.IntN(6) {
+			list = append(list, again[random.IntN(len(again))])
+		}
+		random.Shuffle(len(list), func(i, j int) { list[i], list[j] = list[j], list[i] })
+		if handshakeSeen := random.IntN(2) == 0; handshakeSeen {
 			list = slices.Insert(list, 0, segment{port: 17010, sequence: first - 1, syn: true})
 		}
 		check(t, replay(damsnt.Format, 0, pcap(t, ethernet, list)), msgs)

@@ -6,14 +6,13 @@ package feedtest
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"reflect"
 	"slices"
 	"testing"
 	"time"
-
-	"pgregory.net/rapid"
 
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
@@ -40,9 +39,7 @@ func Tide(t testing.TB) []dcp.Message {
 	var msgs []dcp.Message
 	for rest := dcptest.ReadShared(t, "samples/domsat/tide-33A0747E-2023.dcp"); len(rest) > 0; {
 		m, after, err := dcp.Parse(rest)
-		if err != nil {
-			t.Fatal(err)
-		}
+		dcptest.Check(t, err)
 		msgs, rest = append(msgs, m), after
 	}
 	return msgs
@@ -122,15 +119,21 @@ type Format struct {
 	Delimited bool
 }
 
+// EachSeed runs a test of a property with each of a hundred seeds.
+func EachSeed(t *testing.T, test func(*testing.T, *rand.Rand)) {
+	for seed := range uint64(100) {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { test(t, rand.New(rand.NewPCG(seed, 0))) })
+	}
+}
+
 // CheckStreams checks that, however a stream is cut and whatever random noise
 // lies between its frames, each message comes out once, whole and in order. It
 // also checks that the last one comes out without waiting for more bytes, and
 // that what the bodies hold does not matter.
 func (f Format) CheckStreams(t *testing.T) {
 	f.CheckAnyBodies(t)
-	rapid.Check(t, func(t *rapid.T) {
-		seed := rapid.Uint64().Draw(t, "seed")
-		msgs := Messages(seed, rapid.IntRange(1, 8).Draw(t, "messages"))
+	EachSeed(t, func(t *testing.T, random *rand.Rand) {
+		msgs := Messages(random.Uint64(), 1+random.IntN(8))
 		frames := f.Encode(msgs)
 
 		live := f.NewDecoder(Live(slices.Concat(frames...)))
@@ -147,13 +150,17 @@ func (f Format) CheckStreams(t *testing.T) {
 		}
 
 		var wire []byte
-		random := rand.NewChaCha8([32]byte{byte(seed), byte(seed >> 8), byte(seed >> 16)})
 		for _, frame := range frames {
-			noise := make([]byte, rapid.IntRange(0, 60).Draw(t, "noise"))
-			_, _ = random.Read(noise) // never fails
-			wire = append(append(wire, noise...), frame...)
+			for range random.IntN(61) {
+				wire = append(wire, byte(random.Uint32()))
+			}
+			wire = append(wire, frame...)
 		}
-		got := ReadAll(f.NewDecoder(Cut(wire, rapid.SliceOfN(rapid.IntRange(1, 700), 1, 8).Draw(t, "cuts")...)))
+		cuts := make([]int, 1+random.IntN(8))
+		for i := range cuts {
+			cuts[i] = 1 + random.IntN(700>>random.IntN(10)) // short reads are as likely as long ones
+		}
+		got := ReadAll(f.NewDecoder(Cut(wire, cuts...)))
 		if !reflect.DeepEqual(got.Messages, want) || got.Err != nil {
 			t.Fatalf("got %q, %v; want %q", Data(got.Messages...), got.Err, Data(want...))
 		}

@@ -17,12 +17,9 @@ import (
 	"testing"
 	"time"
 
+	"downlink/archive/dcp/dcptest"
 	"downlink/dds/core/health"
 )
-
-// patience bounds every wait. It is far beyond need, so that a busy machine
-// fails no test.
-const patience = 90 * time.Second
 
 var binary string
 
@@ -72,10 +69,8 @@ func Try(t testing.TB, stdin string, args ...string) Result {
 	var stdout, stderr bytes.Buffer
 	cmd := Command(t, args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(stdin), &stdout, &stderr
-	if err := cmd.Start(); err != nil {
-		t.Fatal(err)
-	}
-	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	dcptest.Check(t, cmd.Start())
+	defer time.AfterFunc(dcptest.Patience, func() { _ = cmd.Process.Kill() }).Stop()
 	_ = cmd.Wait() // the status says it
 	return Result{stdout.Bytes(), stderr.String(), cmd.ProcessState.ExitCode()}
 }
@@ -105,22 +100,12 @@ func NewData(t testing.TB) string {
 func File(t testing.TB, name, content string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
-	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	dcptest.Check(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
-// Eventually waits until done is true.
-func Eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	for deadline, pause := time.Now().Add(patience), time.Millisecond; !done(); pause = min(2*pause, 100*time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-		time.Sleep(pause)
-	}
-}
+// Eventually waits for a condition.
+var Eventually = dcptest.Eventually
 
 // A Buffer collects the output of a process while the test reads it.
 type Buffer struct {
@@ -183,9 +168,7 @@ func (b *Box) Start() {
 	cmd, exited := Command(b.t, args...), make(chan struct{})
 	b.Log = new(Buffer)
 	cmd.Stderr = b.Log
-	if err := cmd.Start(); err != nil {
-		b.t.Fatal(err)
-	}
+	dcptest.Check(b.t, cmd.Start())
 	b.cmd, b.exited = cmd, exited
 	go func() {
 		_ = cmd.Wait() // Stop reads the status
@@ -219,9 +202,7 @@ func (b *Box) Address(protocol string) string {
 // Status returns what "downlink status --json" prints.
 func (b *Box) Status() (s health.Snapshot) {
 	b.t.Helper()
-	if err := json.Unmarshal(Run(b.t, "status", "--data", b.Data, "--json"), &s); err != nil {
-		b.t.Fatal(err)
-	}
+	dcptest.Check(b.t, json.Unmarshal(Run(b.t, "status", "--data", b.Data, "--json"), &s))
 	return s
 }
 
@@ -247,7 +228,7 @@ func (b *Box) Stop() {
 	b.Signal(syscall.SIGTERM)
 	select {
 	case <-b.exited:
-	case <-time.After(patience):
+	case <-time.After(dcptest.Patience):
 		b.t.Fatal("the box ignored SIGTERM")
 	}
 	if status := b.cmd.ProcessState.ExitCode(); status != 0 {

@@ -2,11 +2,11 @@ package tomledit
 
 import (
 	"maps"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
 	"github.com/BurntSushi/toml"
-	"pgregory.net/rapid"
 )
 
 func TestSet(t *testing.T) {
@@ -36,10 +36,15 @@ func TestSetRefuses(t *testing.T) {
 }
 
 func TestEditsAgreeWithAMap(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	keys, letters := []string{"a", "b", "t.a", "t.b", "t.u.a", "t.u.b"}, []rune("aZ0 .=#,[]{}'\"\\\t\r\n\x00\x1b\x7f\u0085é\u2028\ufeff\ufffd\U0001F30A")
+	for seed := range uint64(200) {
+		random := rand.New(rand.NewPCG(seed, 0))
 		text, want := "", map[string]string{}
 		for range 12 {
-			key, value := rapid.SampledFrom([]string{"a", "b", "t.a", "t.b", "t.u.a", "t.u.b"}).Draw(t, "key"), rapid.String().Draw(t, "value")
+			key, value := keys[random.IntN(len(keys))], ""
+			for range random.IntN(8) {
+				value += string(letters[random.IntN(len(letters))])
+			}
 			quoted := Quote(value)
 			want[key] = value
 			if value == "" {
@@ -64,7 +69,7 @@ func TestEditsAgreeWithAMap(t *testing.T) {
 		got := map[string]string{"a": file.A, "b": file.B, "t.a": file.T.A, "t.b": file.T.B, "t.u.a": file.T.U.A, "t.u.b": file.T.U.B}
 		maps.DeleteFunc(got, func(_, value string) bool { return value == "" })
 		if err != nil || !maps.Equal(got, want) {
-			t.Fatalf("%s\nreads as %q, %v; want %q", text, got, err, want)
+			t.Fatalf("seed %d: %s\nreads as %q, %v; want %q", seed, text, got, err, want)
 		}
-	})
+	}
 }

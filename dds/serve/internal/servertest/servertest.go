@@ -30,13 +30,8 @@ const Patience = 30 * time.Second
 // Quiet logs nothing.
 var Quiet = slog.New(slog.DiscardHandler)
 
-// Check ends the test on an error.
-func Check(t testing.TB, err error) {
-	if err != nil {
-		t.Helper() // only here: it is slow enough to show in benchmarks
-		t.Fatal(err)
-	}
-}
+// Check ends the test on an error, and Eventually waits for a condition.
+var Check, Eventually = dcptest.Check, dcptest.Eventually
 
 // Equal fails the test if got is not want.
 func Equal[T comparable](t testing.TB, what string, got, want T) {
@@ -51,16 +46,6 @@ func Contains(t testing.TB, text, part string) {
 	t.Helper()
 	if !strings.Contains(text, part) {
 		t.Errorf("%.500q lacks %q", text, part)
-	}
-}
-
-// Eventually waits until done is true.
-func Eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	for start := time.Now(); !done(); time.Sleep(2 * time.Millisecond) {
-		if time.Since(start) > Patience {
-			t.Fatalf("gave up waiting until %s", what)
-		}
 	}
 }
 
