@@ -16,7 +16,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/board/monitor/notice"
 	"downlink/dds/client"
-	"downlink/dds/core/health"
+	"downlink/dds/site/watched"
 )
 
 // Addresses that pass their check.
@@ -127,8 +127,8 @@ func (h *hook) await(t *testing.T, count int) (notices []notice.Notice) {
 	return notices
 }
 
-func (s *station) upstreamState() health.PlatformState {
-	for _, p := range s.box.Snapshot().Watched {
+func (s *station) upstreamState() watched.State {
+	for _, p := range watched.Platforms.In(s.box.Snapshot()) {
 		if p.Address == upstream.String() {
 			return p.State
 		}

@@ -6,12 +6,14 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/archive/dcp"
 	"downlink/archive/disk"
 	"downlink/archive/reading"
 	"downlink/board/admin"
 	"downlink/board/admin/audit"
 	"downlink/board/config"
 	"downlink/board/input"
+	"downlink/board/input/sources"
 	"downlink/board/internal/certificate"
 	"downlink/board/monitor"
 	"downlink/board/monitor/panel"
@@ -78,6 +80,7 @@ func (h *host) Version() string        { return admin.Version() }
 
 func (h *host) OpenArchive(int64) (*archive.Archive, error) { return h.archive, nil }
 func (h *host) OpenConfig() (*config.Store, error)          { return h.config, nil }
+func (h *host) OriginOf(format string) (dcp.Origin, bool)   { return sources.OriginOf(format) }
 func (h *host) Operations(by string) dds.Operations         { return h.holder.As(by, h) }
 
 // Snapshot returns the box's health.

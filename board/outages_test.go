@@ -11,6 +11,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/board/config"
 	"downlink/dds/core/health"
+	"downlink/dds/site/watched"
 )
 
 func (s *station) outages() []health.Outage {
@@ -39,20 +40,20 @@ func TestGaugeIsBlamedOnlyIfTheBoxWasListening(t *testing.T) {
 	for name, c := range map[string]struct {
 		interrupt interruption
 		outage    health.OutageKind
-		state     health.PlatformState
+		state     watched.State
 	}{
-		"no interruption": {state: health.Overdue, interrupt: func(s *station, f *feeder, until time.Time) {
+		"no interruption": {state: watched.Overdue, interrupt: func(s *station, f *feeder, until time.Time) {
 			for i := 0; time.Now().Before(until); i++ {
 				f.send(s, report(stranger, time.Now(), fmt.Sprint(i)+strings.Repeat("x", i)))
 				time.Sleep(time.Second)
 			}
 		}},
-		"cut feed": {outage: health.InputSilent, state: health.Unobserved, interrupt: func(_ *station, f *feeder, until time.Time) {
+		"cut feed": {outage: health.InputSilent, state: watched.Unobserved, interrupt: func(_ *station, f *feeder, until time.Time) {
 			f.cut(true)
 			time.Sleep(time.Until(until))
 			f.cut(false)
 		}},
-		"stopped box": {outage: health.BoxDown, state: health.Unobserved, interrupt: func(s *station, f *feeder, until time.Time) {
+		"stopped box": {outage: health.BoxDown, state: watched.Unobserved, interrupt: func(s *station, f *feeder, until time.Time) {
 			s.stop()
 			f.cut(false)
 			time.Sleep(time.Until(until))
@@ -67,9 +68,9 @@ func TestGaugeIsBlamedOnlyIfTheBoxWasListening(t *testing.T) {
 			f.send(s.start(), report(downstream, time.Now(), "before"))
 			c.interrupt(s, f, due.Add(3*time.Second))
 			f.send(s, report(downstream, time.Now(), "after"))
-			eventually(t, "a verdict", func() bool { return s.upstreamState().Urgency() > health.Unheard.Urgency() })
+			eventually(t, "a verdict", func() bool { return s.upstreamState().Urgency() > watched.Unheard.Urgency() })
 			want(t, "the gauge", s.upstreamState(), c.state)
-			want(t, "an alarm", strings.Contains(s.alarms(), upstream.String()), c.state == health.Overdue)
+			want(t, "an alarm", strings.Contains(s.alarms(), upstream.String()), c.state == watched.Overdue)
 			if c.outage != "" {
 				eventually(t, "the outage", func() bool {
 					return slices.ContainsFunc(s.outages(), func(o health.Outage) bool { return o.Kind == c.outage && o.Begin.Before(due) && o.End.After(due) })
@@ -86,8 +87,8 @@ func TestFinishedFileIsNoReceiver(t *testing.T) {
 	s.write("feed.dcp", report(stranger, time.Now().Add(-time.Hour), "old"))
 	s.write(config.FileName, fmt.Sprintf("input = \"header+file://%s/feed.dcp\"\n%s", s.data, watching))
 	s.start()
-	eventually(t, "a verdict", func() bool { return s.upstreamState().Urgency() > health.Unheard.Urgency() })
-	want(t, "the gauge", s.upstreamState(), health.Unobserved)
+	eventually(t, "a verdict", func() bool { return s.upstreamState().Urgency() > watched.Unheard.Urgency() })
+	want(t, "the gauge", s.upstreamState(), watched.Unobserved)
 }
 
 func TestRestartKeepsAnInputsOutage(t *testing.T) {

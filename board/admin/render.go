@@ -13,6 +13,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/core/setting"
 	"downlink/dds/site/accounts"
+	"downlink/dds/site/watched"
 )
 
 // WriteStatus renders a snapshot for a terminal of 80 columns.
@@ -57,13 +58,13 @@ func WriteStatus(w io.Writer, s *health.Snapshot) {
 
 // writeWatched puts the platforms in trouble first, so that the end of the screenful hides none behind healthy ones.
 func writeWatched(w io.Writer, s *health.Snapshot) {
-	watched := slices.SortedStableFunc(slices.Values(s.Watched), func(a, b health.Platform) int { return b.State.Urgency() - a.State.Urgency() })
+	platforms := slices.SortedStableFunc(slices.Values(watched.Platforms.In(*s)), func(a, b watched.Platform) int { return b.State.Urgency() - a.State.Urgency() })
 	var counts []string
-	for rest := watched; len(rest) > 0; {
-		same := slices.IndexFunc(append(slices.Clip(rest), health.Platform{}), func(p health.Platform) bool { return p.State != rest[0].State })
+	for rest := platforms; len(rest) > 0; {
+		same := slices.IndexFunc(append(slices.Clip(rest), watched.Platform{}), func(p watched.Platform) bool { return p.State != rest[0].State })
 		counts, rest = append(counts, fmt.Sprintf("%d %s", same, rest[0].State)), rest[same:]
 	}
-	table(w, "PLATFORM\tNAME\tSTATE\tLAST\tMISSED", watched, func(p health.Platform) string {
+	table(w, "PLATFORM\tNAME\tSTATE\tLAST\tMISSED", platforms, func(p watched.Platform) string {
 		return fmt.Sprintf("%s\t%s\t%s\t%s\t%d", cell(p.Address, 16), cell(p.Name, 24), p.State, health.Age(p.Last, s.Time), p.Missed)
 	})
 	if len(counts) > 0 {

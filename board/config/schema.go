@@ -48,6 +48,9 @@ func (s Schema) check(c *Config) error {
 	faults := []error{c.check()}
 	for i, own := range c.Services.Settings {
 		faults = append(faults, own.Check())
+		if checker, ok := own.(service.PartChecker); ok {
+			faults = append(faults, checker.CheckParts(service.Parts(s)))
+		}
 		if checker, ok := own.(service.PortChecker); ok {
 			var addresses []setting.Address
 			for _, port := range s[i].Ports {

@@ -7,10 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"downlink/dds/core/health"
 	"downlink/drivers/feed"
 	dt "downlink/drivers/feed/feedtest"
-	"downlink/drivers/feed/formats"
 	"downlink/hw/sc16is7xx"
 	"downlink/hw/serial"
 )
@@ -98,14 +96,6 @@ func TestParseRefusals(t *testing.T) {
 	} {
 		if _, err := Parse(url); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
 			t.Errorf("Parse(%.50q) = %v; want an error with %q and no password", url, err, want)
-		}
-	}
-}
-
-func TestEveryFormatHasAnOrigin(t *testing.T) {
-	for name := range strings.SplitSeq(formats.Names(), ", ") {
-		if _, ok := health.FormatOrigins[name]; !ok {
-			t.Errorf("health.FormatOrigins lacks %s, so HTTP cannot search by such an input", name)
 		}
 	}
 }

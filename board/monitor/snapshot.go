@@ -33,27 +33,24 @@ func DescribeArchive(s *health.Snapshot, stats archive.Stats) {
 	}
 	old := stats.Retained
 	s.Archive.Retained = health.Retained{Size: old.Size, Used: old.Used, Messages: old.Messages, Platforms: old.Platforms, ReachDays: days(old.Reach)}
-	alarm := func(subject, text string) {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartArchive, Subject: subject, Text: text})
-	}
 	if stats.Failure != nil {
-		alarm("writing", stats.Failure.Error())
+		s.Raise(health.PartArchive, "writing", stats.Failure.Error())
 	}
 	if stats.Faults > 0 {
-		alarm("reading", "the card has failed to read; replace it")
+		s.Raise(health.PartArchive, "reading", "the card has failed to read; replace it")
 	}
 	const maxFindings = 10
 	for i, finding := range stats.Findings {
 		s.Archive.Damaged += uint64(finding.Lost)
 		if finding.Damage && i < maxFindings {
-			alarm(finding.File, "damage in "+finding.String())
+			s.Raise(health.PartArchive, finding.File, "damage in "+finding.String())
 		}
 	}
 	if stats.Full && stats.Reach < stats.Keep {
-		alarm("reach", fmt.Sprintf("the archive is full and reaches back %.1f days, less than the %.1f to keep; resize it", days(stats.Reach), days(stats.Keep)))
+		s.Raise(health.PartArchive, "reach", fmt.Sprintf("the archive is full and reaches back %.1f days, less than the %.1f to keep; resize it", days(stats.Reach), days(stats.Keep)))
 	}
 	if stats.Refusing {
-		alarm("keep", "clients' writes are being refused, to keep recent DCP messages")
+		s.Raise(health.PartArchive, "keep", "clients' writes are being refused, to keep recent DCP messages")
 	}
 }
 
@@ -71,7 +68,7 @@ func DescribeInputs(s *health.Snapshot, inputs []health.Input) {
 		if in.State == health.Down {
 			text += ", and is down: " + in.Detail
 		}
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartInput, Subject: in.Name, Text: text})
+		s.Raise(health.PartInput, in.Name, text)
 	}
 }
 
@@ -79,11 +76,11 @@ func DescribeInputs(s *health.Snapshot, inputs []health.Input) {
 // the small files that were found damaged.
 func DescribeFiles(s *health.Snapshot, configFault error, setAside []string) {
 	if configFault != nil {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartConfig, Text: "an earlier configuration is in force: " + configFault.Error()})
+		s.Raise(health.PartConfig, "", "an earlier configuration is in force: "+configFault.Error())
 	}
 	for _, path := range setAside {
 		text := fmt.Sprintf("%s was damaged, and the box goes on without it; what was left of it is in %s", path, filepath.Base(path)+disk.SetAsideSuffix)
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartConfig, Subject: filepath.Base(path), Text: text})
+		s.Raise(health.PartConfig, filepath.Base(path), text)
 	}
 }
 
@@ -101,7 +98,7 @@ func DescribeClients(s *health.Snapshot, clients []health.Client, a *archive.Arc
 func DescribePartners(s *health.Snapshot, users *accounts.Store, lists *netlist.Store) {
 	for _, user := range users.Confined() {
 		if _, err := lists.Members(user.List); err != nil {
-			s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartConfig, Subject: "user " + user.Name, Text: fmt.Sprintf("the user %s sees nothing: %v", user.Name, err)})
+			s.Raise(health.PartConfig, "user "+user.Name, fmt.Sprintf("the user %s sees nothing: %v", user.Name, err))
 		}
 	}
 }

@@ -6,12 +6,16 @@ import (
 	"log/slog"
 	"strings"
 	"time"
+
+	"downlink/archive/dcp"
 )
 
 // A Format describes one way of framing messages in a stream. Describe makes one.
 type Format struct {
 	Name  string // as in an input's URL
 	Title string // as in help and errors
+	// Origin is the last hop that its decoder marks messages with.
+	Origin dcp.Origin
 	Traits
 
 	configure  func(Params) NewDecoder
@@ -43,8 +47,8 @@ type NewDecoder func(r io.Reader, options Options) Decoder
 
 // Describe returns a format. configure reads the format's own parameters, and reports
 // bad ones to Params.Fail.
-func Describe(name, title string, traits Traits, configure func(Params) NewDecoder) Format {
-	return Format{Name: name, Title: title, Traits: traits, configure: configure}
+func Describe(name, title string, origin dcp.Origin, traits Traits, configure func(Params) NewDecoder) Format {
+	return Format{Name: name, Title: title, Origin: origin, Traits: traits, configure: configure}
 }
 
 // With returns the format as an input's URL adjusts it.

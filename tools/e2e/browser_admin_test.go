@@ -19,6 +19,7 @@ import (
 
 	"downlink/board/system/machine"
 	"downlink/dds/core/health"
+	"downlink/dds/site/watched"
 	"downlink/drivers/feed/feedtest"
 	"downlink/drivers/simulated"
 	"downlink/hw/serial/serialtest"
@@ -140,7 +141,7 @@ func editLists(page tab, box *boxtest.Box) {
 	page.await(`document.querySelector("[aria-label='Edit lower']")`)
 	page.fill("Watch the gauges on", "basin.nl", "Grace", "2s")
 	page.click("Save the watch")
-	page.until("the watch", func() bool { return len(box.Status().Watched) == 5 })
+	page.until("the watch", func() bool { return len(watched.Platforms.In(box.Status())) == 5 })
 	page.review("lists")
 	page.visit("/platform/CE000004")
 	page.click("Watch this gauge")

@@ -27,7 +27,7 @@ func awaitFleet(t *testing.T, box *boxtest.Box, want string) {
 	t.Helper()
 	boxtest.Eventually(t, "the fleet to be "+want, func() bool {
 		var names []string
-		for _, peer := range health.RowsOf[dx.Peer](box.Status(), "fleet") {
+		for _, peer := range health.Section[dx.Peer]("fleet").In(box.Status()) {
 			if !peer.Silent {
 				names = append(names, peer.Name)
 			}
@@ -59,7 +59,7 @@ func TestBoxBehindARadioIsSeenAndMissed(t *testing.T) {
 
 	hill.Kill()
 	boxtest.Eventually(t, "the alarm", func() bool {
-		return slices.ContainsFunc(office.Status().Alarms, func(a health.Alarm) bool { return a.Part == health.PartFleet && a.Subject == "HILL-TOP" })
+		return slices.ContainsFunc(office.Status().Alarms, func(a health.Alarm) bool { return a.Part == "fleet" && a.Subject == "HILL-TOP" })
 	})
 }
 

@@ -17,6 +17,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
 	"downlink/dds/core/health"
+	"downlink/dds/site/watched"
 	"downlink/tools/e2e/boxtest"
 )
 
@@ -129,6 +130,6 @@ func TestDemoBasin(t *testing.T) {
 			t.Fatal(err)
 		}
 		alarms := fmt.Sprint(s.Alarms)
-		return len(s.Watched) == 5 && strings.Count(alarms, "is overdue") == 1 && strings.Contains(alarms, "SIMCREEK is overdue")
+		return len(watched.Platforms.In(s)) == 5 && strings.Count(alarms, "is overdue") == 1 && strings.Contains(alarms, "SIMCREEK is overdue")
 	})
 }

@@ -118,7 +118,7 @@ func (m *mirror) Report(s *health.Snapshot) {
 	health.AddTable(s, "mirror", []string{"Mirror of", "Behind"}, []State{state}, func(State) []string { return []string{m.From, behind} })
 	if state.Problem != "" {
 		text := fmt.Sprintf("users, lists and definitions do not follow %s (behind: %s): %s", m.From, behind, state.Problem)
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartConfig, Subject: "mirror", Text: text})
+		s.Raise(health.PartConfig, "mirror", text)
 	}
 }
 

@@ -46,12 +46,13 @@ type box struct {
 	stop   func()
 }
 
-func (b *box) Silent() bool                   { return b.silent.Load() }
-func (*box) Operations(string) dds.Operations { return nil }
-func (*box) Share() *share.Site               { return nil }
-func (*box) Configuration() string            { return "" }
-func (*box) Snapshot() health.Snapshot        { return health.Snapshot{} }
-func (b *box) address() string                { return b.port.Addr().String() }
+func (b *box) Silent() bool                     { return b.silent.Load() }
+func (*box) Operations(string) dds.Operations   { return nil }
+func (*box) Share() *share.Site                 { return nil }
+func (*box) OriginOf(string) (dcp.Origin, bool) { return dcp.FromOther, false }
+func (*box) Configuration() string              { return "" }
+func (*box) Snapshot() health.Snapshot          { return health.Snapshot{} }
+func (b *box) address() string                  { return b.port.Addr().String() }
 
 func must[T any](value T, err error) T { return dcptest.Must(value, err) }
 

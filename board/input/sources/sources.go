@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"downlink/archive"
+	"downlink/archive/dcp"
 	"downlink/archive/disk"
 	"downlink/board/input"
 	"downlink/board/input/follow"
@@ -21,11 +22,29 @@ import (
 	"downlink/drivers/feed/formats"
 )
 
-// pulls has a line for each kind of input that fetches from another server.
-var pulls = []input.Pull{
-	follow.Pull,
-	ringpull.Pull,
-	webhook.Pull,
+// pulls has a line for each kind of input that fetches from another server, with the last hop
+// that it marks messages with.
+var pulls = []struct {
+	input.Pull
+	origin dcp.Origin
+}{
+	{follow.Pull, dcp.FromDDS},
+	{ringpull.Pull, dcp.FromNetwork},
+	{webhook.Pull, dcp.FromOther},
+}
+
+// OriginOf says how the archive marks the messages of an input's format. If that is not known, it
+// returns dcp.FromOther.
+func OriginOf(format string) (origin dcp.Origin, known bool) {
+	for _, pull := range pulls {
+		if pull.Scheme == format {
+			return pull.origin, true
+		}
+	}
+	if f, err := formats.Parse(format); err == nil {
+		return f.Origin, true
+	}
+	return dcp.FromOther, false
 }
 
 // Usage shows the forms of an input's URL.

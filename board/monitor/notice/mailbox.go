@@ -3,10 +3,12 @@ package notice
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"downlink/dds/core/health"
+	"downlink/dds/site/watched"
 )
 
 const (
@@ -64,23 +66,18 @@ func (m *mailbox) update(l look) (queued, waiting bool) {
 		m.summarized = map[topic]bool{}
 	}
 	// Alarms go before recoveries, so that a gauge that goes from fading to overdue is never told as well.
-	for _, event := range []string{eventAlarm, eventRecovery} {
-		for _, part := range health.Parts {
-			t := topic{part, event}
-			if len(news[t]) == 0 {
-				continue
-			}
-			since, spreading, patience := cmp.Or(m.waiting[t], l.Time), m.isSpreading(t, news[t], l), l.gather
-			if m.summarized[t] {
-				patience *= followUpFactor
-			}
-			if waited := l.Time.Sub(since).Abs(); waited < settleTime || spreading && waited < patience {
-				stillWaiting[t] = since
-				continue
-			}
-			m.queue(t, news[t], l)
-			m.summarized[t], queued = spreading && len(news[t]) > 1, true
+	inOrder := func(a, b topic) int { return cmp.Or(cmp.Compare(a.event, b.event), cmp.Compare(a.part, b.part)) }
+	for _, t := range slices.SortedFunc(maps.Keys(news), inOrder) {
+		since, spreading, patience := cmp.Or(m.waiting[t], l.Time), m.isSpreading(t, news[t], l), l.gather
+		if m.summarized[t] {
+			patience *= followUpFactor
 		}
+		if waited := l.Time.Sub(since).Abs(); waited < settleTime || spreading && waited < patience {
+			stillWaiting[t] = since
+			continue
+		}
+		m.queue(t, news[t], l)
+		m.summarized[t], queued = spreading && len(news[t]) > 1, true
 	}
 	m.waiting = stillWaiting
 	return queued, len(stillWaiting) > 0
@@ -117,7 +114,7 @@ func closingText(t told, s *health.Snapshot) string {
 		how = "No longer sent to you, though it stands"
 	case slices.ContainsFunc(s.Alarms, sameSubject):
 		how = "Replaced by another alarm"
-	case t.Part == health.PartPlatform && t.Platform != "" && !slices.ContainsFunc(s.Watched, func(p health.Platform) bool { return p.Address == t.Platform }):
+	case t.Part == watched.Part && t.Platform != "" && !slices.ContainsFunc(watched.Platforms.In(*s), func(p watched.Platform) bool { return p.Address == t.Platform }):
 		how = "No longer watched"
 	}
 	return fmt.Sprintf("%s after %s: %s", how, health.Age(t.Since, s.Time), t.Text)
@@ -126,12 +123,12 @@ func closingText(t told, s *health.Snapshot) string {
 // isSpreading reports whether more news of the same outage is to be expected: further gauges are
 // late, or others that failed together with these have yet to come back.
 func (m *mailbox) isSpreading(t topic, news []health.Alarm, l look) bool {
-	if t.part != health.PartPlatform {
+	if t.part != watched.Part {
 		return false
 	}
 	if t.event == eventAlarm {
-		return slices.ContainsFunc(l.Watched, func(p health.Platform) bool {
-			return p.State == health.Reporting && !p.Due.IsZero() && p.Due.Before(l.Time)
+		return slices.ContainsFunc(watched.Platforms.In(*l.Snapshot), func(p watched.Platform) bool {
+			return p.State == watched.Reporting && !p.Due.IsZero() && p.Due.Before(l.Time)
 		})
 	}
 	ended, together := identities(news), map[uint64]bool{}

@@ -29,6 +29,9 @@ const (
 	lastRetry  = 5 * time.Minute
 )
 
+// part is the kind of the alarms about notices themselves.
+const part health.Part = "notice"
+
 // A Host is what the notifier needs of the box.
 type Host interface {
 	Snapshot() health.Snapshot
@@ -41,7 +44,7 @@ type Host interface {
 // Descriptor describes the notifier.
 func Descriptor[H Host]() service.Descriptor[H] {
 	defaults := Settings{Gather: setting.DurationOrOff(10 * time.Minute), HeartbeatEvery: setting.Duration(5 * time.Minute)}
-	return service.Describe(service.Info{Name: "notices", Table: "notices"}, defaults, func(host H) (service.Service[Settings], error) {
+	return service.Describe(service.Info{Name: "notices", Table: "notices", Alarms: []health.Part{part}}, defaults, func(host H) (service.Service[Settings], error) {
 		return service.Restarting(func(_ service.Setup, own Settings) (service.Job, error) {
 			if len(own.To) == 0 && !own.Heartbeat.IsSet() {
 				return nil, nil
@@ -130,7 +133,7 @@ func (n *notifier) wanted(name string, alarms []health.Alarm) []health.Alarm {
 		otherKind := len(to.Kinds) > 0 && !slices.Contains(to.Kinds, Kind(a.Part))
 		otherList := a.Platform != "" && lists != nil && !slices.ContainsFunc(lists, func(set *netlist.Set) bool { return set.Has(a.Platform) })
 		// That it cannot be reached is no news by the time that it can.
-		itself := a.Part == health.PartNotice && a.Subject == name
+		itself := a.Part == part && a.Subject == name
 		return otherKind || otherList || itself
 	})
 }
@@ -208,6 +211,6 @@ func (n *notifier) Report(s *health.Snapshot) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, subject := range slices.Sorted(maps.Keys(n.faults)) {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartNotice, Subject: subject, Text: n.faults[subject]})
+		s.Raise(part, subject, n.faults[subject])
 	}
 }

@@ -54,8 +54,17 @@ type Kind health.Part
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (k *Kind) UnmarshalText(text []byte) error {
 	*k = Kind(strings.TrimSuffix(strings.ToLower(string(text)), "s"))
-	if !slices.Contains(health.Parts, health.Part(*k)) {
-		return fmt.Errorf("%.40q is not a kind of alarm; they are %v", text, health.Parts)
+	return nil
+}
+
+// CheckParts implements service.PartChecker.
+func (s Settings) CheckParts(known []health.Part) error {
+	for _, name := range slices.Sorted(maps.Keys(s.To)) {
+		for _, kind := range s.To[name].Kinds {
+			if !slices.Contains(known, health.Part(kind)) {
+				return fmt.Errorf("notices.to.%s.kinds: %.40q is not a kind of alarm; they are %v", name, kind, known)
+			}
+		}
 	}
 	return nil
 }

@@ -14,6 +14,7 @@ import (
 
 	"downlink/board/monitor/panel"
 	"downlink/dds/core/health"
+	"downlink/dds/site/watched"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
@@ -81,7 +82,7 @@ func TestPatternsOnPins(t *testing.T) {
 		{"one link of two", box("", health.Receiving, health.Down), [5]string{beat, slow, fast, dark, dark}},
 		{"a client", health.Snapshot{Running: true, Clients: make([]health.Client, 1)}, [5]string{beat, dark, dark, lit, dark}},
 		{"archive fault", box(health.PartArchive), [5]string{beat, dark, dark, dark, fast}},
-		{"platform overdue", box(health.PartPlatform), [5]string{beat, dark, dark, dark, slow}},
+		{"platform overdue", box(watched.Part), [5]string{beat, dark, dark, dark, slow}},
 	}
 	for _, tt := range tests {
 		t.Run(tt.name, func(t *testing.T) {

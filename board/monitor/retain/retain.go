@@ -89,6 +89,6 @@ func (f *follower) Run(ctx context.Context) {
 
 func (f *follower) Report(s *health.Snapshot) {
 	if fault := f.fault.Load(); fault != nil && *fault != nil {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartConfig, Subject: "retain", Text: fmt.Sprint("the same platforms are retained as before: ", *fault)})
+		s.Raise(health.PartConfig, "retain", fmt.Sprint("the same platforms are retained as before: ", *fault))
 	}
 }

@@ -22,6 +22,7 @@ import (
 	"downlink/dds/core/retry"
 	"downlink/dds/core/service"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/watched"
 )
 
 const (
@@ -45,7 +46,7 @@ type Host interface {
 
 // Descriptor describes the service that judges readings.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "thresholds", Table: "threshold"}, Rules(nil), func(host H) (service.Service[Rules], error) {
+	return service.Describe(service.Info{Name: "thresholds", Table: "threshold", Alarms: []health.Part{watched.ReadingPart}}, Rules(nil), func(host H) (service.Service[Rules], error) {
 		return service.Restarting(func(_ service.Setup, rules Rules) (service.Job, error) {
 			j, err := newJudge(host, rules)
 			if err != nil || len(rules) == 0 {
@@ -289,10 +290,10 @@ func (j *judge) Report(s *health.Snapshot) {
 	defer j.mu.Unlock()
 	for _, b := range j.breaches {
 		subject := fmt.Sprint(b.Platform, " ", b.Sensor, " ", b.Rule)
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartReading, Subject: subject, Cause: b.Cause, Platform: b.Platform, Text: b.Text})
+		s.Alarms = append(s.Alarms, health.Alarm{Part: watched.ReadingPart, Subject: subject, Cause: b.Cause, Platform: b.Platform, Text: b.Text})
 	}
 	for _, name := range slices.Sorted(maps.Keys(j.faults)) {
 		text := fmt.Sprintf("the threshold %s is not in force: %s", name, j.faults[name])
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartReading, Subject: name, Text: text})
+		s.Raise(watched.ReadingPart, name, text)
 	}
 }

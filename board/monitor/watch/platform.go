@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"downlink/dds/core/health"
 	"downlink/dds/site/netlist"
 	"downlink/dds/site/schedule"
+	"downlink/dds/site/watched"
 )
 
 const (
@@ -31,23 +31,23 @@ type platform struct {
 
 // An alarm holds what raised it, since the archive may forget that.
 type alarm struct {
-	State    health.PlatformState `json:"state"`
-	Last     time.Time            `json:"last,omitzero"`
-	Schedule schedule.Schedule    `json:"schedule"`
-	Usual    float64              `json:"usual"`
+	State    watched.State     `json:"state"`
+	Last     time.Time         `json:"last,omitzero"`
+	Schedule schedule.Schedule `json:"schedule"`
+	Usual    float64           `json:"usual"`
 }
 
 // platform returns what an alarm alone says of its platform.
-func (a alarm) platform(address string) health.Platform {
-	return health.Platform{Address: address, State: a.State, Last: a.Last, IntervalSeconds: int(a.Schedule.Interval.Seconds()), UsualStrength: a.Usual}
+func (a alarm) platform(address string) watched.Platform {
+	return watched.Platform{Address: address, State: a.State, Last: a.Last, IntervalSeconds: int(a.Schedule.Interval.Seconds()), UsualStrength: a.Usual}
 }
 
-func isAlarm(state health.PlatformState) bool {
-	return state == health.Overdue || state == health.Fading
+func isAlarm(state watched.State) bool {
+	return state == watched.Overdue || state == watched.Fading
 }
 
 // judge returns the platform's state, and its alarm or the zero one.
-func (p *platform) judge(s Settings, before alarm, now, sought time.Time, listening func(from, to time.Time) bool) (health.Platform, alarm) {
+func (p *platform) judge(s Settings, before alarm, now, sought time.Time, listening func(from, to time.Time) bool) (watched.Platform, alarm) {
 	if p.fresh {
 		p.learned, p.fresh = schedule.Of(netlist.Platform{}, p.arrivals), false
 		p.measure()
@@ -60,8 +60,8 @@ func (p *platform) judge(s Settings, before alarm, now, sought time.Time, listen
 	}
 	// A platform never heard has been late only since it was first looked for.
 	late := plan.Since(cmp.Or(last, sought), now.Add(-time.Duration(s.Grace)))
-	view := health.Platform{
-		Address: p.address, Name: cmp.Or(p.name, row.Place), State: health.Reporting, Last: last, Due: late.First,
+	view := watched.Platform{
+		Address: p.address, Name: cmp.Or(p.name, row.Place), State: watched.Reporting, Last: last, Due: late.First,
 		IntervalSeconds: int(plan.Interval.Seconds()), Channel: plan.Channel, Missed: late.Missed,
 		// A long fade must not become the usual strength.
 		SignalStrength: p.strength, UsualStrength: cmp.Or(before.Usual, p.usual),
@@ -76,20 +76,20 @@ func (p *platform) judge(s Settings, before alarm, now, sought time.Time, listen
 		slots = judged.Since(cmp.Or(last, sought), now.Add(-time.Duration(s.Grace)))
 	}
 	fade := float64(s.Fade)
-	if before.State == health.Fading {
+	if before.State == watched.Fading {
 		fade /= 2 // so that a signal near the line does not flap
 	}
 	switch {
-	case before.State == health.Overdue && last.Equal(before.Last), !row.Inactive && anyHeard(slots, judged, listening):
-		view.State = health.Overdue
+	case before.State == watched.Overdue && last.Equal(before.Last), !row.Inactive && anyHeard(slots, judged, listening):
+		view.State = watched.Overdue
 	case view.SignalStrength > 0 && view.UsualStrength-view.SignalStrength >= fade:
-		view.State = health.Fading
+		view.State = watched.Fading
 	case last.IsZero():
-		view.State = health.Unheard
+		view.State = watched.Unheard
 	case plan.Interval == 0 || row.Inactive && late.Missed > 0:
-		view.State = health.Learning
+		view.State = watched.Learning
 	case late.Missed > 0:
-		view.State = health.Unobserved
+		view.State = watched.Unobserved
 	}
 	if !isAlarm(view.State) {
 		return view, alarm{}
@@ -133,12 +133,12 @@ func median(values []float64) float64 {
 	return values[len(values)/2]
 }
 
-func describe(p health.Platform) string {
+func describe(p watched.Platform) string {
 	who := strings.TrimSpace(p.Address + " " + p.Name)
 	switch {
-	case p.State == health.Fading:
+	case p.State == watched.Fading:
 		return fmt.Sprintf("%s is fading: %.1f dB, usually %.1f", who, p.SignalStrength, p.UsualStrength)
-	case p.State != health.Overdue:
+	case p.State != watched.Overdue:
 		return who + " is reporting again"
 	case p.Last.IsZero():
 		return who + " is overdue: it has never been heard"

@@ -14,6 +14,7 @@ import (
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/watched"
 )
 
 // Settings say which platforms are watched, and who is told about them.
@@ -60,7 +61,7 @@ type Host interface {
 // Descriptor describes the watch, which runs while the configuration names a list.
 func Descriptor[H Host]() service.Descriptor[H] {
 	defaults := Settings{Grace: setting.Duration(5 * time.Minute), Patience: setting.Duration(24 * time.Hour), Fade: 4}
-	return service.Describe(service.Info{Name: "watch", Table: "watch"}, defaults, func(host H) (service.Service[Settings], error) {
+	return service.Describe(service.Info{Name: "watch", Table: "watch", Alarms: []health.Part{watched.Part, watched.ReadingPart}}, defaults, func(host H) (service.Service[Settings], error) {
 		return service.Restarting(func(box service.Setup, own Settings) (service.Job, error) {
 			if own.List == "" {
 				return nil, nil

@@ -20,6 +20,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/site/netlist"
 	"downlink/dds/site/schedule"
+	"downlink/dds/site/watched"
 )
 
 // MaxPlatforms bounds the list.
@@ -57,9 +58,9 @@ type Watch struct {
 
 	mu       sync.Mutex
 	saved    saved
-	view     []health.Platform // nil until the first judgement
-	trouble  error             // with the list
-	unposted error             // with the webhook
+	view     []watched.Platform // nil until the first judgement
+	trouble  error              // with the list
+	unposted error              // with the webhook
 }
 
 // saved is what outlasts a restart, so that no notice is lost or sent anew.
@@ -114,7 +115,7 @@ func (w *Watch) Update(ctx context.Context) {
 	if w.cursor == nil {
 		return
 	}
-	view, sought, changed := make([]health.Platform, len(w.platforms)), map[string]time.Time{}, false
+	view, sought, changed := make([]watched.Platform, len(w.platforms)), map[string]time.Time{}, false
 	for i, p := range w.platforms {
 		before, since := w.saved.Alarms[p.address], cmp.Or(w.saved.Sought[p.address], now.UTC())
 		var after alarm
@@ -218,15 +219,12 @@ func (w *Watch) take(_ uint64, m *dcp.Message) error {
 func (w *Watch) Report(s *health.Snapshot) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	s.Watched = w.view
-	add := func(subject, text string) {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartPlatform, Subject: subject, Text: text})
-	}
+	watched.Platforms.Set(s, w.view)
 	if w.trouble != nil {
-		add("list", fmt.Sprintf("cannot watch the list %s: %v", w.config.List, w.trouble))
+		s.Raise(watched.Part, "list", fmt.Sprintf("cannot watch the list %s: %v", w.config.List, w.trouble))
 	}
 	if w.unposted != nil {
-		add("webhook", fmt.Sprintf("cannot call the webhook (notices waiting: %d): %v", len(w.saved.Notices), w.unposted))
+		s.Raise(watched.Part, "webhook", fmt.Sprintf("cannot call the webhook (notices waiting: %d): %v", len(w.saved.Notices), w.unposted))
 	}
 	view := w.view
 	// Until the first judgement, the alarms of the last run stand.
@@ -237,10 +235,10 @@ func (w *Watch) Report(s *health.Snapshot) {
 	}
 	for _, p := range view {
 		if isAlarm(p.State) {
-			s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartPlatform, Subject: p.Address, Cause: string(p.State), Platform: p.Address, Text: describe(p)})
+			s.Alarms = append(s.Alarms, health.Alarm{Part: watched.Part, Subject: p.Address, Cause: string(p.State), Platform: p.Address, Text: describe(p)})
 		}
 	}
 	for _, address := range slices.Sorted(maps.Keys(w.saved.Undecoded)) {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartReading, Subject: address, Cause: "undecoded", Platform: address, Text: w.saved.Undecoded[address]})
+		s.Alarms = append(s.Alarms, health.Alarm{Part: watched.ReadingPart, Subject: address, Cause: "undecoded", Platform: address, Text: w.saved.Undecoded[address]})
 	}
 }

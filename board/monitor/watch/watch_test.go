@@ -20,6 +20,7 @@ import (
 	"downlink/dds/core/secret"
 	"downlink/dds/core/setting"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/watched"
 	"downlink/drivers/feed/feedtest"
 )
 
@@ -73,10 +74,10 @@ func (b *basin) look() (s health.Snapshot) {
 	return s
 }
 
-func (b *basin) want(state health.PlatformState, alarms int) {
+func (b *basin) want(state watched.State, alarms int) {
 	b.t.Helper()
-	if s := b.look(); s.Watched[0].State != state || len(s.Alarms) != alarms {
-		b.t.Fatalf("%+v with alarms %v; want %s and %d", s.Watched[0], s.Alarms, state, alarms)
+	if s := b.look(); watched.Platforms.In(s)[0].State != state || len(s.Alarms) != alarms {
+		b.t.Fatalf("%+v with alarms %v; want %s and %d", watched.Platforms.In(s)[0], s.Alarms, state, alarms)
 	}
 }
 
@@ -84,46 +85,46 @@ var noon = time.Date(2026, 3, 17, 12, 0, 0, 0, time.UTC)
 
 func TestOverdueIsToldFromASilentInput(t *testing.T) {
 	b := newBasin(t, "CE344292:WEIR\n", noon)
-	b.want(health.Unheard, 0)
+	b.want(watched.Unheard, 0)
 	b.report(5, 44)
 	b.now = b.now.Add(time.Hour + 59*time.Second)
-	b.want(health.Reporting, 0)
+	b.want(watched.Reporting, 0)
 	b.now, b.deaf = b.now.Add(time.Second), true
-	b.want(health.Unobserved, 0)
+	b.want(watched.Unobserved, 0)
 	b.deaf = false
-	b.want(health.Overdue, 1)
+	b.want(watched.Overdue, 1)
 	b.deaf = true
-	b.want(health.Overdue, 1)
+	b.want(watched.Overdue, 1)
 	b.report(1, 44)
-	b.want(health.Reporting, 0)
+	b.want(watched.Reporting, 0)
 }
 
 func TestFadeLastsUntilTheSignalReturns(t *testing.T) {
 	b := newBasin(t, "CE344292\n", noon)
 	b.report(20, 44)
 	b.report(2, 35)
-	b.want(health.Reporting, 0)
+	b.want(watched.Reporting, 0)
 	b.report(1, 39)
-	b.want(health.Fading, 1)
+	b.want(watched.Fading, 1)
 	b.report(200, 41)
 	b.restart()
-	b.want(health.Fading, 1)
+	b.want(watched.Fading, 1)
 	b.report(3, 43)
-	b.want(health.Reporting, 0)
+	b.want(watched.Reporting, 0)
 }
 
 func TestScheduleFromTheTableAndAListThatChanges(t *testing.T) {
 	b := newBasin(t, "CE344292\n", noon)
 	check(t, b.config.Lists.SetTable([]netlist.Platform{{Address: "CE344292", Channel: 49, Period: 15 * time.Minute, Place: "Upper weir"}}))
-	b.want(health.Unheard, 0)
+	b.want(watched.Unheard, 0)
 	b.now = b.now.Add(16 * time.Minute)
 	if s := b.look(); len(s.Alarms) != 1 || s.Alarms[0].Text != "CE344292 Upper weir is overdue: it has never been heard" {
 		t.Errorf("alarms = %v", s.Alarms)
 	}
 	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
-	b.want(health.Unheard, 0)
+	b.want(watched.Unheard, 0)
 	check(t, b.config.Lists.Delete(netlist.Shared, "basin.nl"))
-	b.want(health.Unheard, 1)
+	b.want(watched.Unheard, 1)
 }
 
 func TestTideStationIsOverdueInEachOfItsGaps(t *testing.T) {
@@ -134,8 +135,8 @@ func TestTideStationIsOverdueInEachOfItsGaps(t *testing.T) {
 		b.now = m.Time().Add(-time.Second)
 		if i > 4 {
 			missed := int(m.Time().Sub(msgs[i-1].Time()).Round(6*time.Minute)/(6*time.Minute)) - 1
-			p := b.look().Watched[0]
-			if p.IntervalSeconds != 360 || p.Missed != missed || (p.State == health.Overdue) != (missed > 0) {
+			p := watched.Platforms.In(b.look())[0]
+			if p.IntervalSeconds != 360 || p.Missed != missed || (p.State == watched.Overdue) != (missed > 0) {
 				t.Fatalf("before the message of %v: %+v; want %d missed", m.Time(), p, missed)
 			}
 			gaps += min(missed, 1)
@@ -165,13 +166,13 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 	b.restart()
 	b.report(5, 44)
 	b.now = b.now.Add(2 * time.Hour)
-	b.want(health.Overdue, 1)
+	b.want(watched.Overdue, 1)
 	b.restart()
-	b.want(health.Overdue, 1)
+	b.want(watched.Overdue, 1)
 	b.report(1, 44)
-	b.want(health.Reporting, 0)
+	b.want(watched.Reporting, 0)
 	b.now = b.now.Add(2 * time.Hour)
-	b.want(health.Overdue, 1)
+	b.want(watched.Overdue, 1)
 	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
 
 	ctx, stop := context.WithCancel(t.Context())
@@ -193,7 +194,7 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 }
 
 func TestPlatformWithNoScheduleIsNotExcusedForEver(t *testing.T) {
-	for reports, waiting := range []health.PlatformState{health.Unheard, health.Learning} {
+	for reports, waiting := range []watched.State{watched.Unheard, watched.Learning} {
 		b := newBasin(t, "CE344292\n", noon)
 		b.report(reports, 44)
 		b.want(waiting, 0)
@@ -201,7 +202,7 @@ func TestPlatformWithNoScheduleIsNotExcusedForEver(t *testing.T) {
 		b.restart()
 		b.want(waiting, 0)
 		b.now = b.now.Add(2 * time.Hour)
-		b.want(health.Overdue, 1)
+		b.want(watched.Overdue, 1)
 	}
 }
 
@@ -218,7 +219,7 @@ func (plainNumbers) Decode(m *dcp.Message, _ *reading.Result) error {
 func TestMessagesThatStopDecodingAreAnAlarm(t *testing.T) {
 	b := newBasin(t, "CE344292\n", noon)
 	b.report(5, 44)
-	b.want(health.Reporting, 0) // they never gave readings
+	b.want(watched.Reporting, 0) // they never gave readings
 	decodable := func() {
 		b.now = b.now.Add(time.Hour)
 		header := dcp.HeaderFields{Address: 0xCE344292, Time: b.now, Channel: 49, Length: 1}.Header()
@@ -227,12 +228,12 @@ func TestMessagesThatStopDecodingAreAnAlarm(t *testing.T) {
 	}
 	decodable()
 	b.report(1, 44)
-	b.want(health.Reporting, 0)
+	b.want(watched.Reporting, 0)
 	b.report(1, 44)
-	b.want(health.Reporting, 1)
+	b.want(watched.Reporting, 1)
 	b.report(400, 44)
 	b.restart()
-	b.want(health.Reporting, 1)
+	b.want(watched.Reporting, 1)
 	decodable()
-	b.want(health.Reporting, 0)
+	b.want(watched.Reporting, 0)
 }

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"downlink/board/monitor/notice"
-	"downlink/dds/core/health"
 	"downlink/dds/core/retry"
+	"downlink/dds/site/watched"
 )
 
 const (
@@ -18,16 +18,16 @@ const (
 // A Notice is the JSON body of one call of the webhook.
 type Notice struct {
 	// ID rises, and is the same in each try, so that a receiver can drop repeats.
-	ID       uint64          `json:"id"`
-	Event    string          `json:"event"` // alarm or recovery
-	Box      string          `json:"box"`
-	Time     time.Time       `json:"time"`
-	Text     string          `json:"text"`
-	Platform health.Platform `json:"platform"`
+	ID       uint64           `json:"id"`
+	Event    string           `json:"event"` // alarm or recovery
+	Box      string           `json:"box"`
+	Time     time.Time        `json:"time"`
+	Text     string           `json:"text"`
+	Platform watched.Platform `json:"platform"`
 }
 
 // record notes that a platform's alarm has changed. It needs w.mu.
-func (w *Watch) record(p health.Platform, after alarm, text string, now time.Time) {
+func (w *Watch) record(p watched.Platform, after alarm, text string, now time.Time) {
 	notice := Notice{Event: "alarm", Box: w.config.Box, Time: now.UTC(), Text: text, Platform: p}
 	if isAlarm(after.State) {
 		w.saved.Alarms[p.Address] = after

@@ -7,10 +7,7 @@
 // keep them text.
 package health
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // A Snapshot is the state of a box at one moment.
 type Snapshot struct {
@@ -21,17 +18,21 @@ type Snapshot struct {
 	Running bool      `json:"running"`
 	Started time.Time `json:"started,omitzero"`
 
-	Alarms  []Alarm    `json:"alarms"`
-	Panel   Panel      `json:"panel"`
-	Archive Archive    `json:"archive"`
-	Inputs  []Input    `json:"inputs"`
-	Servers []Server   `json:"servers"`
-	Clients []Client   `json:"clients"`
-	Watched []Platform `json:"watched,omitempty"`
+	Alarms  []Alarm  `json:"alarms"`
+	Panel   Panel    `json:"panel"`
+	Archive Archive  `json:"archive"`
+	Inputs  []Input  `json:"inputs"`
+	Servers []Server `json:"servers"`
+	Clients []Client `json:"clients"`
 	// Services add their own state to these.
 	Tables   []Table   `json:"tables,omitempty"`
 	Counters []Counter `json:"counters,omitempty"`
 	Gauges   []Gauge   `json:"-"`
+	// Parts are the kinds of alarm that this firmware has.
+	Parts []Part `json:"-"`
+	// sections are further members of the JSON, by key. Each is a slice of its service's own
+	// type or, in a snapshot that was read from JSON, a json.RawMessage.
+	sections map[string]any
 }
 
 // An Alarm is something that an operator should see to.
@@ -48,22 +49,19 @@ type Alarm struct {
 // A Part is what an alarm is about.
 type Part string
 
-// The parts of a box.
+// The parts that every box has. A service may declare more in its descriptor.
 const (
-	PartArchive   Part = "archive"
-	PartInput     Part = "input"
-	PartConfig    Part = "config"
-	PartServer    Part = "server"
-	PartPlatform  Part = "platform"
-	PartReading   Part = "reading"
-	PartNotice    Part = "notice"
-	PartFleet     Part = "fleet"
-	PartForwarder Part = "forwarder"
-	PartSystem    Part = "system"
+	PartArchive Part = "archive"
+	PartInput   Part = "input"
+	PartConfig  Part = "config"
+	PartServer  Part = "server"
+	PartSystem  Part = "system"
 )
 
-// Parts lists the parts.
-var Parts = []Part{PartArchive, PartInput, PartConfig, PartServer, PartPlatform, PartReading, PartNotice, PartFleet, PartForwarder, PartSystem}
+// Raise adds an alarm.
+func (s *Snapshot) Raise(part Part, subject, text string) {
+	s.Alarms = append(s.Alarms, Alarm{Part: part, Subject: subject, Text: text})
+}
 
 // Faults returns the alarms that mean the box is not receiving and storing as
 // it should.
@@ -222,47 +220,9 @@ func (c Client) OnlyLooks() bool {
 	return (c.Protocol == "http" || c.Protocol == "https") && c.Sent == 0 && c.Position == 0
 }
 
-// A PlatformState says whether a watched platform is reporting.
-type PlatformState string
-
-// The states of a watched platform.
-const (
-	Unheard    PlatformState = "unheard"  // the archive has no message of it, and it is not yet overdue
-	Learning   PlatformState = "learning" // no schedule is known yet
-	Reporting  PlatformState = "reporting"
-	Overdue    PlatformState = "overdue"
-	Fading     PlatformState = "fading"
-	Unobserved PlatformState = "unobserved" // late, but the inputs were silent when it was due
-)
-
-// Urgency is 0 for a platform that is reporting, and higher the more it needs looking at.
-func (s PlatformState) Urgency() int {
-	return slices.Index([]PlatformState{Reporting, Learning, Unheard, Unobserved, Fading, Overdue}, s)
-}
-
-// A Platform is one watched sender.
-type Platform struct {
-	Address         string        `json:"address"`
-	Name            string        `json:"name,omitempty"`
-	State           PlatformState `json:"state"`
-	Last            time.Time     `json:"last,omitzero"`
-	Heard           time.Time     `json:"heard,omitzero"` // on any channel, where Last is on the scheduled one
-	Channel         int           `json:"channel,omitempty"`
-	Due             time.Time     `json:"due,omitzero"`
-	IntervalSeconds int           `json:"interval_seconds"`
-	Missed          int           `json:"missed"` // slots since Last
-	SignalStrength  float64       `json:"signal_strength"`
-	UsualStrength   float64       `json:"usual_strength"`
-}
-
 // A Counter is a rising count that one protocol keeps, such as forged beacons.
 type Counter struct {
 	Name  string `json:"name"` // lower case with underscores
 	Help  string `json:"-"`
 	Value uint64 `json:"value"`
-}
-
-// KeepClientsOf takes out the clients of every user but one.
-func (s *Snapshot) KeepClientsOf(user string) {
-	s.Clients = slices.DeleteFunc(slices.Clone(s.Clients), func(c Client) bool { return c.User != user })
 }

@@ -6,6 +6,8 @@
 package service
 
 import (
+	"slices"
+
 	"downlink/dds/core/health"
 	"downlink/dds/core/setting"
 )
@@ -17,6 +19,8 @@ type Info struct {
 	// Table is the dotted key of its settings, or "" if they are at the top of the file.
 	Table string
 	Ports []PortInfo
+	// Alarms are the kinds of alarm that it raises besides those of every box.
+	Alarms []health.Part
 	// NewSettings returns a pointer to the defaults. Describe fills it in.
 	NewSettings func() Settings
 }
@@ -52,6 +56,11 @@ type Addresser interface{ Address() setting.Address }
 // A PortChecker is settings that depend on the addresses of the service's ports.
 type PortChecker interface {
 	CheckPorts(addresses []setting.Address) error
+}
+
+// A PartChecker is settings that name kinds of alarm.
+type PartChecker interface {
+	CheckParts(known []health.Part) error
 }
 
 // An Idler is settings that can be sound and yet have no effect.
@@ -114,6 +123,16 @@ func Infos[H any](descriptors []Descriptor[H]) []Info {
 		infos[i] = d.Info
 	}
 	return infos
+}
+
+// Parts returns the kinds of alarm of a box that has these services.
+func Parts(infos []Info) []health.Part {
+	parts := []health.Part{health.PartArchive, health.PartInput, health.PartConfig, health.PartServer, health.PartSystem}
+	for _, info := range infos {
+		parts = append(parts, info.Alarms...)
+	}
+	slices.Sort(parts)
+	return slices.Compact(parts)
 }
 
 // Values are the settings of a whole box, as far as services see them.

@@ -31,6 +31,7 @@ type Runner[H any] struct {
 	host        H
 	descriptors []Descriptor[H]
 	shared      Shared
+	parts       []health.Part
 	started     []atomic.Pointer[running]
 	state       atomic.Pointer[runnerState]
 
@@ -47,7 +48,7 @@ type runnerState struct {
 // NewRunner returns a runner that starts nothing until Apply.
 func NewRunner[H any](host H, descriptors []Descriptor[H], shared Shared) *Runner[H] {
 	r := &Runner[H]{
-		host: host, descriptors: descriptors, shared: shared,
+		host: host, descriptors: descriptors, shared: shared, parts: Parts(Infos(descriptors)),
 		started: make([]atomic.Pointer[running], len(descriptors)), ports: map[string]*Port{},
 	}
 	r.state.Store(new(runnerState))
@@ -231,9 +232,9 @@ func (r *Runner[H]) Stop() {
 // Report adds the servers, the faults and what each service says to a snapshot.
 func (r *Runner[H]) Report(s *health.Snapshot) {
 	state := r.state.Load()
-	s.Servers = append(s.Servers, state.servers...)
+	s.Servers, s.Parts = append(s.Servers, state.servers...), r.parts
 	for _, name := range slices.Sorted(maps.Keys(state.faults)) {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartServer, Subject: name, Text: fmt.Sprintf("%s cannot start: %v", name, state.faults[name])})
+		s.Raise(health.PartServer, name, fmt.Sprintf("%s cannot start: %v", name, state.faults[name]))
 	}
 	for i := range r.started {
 		if started := r.started[i].Load(); started != nil {

@@ -53,6 +53,11 @@ func (b *box) Snapshot() health.Snapshot {
 	return health.Snapshot{Name: "test <box>", Clients: b.clients.Clients(), Inputs: b.inputs}
 }
 
+func (b *box) OriginOf(format string) (dcp.Origin, bool) {
+	origin, known := map[string]dcp.Origin{"damsnt": dcp.FromDRGS, "dds": dcp.FromDDS, "hrit": dcp.FromHRIT, "header": dcp.FromOther}[format]
+	return origin, known
+}
+
 func (b *box) now() time.Time {
 	if t := b.clock.Load(); t != nil {
 		return *t

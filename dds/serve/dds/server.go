@@ -21,6 +21,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"downlink/archive"
+	"downlink/archive/dcp"
 	"downlink/archive/disk"
 	"downlink/dds/core/budget"
 	"downlink/dds/core/health"
@@ -44,6 +45,8 @@ type Box interface {
 	// Configuration returns the settings in force as text, without secrets.
 	Configuration() string
 	Share() *share.Site
+	// OriginOf says how the archive marks the messages of an input's format.
+	OriginOf(format string) (origin dcp.Origin, known bool)
 	// Operations returns the way for a client, described as by, to change the box.
 	Operations(by string) Operations
 }

@@ -1,6 +1,7 @@
 package dds
 
 import (
+	"cmp"
 	"encoding/xml"
 	"fmt"
 	"log/slog"
@@ -106,7 +107,7 @@ func (s *session) describeBox(archived *hoursByOrigin) ([]byte, error) {
 		report.SystemStatus = "Timeout"
 	}
 	report.addClients(snapshot.Clients, s.conn.MaxConns())
-	report.addInputs(snapshot.Inputs, archived)
+	report.addInputs(s.Box, snapshot.Inputs, archived)
 	for {
 		text, err := xml.Marshal(report)
 		if err != nil || len(text) <= wire.MaxBody || len(report.Clients) == 0 {
@@ -136,21 +137,22 @@ func (r *statusReport) addClients(clients []health.Client, limit int) {
 
 // addInputs shows what each input has given since the start. For the hours before that, the archive
 // says what came by each kind of input.
-func (r *statusReport) addInputs(inputs []health.Input, archived *hoursByOrigin) {
+func (r *statusReport) addInputs(box Box, inputs []health.Input, archived *hoursByOrigin) {
 	var heard hoursByOrigin
 	var sharing [len(heard)]int
 	for _, input := range inputs {
-		origin := health.OriginOf(input.Format)
+		origin, _ := box.OriginOf(input.Format)
 		heard[origin].add(input.Hours)
 		sharing[origin]++
 	}
 	for _, input := range inputs[:min(len(inputs), maxStatusInputs)] {
 		own := hours(input.Hours)
-		if origin := health.OriginOf(input.Format); sharing[origin] == 1 {
+		origin, _ := box.OriginOf(input.Format)
+		if sharing[origin] == 1 {
 			own = own.atLeast(archived[origin])
 		}
 		r.addRow(statusInput{
-			Name: input.Name, Type: downlinkType(input.Format), StatusCode: downlinkStatus(input.State), Status: string(input.State),
+			Name: input.Name, Type: cmp.Or(inputTypes[origin], typeDemodulator), StatusCode: downlinkStatus(input.State), Status: string(input.State),
 			LastMsgRecvTime: unixOrZero(input.LastMessage), LastSeqNum: javaInt(input.Good + input.Damaged), Quality: own.busy(),
 		})
 	}
@@ -193,22 +195,6 @@ const (
 	typeDemodulator     = 9
 	typeIridium         = 12
 )
-
-func downlinkType(format string) int {
-	switch format {
-	case "domsat":
-		return typeDOMSAT
-	case "noaaport":
-		return typeNOAAPORT
-	case "hrit":
-		return typeHRIT
-	case "dds":
-		return typeRelay
-	case "iridium":
-		return typeIridium
-	}
-	return typeDemodulator
-}
 
 func downlinkStatus(state health.InputState) int {
 	const initializing, active, timeout, failed, seeText = 1, 2, 3, 4, 5
@@ -257,4 +243,8 @@ func priority(level slog.Level) string {
 		return "WARNING"
 	}
 	return "INFO"
+}
+
+var inputTypes = map[dcp.Origin]int{
+	dcp.FromDOMSAT: typeDOMSAT, dcp.FromNOAAPORT: typeNOAAPORT, dcp.FromHRIT: typeHRIT, dcp.FromDDS: typeRelay, dcp.FromIridium: typeIridium,
 }

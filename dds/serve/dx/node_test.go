@@ -59,7 +59,7 @@ func snapshot(n *Node) (s health.Snapshot) {
 
 // heard lists the boxes that a node has heard and not missed.
 func heard(n *Node) (names string) {
-	for _, p := range health.RowsOf[Peer](snapshot(n), "fleet") {
+	for _, p := range health.Section[Peer]("fleet").In(snapshot(n)) {
 		if !p.Silent && !p.Heard.IsZero() {
 			names += p.Name
 		}
@@ -124,14 +124,14 @@ func TestLossyRingAgreesOnTheFleetWithoutAStorm(t *testing.T) {
 	for _, n := range nodes {
 		awaitHeard(t, n, strings.Replace("ABCDE", n.config.Callsign, "", 1))
 	}
-	row := health.RowsOf[Peer](snapshot(nodes[0]), "fleet")[1]
+	row := health.Section[Peer]("fleet").In(snapshot(nodes[0]))[1]
 	st.Equal(t, "row", row, Peer{Name: "C", Heard: row.Heard, Version: "v-C", InputsUp: 1, Inputs: 2, MessagesPerSecond: 11.5})
 
 	nodes[4].Close()
 	for _, n := range nodes[:4] {
 		st.Eventually(t, "E alone is missed", func() bool {
 			alarms := snapshot(n).Alarms
-			return len(alarms) == 1 && alarms[0].Part == health.PartFleet && strings.HasPrefix(alarms[0].Text, "E has been silent")
+			return len(alarms) == 1 && alarms[0].Part == "fleet" && strings.HasPrefix(alarms[0].Text, "E has been silent")
 		})
 	}
 	var made, sent uint64
@@ -284,7 +284,7 @@ func TestForgedAndReplayedBeaconsAreIgnoredAndCounted(t *testing.T) {
 		strings.Repeat("\xff", 10*maxSentence)+genuine, older, genuine)
 	st.Eventually(t, "the repeat is counted", func() bool { return n.duplicates.Load() == 1 })
 	st.Equal(t, "heard", heard(n), "B")
-	st.Equal(t, "clients, by the later beacon", health.RowsOf[Peer](snapshot(n), "fleet")[0].Clients, 2)
+	st.Equal(t, "clients, by the later beacon", health.Section[Peer]("fleet").In(snapshot(n))[0].Clients, 2)
 	st.Equal(t, "forged", n.forged.Load(), 3)
 
 	n.Close()
@@ -330,7 +330,7 @@ func TestBoxThatNeverComesBackIsMissedUntilRetired(t *testing.T) {
 	st.Eventually(t, "B is missed", func() bool { return len(snapshot(n).Alarms) == 1 })
 	n.Close()
 	config.Retired = []string{"B"}
-	st.Equal(t, "boxes shown", len(health.RowsOf[Peer](snapshot(start(t, config)), "fleet")), 0)
+	st.Equal(t, "boxes shown", len(health.Section[Peer]("fleet").In(snapshot(start(t, config)))), 0)
 }
 
 func TestTwoBoxesOfOneNameRaiseAnAlarm(t *testing.T) {

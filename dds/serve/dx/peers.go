@@ -114,9 +114,6 @@ func (n *Node) tellContacts() {
 }
 
 func (n *Node) reportPeers(s *health.Snapshot) {
-	alarm := func(subject, text string) {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartFleet, Subject: subject, Text: text})
-	}
 	var rows []Peer
 	for _, p := range n.shown() {
 		row := p.beacon.health
@@ -129,14 +126,14 @@ func (n *Node) reportPeers(s *health.Snapshot) {
 		}
 		silent := health.Gauge{Name: "fleet_silent", Help: "Whether another box's beacons have stopped.", Label: "box", LabelValue: p.name}
 		if p.silent {
-			alarm(p.name, text)
+			s.Raise(part, p.name, text)
 			silent.Value = 1
 		}
 		rows, s.Gauges = append(rows, row), append(s.Gauges, silent)
 	}
 	health.AddTable(s, "fleet", []string{"Box", "Heard", "Inputs", "Msg/s", "Clients", "Alarms"}, rows, Peer.cells)
 	if !n.twinHeard.IsZero() && time.Since(n.twinHeard) < n.patience(n.config.Interval) {
-		alarm(n.config.Callsign, "another box also calls itself "+n.config.Callsign+"; rename one of them")
+		s.Raise(part, n.config.Callsign, "another box also calls itself "+n.config.Callsign+"; rename one of them")
 	}
 }
 

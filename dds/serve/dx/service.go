@@ -16,6 +16,9 @@ import (
 	"downlink/dds/site/fleet"
 )
 
+// part is the kind of the alarms about other boxes.
+const part health.Part = "fleet"
+
 // A Host is what the node needs of the box.
 type Host interface {
 	Data() disk.Dir
@@ -27,7 +30,7 @@ type Host interface {
 
 // Descriptor describes the node. It comes after the service whose messages it carries.
 func Descriptor[H Host](serial SerialPorts) service.Descriptor[H] {
-	info := service.Info{Name: Protocol, Table: "fleet", Ports: []service.PortInfo{{Key: Protocol, Serves: "DX beacons", Usual: "0"}}}
+	info := service.Info{Name: Protocol, Table: "fleet", Alarms: []health.Part{part}, Ports: []service.PortInfo{{Key: Protocol, Serves: "DX beacons", Usual: "0"}}}
 	return service.Describe(info, Settings{serial: serial}, func(host H) (service.Service[Settings], error) {
 		return &nodeService{host: host}, nil
 	})

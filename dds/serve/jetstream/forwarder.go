@@ -138,11 +138,10 @@ func (f *Forwarder) options(lost context.CancelCauseFunc) []nats.Option {
 // Report adds the forwarder's alarm and counters to a snapshot.
 func (f *Forwarder) Report(s *health.Snapshot) {
 	if fault := f.fault.Load(); fault != nil {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Text: fmt.Sprint("not forwarding to JetStream: ", *fault)})
+		s.Raise(part, "", fmt.Sprint("not forwarding to JetStream: ", *fault))
 	}
 	if last := f.lastSkip.Load(); last != nil && time.Since(last.at) < skipAlarm {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Subject: "skipped",
-			Text: fmt.Sprintf("JetStream refused %d messages for good, and they were skipped; the latest was %s", f.skipped.Load(), last.text)})
+		s.Raise(part, "skipped", fmt.Sprintf("JetStream refused %d messages for good, and they were skipped; the latest was %s", f.skipped.Load(), last.text))
 	}
 	s.Counters = append(s.Counters,
 		health.Counter{Name: "jetstream_skipped", Help: "Messages that the cluster refused for good.", Value: f.skipped.Load()},

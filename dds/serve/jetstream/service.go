@@ -11,6 +11,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/disk"
+	"downlink/dds/core/health"
 	"downlink/dds/core/secret"
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
@@ -64,6 +65,8 @@ func (s Settings) wanted() (*criteria.Criteria, error) {
 	return c, nil
 }
 
+const part health.Part = "forwarder"
+
 // A Host is what the forwarder needs of the box.
 type Host interface {
 	Archive() *archive.Archive
@@ -74,7 +77,7 @@ type Host interface {
 
 // Descriptor describes the forwarder.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "jetstream", Table: "forward"}, Settings{}, func(host H) (service.Service[Settings], error) {
+	return service.Describe(service.Info{Name: "jetstream", Table: "forward", Alarms: []health.Part{part}}, Settings{}, func(host H) (service.Service[Settings], error) {
 		return service.Restarting(func(_ service.Setup, own Settings) (service.Job, error) {
 			wanted, err := own.wanted()
 			if err != nil || len(own.Servers) == 0 {

@@ -267,11 +267,10 @@ func (p *publisher) land(link context.Context, left int) error {
 // Report adds the publisher's alarms and counters to a snapshot.
 func (p *publisher) Report(s *health.Snapshot) {
 	if fault := p.fault.Load(); fault != nil {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Subject: "mqtt", Text: fmt.Sprint("not publishing to MQTT: ", *fault)})
+		s.Raise(part, "mqtt", fmt.Sprint("not publishing to MQTT: ", *fault))
 	}
 	if at := p.lostAt.Load(); at != nil && time.Since(*at) < lossAlarm {
-		s.Alarms = append(s.Alarms, health.Alarm{Part: health.PartForwarder, Subject: "mqtt lost",
-			Text: fmt.Sprintf("up to %d messages left the archive before their readings were published to MQTT", p.lost.Load())})
+		s.Raise(part, "mqtt lost", fmt.Sprintf("up to %d messages left the archive before their readings were published to MQTT", p.lost.Load()))
 	}
 	s.Counters = append(s.Counters,
 		health.Counter{Name: "mqtt_published", Help: "Readings that the broker acknowledged.", Value: p.published.Load()},

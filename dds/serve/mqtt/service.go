@@ -9,6 +9,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/archive/reading"
+	"downlink/dds/core/health"
 	"downlink/dds/core/secret"
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
@@ -65,6 +66,8 @@ func (s Settings) WhyIdle() string {
 
 var defaults = Settings{Topic: "downlink"}
 
+const part health.Part = "forwarder"
+
 // A Host is what the publisher needs of the box.
 type Host interface {
 	Archive() *archive.Archive
@@ -76,7 +79,7 @@ type Host interface {
 
 // Descriptor describes the publisher.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "mqtt", Table: "mqtt"}, defaults, func(host H) (service.Service[Settings], error) {
+	return service.Describe(service.Info{Name: "mqtt", Table: "mqtt", Alarms: []health.Part{part}}, defaults, func(host H) (service.Service[Settings], error) {
 		return service.Restarting(func(box service.Setup, own Settings) (service.Job, error) {
 			if own.Broker == "" {
 				return nil, nil

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"downlink/dds/core/health"
+	"downlink/dds/site/watched"
 )
 
 func metricsHandler(snapshot collector, latest *latestValues) http.Handler {
@@ -29,7 +30,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s, m := c(), emitter{out: out}
 	m.with("version", s.Version).value("build_info", "The version that is running.", 1)
 	alarms := map[health.Part]float64{}
-	for _, part := range health.Parts {
+	for _, part := range s.Parts {
 		alarms[part] = 0
 	}
 	for _, alarm := range s.Alarms {
@@ -53,10 +54,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.value("clients", "Open connections.", clients)
 		m.value("client_lag_records", "Records after the position of the slowest client.", lag)
 	}
-	for _, p := range s.Watched {
+	for _, p := range watched.Platforms.In(s) {
 		m := m.with("address", p.Address)
-		m.flag("platform_overdue", "Whether a watched platform is overdue.", p.State == health.Overdue)
-		m.flag("platform_fading", "Whether a watched platform's signal is fading.", p.State == health.Fading)
+		m.flag("platform_overdue", "Whether a watched platform is overdue.", p.State == watched.Overdue)
+		m.flag("platform_fading", "Whether a watched platform's signal is fading.", p.State == watched.Fading)
 		m.time("platform_last_report_timestamp_seconds", "When a watched platform last reported.", p.Last)
 		m.value("platform_signal_db", "A watched platform's recent signal strength.", p.SignalStrength)
 	}

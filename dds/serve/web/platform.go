@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"downlink/archive"
-	"downlink/dds/core/health"
 	"downlink/dds/site/criteria"
 	"downlink/dds/site/netlist"
 	"downlink/dds/site/schedule"
+	"downlink/dds/site/watched"
 )
 
 // maxArrivals is ten weeks of a platform that reports every five minutes.
@@ -26,7 +26,7 @@ type platformReply struct {
 	IntervalSeconds int    `json:"interval_seconds"`
 	FromTable       bool   `json:"from_table"`
 	// State is empty for a platform that is not watched.
-	State health.PlatformState `json:"state,omitempty"`
+	State watched.State `json:"state,omitempty"`
 	// Last is the latest report that counts towards the schedule, and Heard the latest of any kind.
 	Last  time.Time `json:"last,omitzero"`
 	Heard time.Time `json:"heard,omitzero"`
@@ -123,9 +123,9 @@ func (s *Server) describePlatform(w http.ResponseWriter, address string, h *hist
 		answer.Heard = h.recent[len(h.recent)-1].Time
 	}
 	late := plan.Since(answer.Last, now.Add(-s.Grace()))
-	watched := s.Snapshot().Watched
-	if i := slices.IndexFunc(watched, func(p health.Platform) bool { return p.Address == address }); i >= 0 {
-		p := watched[i]
+	platforms := watched.Platforms.In(s.Snapshot())
+	if i := slices.IndexFunc(platforms, func(p watched.Platform) bool { return p.Address == address }); i >= 0 {
+		p := platforms[i]
 		answer.State, answer.Name = p.State, cmp.Or(p.Name, answer.Name)
 		answer.Last, answer.Heard = p.Last, p.Heard
 		plan.Interval, plan.Channel = time.Duration(p.IntervalSeconds)*time.Second, p.Channel

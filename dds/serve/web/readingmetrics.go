@@ -16,6 +16,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/site/criteria"
 	"downlink/dds/site/schedule"
+	"downlink/dds/site/watched"
 )
 
 // The most values in /metrics, and about how many bytes each takes on its way there.
@@ -49,7 +50,7 @@ func (s *Server) metrics(w http.ResponseWriter, r *http.Request) error {
 func (s *Server) findLatestValues(r *http.Request, into *latestValues) error {
 	var addresses []string
 	err := budget.Work(r.Context(), 0, func() error {
-		for _, p := range s.Snapshot().Watched {
+		for _, p := range watched.Platforms.In(s.Snapshot()) {
 			addresses = append(addresses, p.Address)
 		}
 		return nil

@@ -14,6 +14,7 @@ import (
 	"downlink/dds/core/health"
 	st "downlink/dds/serve/internal/servertest"
 	"downlink/dds/site/accounts"
+	"downlink/dds/site/watched"
 )
 
 // counting takes a body that is a number for that many sensors, of which the last is the battery.
@@ -64,7 +65,7 @@ func TestReadingsKeepToAUsersRights(t *testing.T) {
 	s := newSite(t)
 	damaged := dcp.HeaderFields{Address: 0xCE000002, Time: time.Unix(1_700_000_000, 0), Code: dcp.Damaged, Length: 1}
 	must(s.Archive.AppendMessages([]dcp.Message{{Header: damaged.Header(), Body: []byte("1")}}))
-	s.snapshot.Store(&health.Snapshot{Watched: []health.Platform{{Address: "CE000002"}}})
+	s.watch(watched.Platform{Address: "CE000002"})
 	user := accounts.User{Name: "picky", GoodOnly: true}
 	st.Check(t, user.SetPassword("correct horse"))
 	st.Check(t, s.Accounts.Add(user))
@@ -81,7 +82,7 @@ func TestReadingsKeepToAUsersRights(t *testing.T) {
 func TestMetricsKeepBatteriesWithinTheirLimit(t *testing.T) {
 	s := newSite(t)
 	s.add(2, "1500")
-	s.snapshot.Store(&health.Snapshot{Watched: []health.Platform{{Address: "CE000002"}, {Address: "CE000004"}}})
+	s.watch(watched.Platform{Address: "CE000002"}, watched.Platform{Address: "CE000004"})
 	text := string(s.get("/metrics").body)
 	for _, line := range []string{
 		`downlink_reading{address="CE000004",battery="true",inferred="false",name="s",sensor="1500",unit="V"} -1500`,
@@ -95,4 +96,10 @@ func TestMetricsKeepBatteriesWithinTheirLimit(t *testing.T) {
 	if n := strings.Count(text, "downlink_reading{"); n != maxMetricReadings {
 		t.Errorf("%d values are shown", n)
 	}
+}
+
+func (s *site) watch(platforms ...watched.Platform) {
+	snapshot := new(health.Snapshot)
+	watched.Platforms.Set(snapshot, platforms)
+	s.snapshot.Store(snapshot)
 }

@@ -179,7 +179,7 @@ func (s *Server) originOf(source string) (dcp.Origin, error) {
 			format = in.Format
 		}
 	}
-	if origin, ok := health.FormatOrigins[format]; ok {
+	if origin, ok := s.OriginOf(format); ok {
 		return origin, nil
 	}
 	return 0, fmt.Errorf("source %q is neither in /dds/sources nor a kind such as DRGS or HRIT", source)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/archive/dcp"
 	"downlink/archive/reading"
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
@@ -27,6 +28,7 @@ type Host interface {
 	Outages() *health.Outages
 	Snapshot() health.Snapshot
 	Log() *slog.Logger
+	OriginOf(format string) (origin dcp.Origin, known bool)
 	Grace() time.Duration
 	Levels(address string) []Level
 	Administration() Administration
@@ -42,7 +44,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 		server := New(Config{
 			Archive: host.Archive(), Decoder: host.Decoder(), Accounts: host.Accounts(), Lists: host.Lists(),
 			Events: host.Events(), Outages: host.Outages(), Snapshot: host.Snapshot, Log: host.Log(),
-			Grace: host.Grace, Levels: host.Levels, Administration: host.Administration(),
+			OriginOf: host.OriginOf, Grace: host.Grace, Levels: host.Levels, Administration: host.Administration(),
 		})
 		return service.Func[Settings](func(box service.Setup, own Settings) error {
 			// Whoever is not on the allow list may still log in.

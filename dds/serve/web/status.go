@@ -15,6 +15,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/site/criteria"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/watched"
 )
 
 // shownLines is how many events and outages /dds/status carries.
@@ -33,14 +34,14 @@ func troubleFirst(s *health.Snapshot) []string {
 	for _, alarm := range s.Alarms {
 		alarmed[alarm.Platform] = true
 	}
-	rank := func(p health.Platform) int {
+	rank := func(p watched.Platform) int {
 		if alarmed[p.Address] {
-			return p.State.Urgency() + health.Overdue.Urgency() + 1
+			return p.State.Urgency() + watched.Overdue.Urgency() + 1
 		}
 		return p.State.Urgency()
 	}
 	addresses := []string{}
-	for _, p := range slices.SortedStableFunc(slices.Values(s.Watched), func(a, b health.Platform) int { return rank(b) - rank(a) }) {
+	for _, p := range slices.SortedStableFunc(slices.Values(watched.Platforms.In(*s)), func(a, b watched.Platform) int { return rank(b) - rank(a) }) {
 		addresses = append(addresses, p.Address)
 	}
 	return addresses

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"downlink/archive"
+	"downlink/archive/dcp"
 	"downlink/archive/reading"
 	"downlink/archive/turn"
 	"downlink/dds/core/budget"
@@ -35,6 +36,8 @@ type Config struct {
 	Outages  *health.Outages
 	Snapshot func() health.Snapshot
 	Log      *slog.Logger
+	// OriginOf says how the archive marks the messages of an input's format.
+	OriginOf func(format string) (origin dcp.Origin, known bool)
 	// Grace is how late a report may be.
 	Grace func() time.Duration
 	// Levels returns the thresholds on a platform's values.

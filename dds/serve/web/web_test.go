@@ -34,6 +34,7 @@ import (
 	st "downlink/dds/serve/internal/servertest"
 	"downlink/dds/site/accounts"
 	"downlink/dds/site/netlist"
+	"downlink/dds/site/watched"
 )
 
 func must[T any](value T, err error) T { return dcptest.Must(value, err) }
@@ -60,6 +61,7 @@ func newSite(t testing.TB) *site {
 		Archive: a, Decoder: counting{}, Accounts: must(accounts.Open(dir)), Lists: netlist.Open(dir), Events: new(health.Events), Outages: must(health.OpenOutages(dir)),
 		Snapshot: func() health.Snapshot { return *s.snapshot.Load() }, Log: slog.New(slog.DiscardHandler),
 		Grace: func() time.Duration { return 5 * time.Minute }, Levels: func(string) []Level { return nil },
+		OriginOf: func(format string) (dcp.Origin, bool) { return dcp.FromDRGS, format == "damsnt" },
 	})
 	s.SetAllowed(listener.DefaultRead())
 	st.Check(t, s.Lists.Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
@@ -369,8 +371,8 @@ func TestHealthAndMetrics(t *testing.T) {
 	}
 	unwell := *s.snapshot.Load()
 	unwell.Inputs = append(unwell.Inputs, health.Input{Name: "at\"tic\n", State: health.Down, Detail: "refused"})
-	unwell.Alarms = []health.Alarm{{Part: health.PartArchive, Text: "disk full"}, {Part: health.PartPlatform, Text: "late gauge"}}
-	unwell.Watched = []health.Platform{{Address: "CE000002", State: health.Overdue}}
+	unwell.Alarms = []health.Alarm{{Part: health.PartArchive, Text: "disk full"}, {Part: watched.Part, Text: "late gauge"}}
+	watched.Platforms.Set(&unwell, []watched.Platform{{Address: "CE000002", State: watched.Overdue}})
 	s.snapshot.Store(&unwell)
 	if got := s.get("/health"); got.StatusCode != http.StatusServiceUnavailable || !strings.Contains(string(got.body), `["disk full","at\"tic\n is down: refused"]`) {
 		t.Errorf("an unwell box: status %d, %s", got.StatusCode, got.body)

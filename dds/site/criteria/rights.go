@@ -7,6 +7,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/dds/core/health"
 	"downlink/dds/site/accounts"
+	"downlink/dds/site/watched"
 	"downlink/dds/wire"
 )
 
@@ -57,18 +58,19 @@ func Passes(sight accounts.Sight, r *archive.Record) bool {
 // one confined to a list, all that may name another platform.
 func NarrowStatus(s *health.Snapshot, user *accounts.User) {
 	if user.Limited() {
-		s.KeepClientsOf(user.Name)
+		s.Clients = slices.DeleteFunc(slices.Clone(s.Clients), func(c health.Client) bool { return c.User != user.Name })
 	}
 	sight := user.Sight()
 	if sight.Platforms == nil {
 		return
 	}
-	s.Watched = slices.DeleteFunc(slices.Clone(s.Watched), func(p health.Platform) bool { return !sight.Has(p.Address) })
+	own := slices.DeleteFunc(slices.Clone(watched.Platforms.In(*s)), func(p watched.Platform) bool { return !sight.Has(p.Address) })
+	s.DropSections()
+	watched.Platforms.Set(s, own)
 	s.Alarms = slices.DeleteFunc(slices.Clone(s.Alarms), func(a health.Alarm) bool {
 		if a.Platform != "" {
 			return !sight.Has(a.Platform)
 		}
 		return a.Part != health.PartArchive && a.Part != health.PartInput
 	})
-	s.Tables, s.Gauges = nil, nil
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // Format describes DAMS-NT.
-var Format = feed.Describe("damsnt", "DAMS-NT", feed.Traits{
+var Format = feed.Describe("damsnt", "DAMS-NT", dcp.FromDRGS, feed.Traits{
 	Port: "17010", NeverQuiet: true, Events: NewEventPort,
 	Suggests: func(head []byte, _ feed.Counts, _ feed.Options) bool {
 		return bytes.HasPrefix(head, keepAlive) || bytes.HasPrefix(head, []byte(dcp.DAMSNTStart))

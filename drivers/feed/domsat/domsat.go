@@ -29,7 +29,7 @@ var (
 )
 
 // Format describes DOMSAT.
-var Format = feed.Describe("domsat", "DOMSAT", feed.Traits{}, func(feed.Params) feed.NewDecoder {
+var Format = feed.Describe("domsat", "DOMSAT", dcp.FromDOMSAT, feed.Traits{}, func(feed.Params) feed.NewDecoder {
 	return func(r io.Reader, _ feed.Options) feed.Decoder { return NewDecoder(r) }
 })
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"downlink/archive/dcp"
 	"downlink/drivers/feed"
 	"downlink/drivers/feed/capture"
 	"downlink/drivers/feed/damsnt"
@@ -31,7 +32,7 @@ var all = []feed.Format{
 
 // Auto is whichever format a stream turns out to hold. It decides after 128 KiB
 // or at the end, so it suits files and not live feeds.
-var Auto = feed.Describe("auto", "any format", feed.Traits{}, func(feed.Params) feed.NewDecoder {
+var Auto = feed.Describe("auto", "any format", dcp.FromOther, feed.Traits{}, func(feed.Params) feed.NewDecoder {
 	return func(r io.Reader, options feed.Options) feed.Decoder { return &detector{reader: r, options: options} }
 })
 

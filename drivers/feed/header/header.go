@@ -26,7 +26,7 @@ var (
 )
 
 // Format describes headers and bodies.
-var Format = feed.Describe("header", "DCP messages with their headers", feed.Traits{Suggests: suggests}, func(p feed.Params) feed.NewDecoder {
+var Format = feed.Describe("header", "DCP messages with their headers", dcp.FromOther, feed.Traits{Suggests: suggests}, func(p feed.Params) feed.NewDecoder {
 	source := feed.Source(p)
 	return func(r io.Reader, options feed.Options) feed.Decoder { return NewDecoder(r, options, source) }
 })

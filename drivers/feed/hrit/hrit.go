@@ -39,7 +39,7 @@ var dcsChannels = []byte{31, 32}
 var errFrameCutShort = errors.New("HRIT frame is cut short")
 
 // Format describes HRIT. Its extensions leave out the pictures that receivers keep beside those files.
-var Format = feed.Describe("hrit", "HRIT", feed.Traits{
+var Format = feed.Describe("hrit", "HRIT", dcp.FromHRIT, feed.Traits{
 	NanomsgPort: "5004", Proves: detect,
 	Extensions: []string{".lrit", ".hrit", ".dcs", ".cadu", ".vcdu", ".raw"},
 }, func(feed.Params) feed.NewDecoder {

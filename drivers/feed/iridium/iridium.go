@@ -43,7 +43,7 @@ var flags = dcp.Flags(0).WithOrigin(dcp.FromIridium).WithKind(dcp.KindIridium)
 var errElements = errors.New("the elements of an Iridium message do not fill its length")
 
 // Format describes Iridium's DirectIP.
-var Format = feed.Describe("iridium", "Iridium", feed.Traits{}, func(p feed.Params) feed.NewDecoder {
+var Format = feed.Describe("iridium", "Iridium", dcp.FromIridium, feed.Traits{}, func(p feed.Params) feed.NewDecoder {
 	bare := p.Choice("payload", "tagged", "bare") == "bare"
 	return func(r io.Reader, _ feed.Options) feed.Decoder { return NewDecoder(r, bare) }
 })

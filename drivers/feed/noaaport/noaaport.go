@@ -31,7 +31,7 @@ var (
 )
 
 // Format describes NOAAPORT.
-var Format = feed.Describe("noaaport", "NOAAPORT", feed.Traits{}, func(p feed.Params) feed.NewDecoder {
+var Format = feed.Describe("noaaport", "NOAAPORT", dcp.FromNOAAPORT, feed.Traits{}, func(p feed.Params) feed.NewDecoder {
 	s := Settings{Source: feed.Source(p), PDI: p.Choice("receiver", "marta", "unisys", "pdi") == "pdi"}
 	return func(r io.Reader, options feed.Options) feed.Decoder { return NewDecoder(r, options, s) }
 })
