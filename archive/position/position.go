@@ -34,13 +34,13 @@ const (
 )
 
 // Load returns the place, or the zero T if none was saved. A file of an earlier
-// release has no anchor, so fallback gives what the place itself says of the archive.
+// release has no anchor, so fallback, if not nil, gives what the place itself says of the archive.
 func (k Keeper[T]) Load(fallback func(T) disk.Anchor) (place T, standing Standing, err error) {
 	place, anchor, err := k.file.LoadAnchored()
 	if err != nil {
 		return place, Same, err
 	}
-	if anchor.Seq == 0 {
+	if anchor.Seq == 0 && fallback != nil {
 		anchor = fallback(place)
 	}
 	standing, err = k.compare(anchor)

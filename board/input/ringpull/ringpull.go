@@ -16,7 +16,6 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
-	"downlink/archive/disk"
 	"downlink/archive/position"
 	"downlink/board/input"
 	"downlink/dds/core/health"
@@ -77,7 +76,7 @@ type place struct {
 func (p *puller) Run(ctx context.Context, feed *input.Feed) error {
 	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", p.address, p.user, p.match, p.reject))
 	file := position.New[place](p.Archive, p.State, fmt.Sprintf("datalink-%x.json", digest[:8]))
-	saved, standing, err := file.Load(func(place) disk.Anchor { return disk.Anchor{} })
+	saved, standing, err := file.Load(nil)
 	if err != nil {
 		return err
 	}
@@ -105,7 +104,10 @@ func (p *puller) Run(ctx context.Context, feed *input.Feed) error {
 			reached = packets[len(packets)-1].place
 		}
 		if err == nil && reached != saved && time.Since(savedAt) >= saveEvery {
-			saved, savedAt, err = reached, time.Now(), file.Save(reached)
+			err = file.Save(reached)
+			if err == nil {
+				saved, savedAt = reached, time.Now()
+			}
 		}
 	}
 	if reached != saved {

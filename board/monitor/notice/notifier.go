@@ -57,19 +57,20 @@ func Descriptor[H Host]() service.Descriptor[H] {
 type notifier struct {
 	Settings
 	host    Host
-	file    disk.State[map[string]*mailbox]
 	queued  health.Bell
 	started time.Time
 
 	mu        sync.Mutex
+	saver     retry.Saver
 	mailboxes map[string]*mailbox // by the recipient's name
 	faults    map[string]string   // by the recipient's name, or by the setting
 }
 
 func newNotifier(host Host, own Settings) (*notifier, error) {
 	n := &notifier{Settings: own, host: host, started: time.Now(), mailboxes: map[string]*mailbox{}, faults: map[string]string{}}
-	n.file = disk.State[map[string]*mailbox]{Dir: host.Data(), Name: "notices.json", Format: 1}
-	saved, err := n.file.Load()
+	file := disk.State[map[string]*mailbox]{Dir: host.Data(), Name: "notices.json", Format: 1}
+	n.saver = retry.NewSaver(host.Log(), "cannot save the notices; a restart may repeat one", func() error { return file.Save(n.mailboxes) })
+	saved, err := file.Load()
 	for name := range own.To {
 		n.mailboxes[name] = cmp.Or(saved[name], new(mailbox))
 	}
@@ -99,6 +100,7 @@ func (n *notifier) look() (waiting bool) {
 	s := n.host.Snapshot()
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	n.saver.Retry()
 	changed := false
 	for name, box := range n.mailboxes {
 		queued, unripe := box.update(look{&s, n.wanted(name, s.Alarms), time.Since(n.started) > startGrace, time.Duration(n.Gather)})
@@ -109,7 +111,7 @@ func (n *notifier) look() (waiting bool) {
 		}
 	}
 	if changed {
-		n.save()
+		n.saver.Save()
 		n.queued.Ring()
 	}
 	return waiting
@@ -136,13 +138,6 @@ func (n *notifier) wanted(name string, alarms []health.Alarm) []health.Alarm {
 		itself := a.Part == part && a.Subject == name
 		return otherKind || otherList || itself
 	})
-}
-
-// save needs n.mu.
-func (n *notifier) save() {
-	if err := n.file.Save(n.mailboxes); err != nil {
-		n.host.Log().Warn("cannot save the notices; a restart may repeat one", "error", err)
-	}
 }
 
 // deliver sends a recipient's notices in order, and tries each until it is taken.
@@ -184,7 +179,7 @@ func (n *notifier) noteSent(name string, id uint64, err error) {
 	}
 	delete(n.faults, name)
 	box.Queue = slices.DeleteFunc(box.Queue, func(sent Notice) bool { return sent.ID == id })
-	n.save()
+	n.saver.Save()
 }
 
 func (n *notifier) beat(ctx context.Context) {

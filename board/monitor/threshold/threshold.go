@@ -74,7 +74,6 @@ func (b breach) sameAs(other breach) bool {
 type judge struct {
 	host  Host
 	rules Rules
-	file  disk.State[[]breach]
 
 	// These belong to Run.
 	platforms map[string]*netlist.Set // by rule
@@ -87,15 +86,18 @@ type judge struct {
 
 	mu       sync.Mutex
 	breaches []breach
+	saver    retry.Saver
 	faults   map[string]string // by rule
 }
 
 // newJudge ends the breaches of the limits that are gone.
 func newJudge(host Host, rules Rules) (*judge, error) {
 	j := &judge{host: host, rules: rules, judged: map[string]time.Time{}, matched: map[string]bool{}}
-	j.file = disk.State[[]breach]{Dir: host.Data(), Name: "thresholds.json", Format: 1}
+	file := disk.State[[]breach]{Dir: host.Data(), Name: "thresholds.json", Format: 1}
+	j.saver = retry.NewSaver(host.Log(), "cannot save the alarms on readings; a restart may repeat a notice", func() error { return file.Save(j.breaches) })
 	var err error
-	if j.breaches, err = j.file.Load(); err != nil {
+	j.breaches, err = file.Load()
+	if err != nil {
 		return nil, err
 	}
 	j.drop(func(b breach) bool {
@@ -137,6 +139,7 @@ func (j *judge) resolve() {
 	}
 	j.mu.Lock()
 	j.faults, j.resolved = faults, time.Now()
+	j.saver.Retry()
 	j.mu.Unlock()
 	if reflect.DeepEqual(platforms, j.platforms) {
 		return
@@ -279,9 +282,7 @@ func (j *judge) drop(ended func(breach) bool) {
 
 // save needs j.mu.
 func (j *judge) save() {
-	if err := j.file.Save(j.breaches); err != nil {
-		j.host.Log().Warn("cannot save the alarms on readings; a restart may repeat a notice", "error", err)
-	}
+	j.saver.Save()
 	j.host.Bell().Ring()
 }
 

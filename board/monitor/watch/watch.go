@@ -18,6 +18,7 @@ import (
 	"downlink/archive/disk"
 	"downlink/archive/reading"
 	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
 	"downlink/dds/site/netlist"
 	"downlink/dds/site/schedule"
 	"downlink/dds/site/watched"
@@ -45,7 +46,6 @@ type Config struct {
 // A Watch follows the platforms of one list.
 type Watch struct {
 	config Config
-	file   disk.State[saved]
 	queued chan struct{}
 
 	// These belong to the goroutine that calls Update.
@@ -58,6 +58,7 @@ type Watch struct {
 
 	mu       sync.Mutex
 	saved    saved
+	saver    retry.Saver
 	view     []watched.Platform // nil until the first judgement
 	trouble  error              // with the list
 	unposted error              // with the webhook
@@ -76,9 +77,10 @@ type saved struct {
 
 // New reads the saved state.
 func New(config Config) (*Watch, error) {
-	w := &Watch{config: config, file: disk.State[saved]{Dir: config.State, Name: "watch.json", Format: 1}, queued: make(chan struct{}, 1)}
-	var err error
-	w.saved, err = w.file.Load()
+	file := disk.State[saved]{Dir: config.State, Name: "watch.json", Format: 1}
+	before, err := file.Load()
+	w := &Watch{config: config, saved: before, queued: make(chan struct{}, 1)}
+	w.saver = retry.NewSaver(config.Log, "cannot save the platform watch; a restart may repeat a notice", func() error { return file.Save(w.saved) })
 	if w.saved.Alarms == nil {
 		w.saved.Alarms = map[string]alarm{}
 	}
@@ -112,6 +114,7 @@ func (w *Watch) Update(ctx context.Context) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.trouble = trouble
+	w.saver.Retry()
 	if w.cursor == nil {
 		return
 	}
@@ -137,15 +140,8 @@ func (w *Watch) Update(ctx context.Context) {
 	changed = changed || !maps.Equal(sought, w.saved.Sought) || !maps.Equal(undecoded, w.saved.Undecoded)
 	w.view, w.saved.Sought, w.saved.Undecoded = view, sought, undecoded
 	if changed {
-		w.save()
+		w.saver.Save()
 		w.config.Changed()
-	}
-}
-
-// save needs w.mu.
-func (w *Watch) save() {
-	if err := w.file.Save(w.saved); err != nil {
-		w.config.Log.Warn("cannot save the platform watch; a restart may repeat a notice", "error", err)
 	}
 }
 

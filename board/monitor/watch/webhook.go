@@ -83,7 +83,7 @@ func (w *Watch) postAll(ctx context.Context) (err error) {
 	}
 	w.unposted = err
 	if done > 0 {
-		w.save()
+		w.saver.Save()
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package dodwan
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"time"
@@ -80,7 +81,7 @@ func (r *registry) note(c *session, isChange bool) {
 // load must come before the first client.
 func (r *registry) load(a *archive.Archive, dir disk.Dir) (savedFile, error) {
 	file := position.New[map[string]*savedInterest](a, dir, "dodwan.json")
-	all, standing, err := file.Load(func(map[string]*savedInterest) disk.Anchor { return disk.Anchor{} })
+	all, standing, err := file.Load(nil)
 	newest := a.Newest()
 	if standing == position.Replaced {
 		newest = 0
@@ -98,14 +99,17 @@ func (r *registry) load(a *archive.Archive, dir disk.Dir) (savedFile, error) {
 
 // keepSaving saves once more when ctx ends.
 func (r *registry) keepSaving(ctx context.Context, file savedFile) {
+	var all map[string]*savedInterest
+	saver := retry.NewSaver(r.log, "cannot save the DoDWAN subscriptions", func() error { return file.Save(all) })
 	for saved, running := time.Now(), true; running; {
 		running = retry.Sleep(ctx, saveChanges)
-		if all := r.unsaved(!running || time.Since(saved) >= saveProgress); all != nil {
-			if err := file.Save(all); err != nil {
-				r.log.Error("cannot save the DoDWAN subscriptions", "error", err)
-			}
-			saved = time.Now()
+		news := r.unsaved(!running || time.Since(saved) >= saveProgress)
+		if news == nil {
+			saver.Retry()
+			continue
 		}
+		all, saved = news, time.Now()
+		saver.Save()
 	}
 }
 
@@ -119,9 +123,7 @@ func (r *registry) unsaved(withProgress bool) map[string]*savedInterest {
 	r.changed, r.moved = false, false
 	all := map[string]*savedInterest{}
 	for id, a := range r.absent {
-		if all[id] = a.saved; a.saved == nil {
-			all[id] = a.toSave()
-		}
+		all[id] = cmp.Or(a.saved, a.toSave())
 	}
 	for id, i := range r.noted {
 		if len(i.subscriptions) > 0 {

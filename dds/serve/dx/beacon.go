@@ -96,6 +96,7 @@ func (n *Node) sendBeacon(only *link) {
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	n.saver.Retry()
 	if time.Since(n.epochBegan) > epochLength {
 		n.beginEpoch(n.stamp.epoch)
 	}

@@ -128,7 +128,7 @@ func (c *copier) run(news uint64) {
 	c.peer.pieces = nil
 	if advanced {
 		c.peer.copied = c.copied
-		n.saveState()
+		n.saver.Save()
 	}
 	if err == nil && advanced && n.ctx.Err() == nil {
 		n.startCopying(c.peer) // for news that came meanwhile

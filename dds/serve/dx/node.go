@@ -24,6 +24,7 @@ import (
 	"downlink/archive/disk"
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
+	"downlink/dds/core/retry"
 	"downlink/dds/core/secret"
 	"downlink/dds/site/fleet"
 )
@@ -76,6 +77,7 @@ type Node struct {
 	logRefusal                                           rate.Sometimes
 
 	mu         sync.Mutex
+	saver      retry.Saver
 	instance   string
 	stamp      stamp
 	epochBegan time.Time
@@ -269,7 +271,7 @@ func (n *Node) admit(p *peer, at stamp) bool {
 		return false
 	}
 	if at.epoch != known {
-		n.saveState()
+		n.saver.Save()
 	}
 	return true
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"downlink/archive/disk"
+	"downlink/dds/core/retry"
 )
 
 const (
@@ -38,6 +39,8 @@ func (n *Node) stateFile() disk.State[state] {
 }
 
 func (n *Node) loadState() error {
+	// A failing card does not stop the beacons, which are how the fleet learns of it.
+	n.saver = retry.NewSaver(n.config.Log, "cannot save the fleet's state; after a restart, recent beacons could be replayed once", n.saveState)
 	saved, err := n.stateFile().Load()
 	if errors.Is(err, disk.ErrFormat) {
 		return fmt.Errorf("fleet: %w", err)
@@ -59,18 +62,14 @@ func (n *Node) loadState() error {
 // beginEpoch moves past both the present epoch and floor. It needs n.mu.
 func (n *Node) beginEpoch(floor uint64) {
 	n.stamp, n.epochBegan = stamp{epoch: max(n.stamp.epoch, floor) + 1 + rand.Uint64N(maxEpochLeap)}, time.Now()
-	n.saveState()
+	n.saver.Save()
 }
 
-// saveState needs n.mu. A failing card does not stop the beacons, which are how the fleet learns of it.
-func (n *Node) saveState() {
+// saveState needs n.mu.
+func (n *Node) saveState() error {
 	s := state{Instance: n.instance, Epoch: n.stamp.epoch, Peers: map[string]peerState{}}
 	for name, p := range n.peers {
 		s.Peers[name] = peerState{p.window.latest.epoch, p.copied}
 	}
-	if err := n.stateFile().Save(s); err != nil {
-		n.logRefusal.Do(func() {
-			n.config.Log.Error("cannot save the fleet's state; after a restart, recent beacons could be replayed once", "error", err)
-		})
-	}
+	return n.stateFile().Save(s)
 }

@@ -2,6 +2,7 @@ package position
 
 import (
 	"cmp"
+	"log/slog"
 	"maps"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/disk"
 	"downlink/archive/position"
+	"downlink/dds/core/retry"
 	"downlink/dds/site/netlist"
 )
 
@@ -48,14 +50,15 @@ type job struct {
 
 // families remembers the jobs, oldest first.
 type families struct {
-	mu   sync.Mutex
-	file position.Keeper[[]job]
-	jobs []job
+	mu    sync.Mutex
+	saver retry.Saver
+	jobs  []job
 }
 
-func (f *families) load(dir disk.Dir, a *archive.Archive) error {
-	f.file = position.New[[]job](a, dir, "last-jobs.json")
-	jobs, standing, err := f.file.Load(func([]job) disk.Anchor { return disk.Anchor{} })
+func (f *families) load(dir disk.Dir, a *archive.Archive, log *slog.Logger) error {
+	file := position.New[[]job](a, dir, "last-jobs.json")
+	f.saver = retry.NewSaver(log, `cannot save the jobs of "last"; one that is edited may get its history again`, func() error { return file.Save(f.jobs) })
+	jobs, standing, err := file.Load(nil)
 	if standing != position.Replaced {
 		f.jobs = jobs
 	}
@@ -126,7 +129,11 @@ func (s *Store) remember(newest job) {
 			break
 		}
 	}
-	if err := f.file.Save(f.jobs); err != nil {
-		s.log.Error("cannot save the jobs of \"last\"; one that is edited may get its history again", "error", err)
-	}
+	f.saver.Save()
+}
+
+func (f *families) saveAgain() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.saver.Retry()
 }

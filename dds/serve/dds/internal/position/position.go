@@ -60,7 +60,7 @@ func Open(dir disk.Dir, a *archive.Archive, log *slog.Logger) (*Store, error) {
 		return nil, err
 	}
 	noted, err := s.notes.read()
-	if err = errors.Join(err, s.families.load(dir, a)); err != nil {
+	if err = errors.Join(err, s.families.load(dir, a, log)); err != nil {
 		return nil, err
 	}
 	s.unsaved = len(noted) > 0 || standing == position.Replaced
@@ -148,6 +148,7 @@ func (s *Store) set(e entry) bool {
 }
 
 func (s *Store) save() error {
+	s.families.saveAgain()
 	s.saving.Lock()
 	defer s.saving.Unlock()
 	entries, due := s.takeUnsaved()

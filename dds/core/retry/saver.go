@@ -1,0 +1,33 @@
+package retry
+
+import "log/slog"
+
+// A Saver writes some state to the card, and remembers a failure so that its owner can try again.
+// Whatever guards that state must guard the Saver too.
+type Saver struct {
+	log       *slog.Logger
+	complaint string
+	save      func() error
+	failed    bool
+}
+
+// NewSaver returns a Saver that logs complaint at the first of a run of failures.
+func NewSaver(log *slog.Logger, complaint string, save func() error) Saver {
+	return Saver{log: log, complaint: complaint, save: save}
+}
+
+// Save is for when the state has changed.
+func (s *Saver) Save() {
+	err := s.save()
+	if err != nil && !s.failed {
+		s.log.Error(s.complaint, "error", err)
+	}
+	s.failed = err != nil
+}
+
+// Retry saves again if the last try failed.
+func (s *Saver) Retry() {
+	if s.failed {
+		s.Save()
+	}
+}
