@@ -83,6 +83,9 @@ func TestPartnerSeesOnlyItsList(t *testing.T) {
 	}
 	status, _ := s.get("county", "/dds/platforms/"+downstream.String())
 	want(t, "the other's page", status, http.StatusNotFound)
+	_, onList := s.get("county", "/dds/search?list=mine&platform="+downstream.String())
+	_, offList := s.get("county", "/dds/search?list=mine&platform="+stranger.String())
+	want(t, "what a search says of another's platform on a list", onList, offList)
 	_, channels := s.get("county", "/dds/channels")
 	wantText(t, "the channels", channels, `"good":1,`)
 

@@ -32,7 +32,14 @@ func (s *session) putNetlist(request []byte) ([]byte, error) {
 
 func (s *session) getNetlist(request []byte) ([]byte, error) {
 	name, _ := wire.CutName(request, wire.FileNameSize)
-	list, err := s.Lists.Find(s.user.Name, name)
+	owner, stored, err := s.Lists.Locate(s.user.Name, name)
+	if err != nil {
+		return nil, err
+	}
+	list, err := s.Lists.Get(owner, stored)
+	if own := s.user.Sight().Platforms; own != nil && owner == netlist.Shared {
+		list = netlist.Only(list, own)
+	}
 	return namedFile(name, list), err
 }
 

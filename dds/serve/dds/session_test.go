@@ -17,6 +17,7 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/serve/dds"
 	"downlink/dds/site/accounts"
+	"downlink/dds/site/netlist"
 	"downlink/dds/wire"
 )
 
@@ -181,4 +182,25 @@ func FuzzRequest(f *testing.F) {
 			t.Errorf("the reply has type %q, %v", got, err)
 		}
 	})
+}
+
+func TestPartnerFetchesOnlyItsOwnPlatformsOfAList(t *testing.T) {
+	b := newBox(t, briefHold)
+	b.Accounts.UseLists(b.Lists)
+	const basin = "# MILL is above SECRET\nCE3E13BC:MILL Mill Creek:U\nCE3E86DE:SECRET\n"
+	check(t, b.Lists.Put(netlist.Shared, "basin.nl", []byte(basin)))
+	check(t, b.Lists.Put(netlist.Shared, "county.nl", []byte("ce3e13bc")))
+	check(t, b.Lists.Put("guest", "own.nl", []byte(basin)))
+	p := b.connect()
+	p.ask(wire.Hello, "guest")
+	fetch := func(name string) string {
+		_, list := wire.CutName([]byte(p.ask(wire.GetNetlist, name)), wire.FileNameSize)
+		return string(list)
+	}
+	want(t, "a shared list, without limits", fetch("basin"), basin)
+	check(t, b.Accounts.Update("guest", func(u *accounts.User) error { return u.SetProperty("netlist", "county") }))
+	want(t, "a shared list", fetch("basin"), "CE3E13BC:MILL Mill Creek:U\n")
+	want(t, "its own upload", fetch("own"), basin)
+	check(t, b.Lists.Delete(netlist.Shared, "county.nl"))
+	want(t, "a shared list, once its own is gone", fetch("basin"), "")
 }

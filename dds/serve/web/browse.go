@@ -167,7 +167,7 @@ func (s *Server) sendersOf(r *http.Request, form url.Values) (*archive.Senders, 
 		return cmp.Or(named, listed), err
 	}
 	members := netlist.SetOf(idsOf(listed)...)
-	both := slices.DeleteFunc(idsOf(named), func(id string) bool { return !members.Has(id) })
+	both := slices.DeleteFunc(idsOf(named), func(id string) bool { return !members.Has(id) || !visitOf(r).sight.Has(id) })
 	if len(both) == 0 {
 		return nil, badField("platform", fmt.Errorf("it is not on the list %.80s", strings.Join(lists, " or ")))
 	}

@@ -68,6 +68,16 @@ func Edit(text []byte, remove []string, add []Entry) []byte {
 	return edited
 }
 
+// Only returns the lines of a list whose platforms are in a set. Comments go, since they may name others.
+func Only(text []byte, set *Set) (kept []byte) {
+	for line := range textfile.Content(text) {
+		if entry, err := parseEntry(line.Text); err == nil && set.Has(entry.Address) {
+			kept = append(kept, line.Text+"\n"...)
+		}
+	}
+	return kept
+}
+
 // Changes says in a line how one version of a list differs from another.
 func Changes(before, after []byte) string {
 	byAddress := func(text []byte) map[string]Entry {
