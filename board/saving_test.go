@@ -20,9 +20,7 @@ func TestStateThatCouldNotBeSavedIsSavedLater(t *testing.T) {
 	hook.refuse(true) // so that no delivery saves the notices
 	s.write(config.FileName, `
 		dds = "127.0.0.1:0"
-		dodwan = "127.0.0.1:0"
-		dx = "127.0.0.1:0"
-		fleet.interval = "100ms"`)
+		dodwan = "127.0.0.1:0"`)
 	s.run(fmt.Sprintf("list add mine %v", upstream))
 	s.run("user add alice")
 	s.run("threshold set flood list=mine sensor=HG above=10")
@@ -31,7 +29,7 @@ func TestStateThatCouldNotBeSavedIsSavedLater(t *testing.T) {
 
 	// Nothing can be written under the name of a folder.
 	files := map[string]string{
-		"thresholds.json": "above 10", "notices.json": "above 10", "watch.json": downstream.String(), "fleet.json": `"epoch"`,
+		"thresholds.json": "above 10", "notices.json": "above 10", "watch.json": downstream.String(),
 		"archive/positions/dodwan.json": "tides", "archive/positions/last-jobs.json": upstream.String(),
 	}
 	s.run("watch list=mine grace=1s")
@@ -40,7 +38,6 @@ func TestStateThatCouldNotBeSavedIsSavedLater(t *testing.T) {
 		check(t, os.RemoveAll(filepath.Join(s.data, name)))
 		s.write(name+"/in-the-way", "")
 	}
-	s.run("config set fleet.interval 200ms")
 	s.run(fmt.Sprintf("list add mine %v", downstream))
 	s.feed("archive import live.dcp", report(upstream, time.Now(), ":HG 0 #15 11"))
 	s.search("alice", "DRS_SINCE: last\nNETWORKLIST: mine")
@@ -48,7 +45,9 @@ func TestStateThatCouldNotBeSavedIsSavedLater(t *testing.T) {
 	defer client.Close()
 	must(client.Write(must(bson.Marshal(bson.M{"name": "hello", "tkn": "1", "client": "app"}))))
 	must(client.Write(must(bson.Marshal(bson.M{"name": "add_sub", "tkn": "2", "key": "tides", "desc": bson.M{}}))))
-	eventually(t, "a complaint about each file", func() bool { return strings.Count(s.run("log 1000"), "ERROR cannot save") == len(files) })
+	for _, what := range []string{"the alarms on readings", "the notices", "the platform watch", "the DoDWAN subscriptions", "the jobs"} {
+		eventually(t, "a complaint about "+what, func() bool { return strings.Contains(s.run("log 1000"), "cannot save "+what) })
+	}
 
 	for name := range files {
 		check(t, os.RemoveAll(filepath.Join(s.data, name)))

@@ -12,10 +12,12 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
 	"downlink/archive/disk"
+	"downlink/archive/disk/powercut"
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/secret"
@@ -401,4 +403,15 @@ func TestPlainNodeTakesPartWhereItIsAllowed(t *testing.T) {
 		}
 	}
 	st.Equal(t, "what was relayed", fmt.Sprint(got), fmt.Sprint(sent))
+}
+
+func TestStateThatCouldNotBeSavedIsSavedLater(t *testing.T) {
+	card := powercut.New(1)
+	card.FailWith(func(powercut.Op, string) error { return syscall.EIO })
+	n := start(t, Config{Callsign: "A", State: card.Dir("data")})
+	card.FailWith(func(powercut.Op, string) error { return nil })
+	st.Eventually(t, "the state on the card", func() bool {
+		saved, _ := n.stateFile().Load()
+		return saved.Epoch > 0
+	})
 }
