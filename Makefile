@@ -3,7 +3,7 @@ LDFLAGS  = -s -w -X downlink/board/admin.version=$(VERSION)
 BUILD    = CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)'
 PREFIX  ?= /usr/local
 
-.PHONY: build run test lint lint-page install dist test-arm test-long fuzz bench clean
+.PHONY: build run test lint lint-page install dist test-arm test-long fuzz bench instructions clean
 
 build:
 	$(BUILD) -o bin/downlink ./cmd/downlink
@@ -59,6 +59,10 @@ fuzz:
 # docs/reference/performance.md explains BENCHFLAGS, and how to name the peers.
 bench: build tool-bench
 	build/tools/bench -downlink bin/downlink $(BENCHFLAGS)
+
+# Instructions for a message on each processor. Needs qemu-user-static.
+instructions: tool-instructions
+	build/tools/instructions $(BENCHFLAGS)
 
 # The tools are a module of their own, and run from this folder.
 tool-%:

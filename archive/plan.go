@@ -3,6 +3,7 @@ package archive
 import (
 	"slices"
 	"sort"
+	"sync"
 
 	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
@@ -60,7 +61,9 @@ func (c *Cursor) planByIndex(p *part, from uint32) (err error) {
 			return nil
 		}
 	}
-	blocks, err := c.lease.blocksOf(p)
+	buffer := blockBuffers.Get().(*blockBuffer)
+	defer blockBuffers.Put(buffer)
+	blocks, err := c.lease.blocksOf(p, buffer[:0])
 	if err != nil {
 		return err
 	}
@@ -111,12 +114,17 @@ func within(offsets []uint32, plan []stretch) (hits []stretch) {
 	return hits
 }
 
-func (l *lease) blocksOf(p *part) (blocks []layout.Block, err error) {
+type blockBuffer [layout.MaxBlocks]layout.Block
+
+var blockBuffers = sync.Pool{New: func() any { return new(blockBuffer) }}
+
+// blocksOf returns the time index of p, in an empty buffer.
+func (l *lease) blocksOf(p *part, buffer []layout.Block) (blocks []layout.Block, err error) {
 	if !p.sealed {
-		return p.AllBlocks(), nil
+		return p.AppendBlocks(buffer), nil
 	}
 	err = l.withIndex(p.seg, func(index layout.Index) (err error) {
-		blocks, err = index.Blocks()
+		blocks, err = index.AppendBlocks(buffer)
 		return err
 	})
 	return blocks, err

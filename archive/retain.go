@@ -237,7 +237,7 @@ func (w *writer) lastNumber() (number uint64, err error) {
 		for _, seg := range slices.Backward(w.ring.segments) {
 			var p part
 			w.ring.partOf(seg, &p)
-			blocks, err := w.lease.blocksOf(&p)
+			blocks, err := w.lease.blocksOf(&p, nil)
 			if err != nil {
 				return err
 			}

@@ -34,6 +34,9 @@ type Block struct {
 
 const blockRecords = 64
 
+// MaxBlocks is the most that a segment has.
+const MaxBlocks = MaxRecords / blockRecords
+
 // An Entry finds a record by its sender and time.
 type Entry struct{ Key, Time, Offset uint32 }
 
@@ -135,12 +138,12 @@ func (c *Contents) Add(r *Record, offset, size int) {
 	}
 }
 
-// AllBlocks returns the full blocks and the current one, in a new slice.
-func (c *Contents) AllBlocks() []Block {
+// AppendBlocks appends the full blocks and the current one.
+func (c *Contents) AppendBlocks(blocks []Block) []Block {
 	if len(c.Entries) == 0 {
-		return nil
+		return blocks
 	}
-	return append(c.Blocks[:len(c.Blocks):len(c.Blocks)], c.Current)
+	return append(append(blocks, c.Blocks...), c.Current)
 }
 
 // Expect is what is known of a segment from outside it.

@@ -35,7 +35,7 @@ func IndexSize(records int) int {
 
 // EncodeIndex returns the index file of a segment.
 func (c *Contents) EncodeIndex(salt uint32) []byte {
-	blocks := c.AllBlocks()
+	blocks := c.AppendBlocks(nil)
 	b := make([]byte, 0, IndexSize(len(c.Entries)))
 	b = append(b, wrapFixed(indexMagic, indexHead{uint32(len(c.Entries)), salt, c.Summary})...)
 	sealFrom := func(start int) {
@@ -129,14 +129,13 @@ func (x Index) verified(start, size int) ([]byte, error) {
 	return b, nil
 }
 
-// Blocks returns the time index.
-func (x Index) Blocks() ([]Block, error) {
+// AppendBlocks appends the time index.
+func (x Index) AppendBlocks(blocks []Block) ([]Block, error) {
 	count, _, err := x.shape()
 	if err != nil {
 		return nil, err
 	}
 	b, err := x.verified(IndexHeadSize, count*blockSize)
-	blocks := make([]Block, 0, count)
 	for ; len(b) > 0; b = b[blockSize:] {
 		stamps := Range{int64(le.Uint64(b[8:])), int64(le.Uint64(b[16:]))}
 		blocks = append(blocks, Block{le.Uint32(b), le.Uint32(b[4:]), stamps, le.Uint32(b[24:]), le.Uint32(b[28:])})

@@ -65,7 +65,7 @@ func FuzzFiles(f *testing.F) {
 		}
 		index := Index{testID.Salt, file}
 		found, _ := index.Find(nil, 0, 0, 1<<32-1, new(Place))
-		if _, err := index.Blocks(); taken > 1 || err != nil && len(found) > 0 && summary != nil {
+		if _, err := index.AppendBlocks(nil); taken > 1 || err != nil && len(found) > 0 && summary != nil {
 			t.Errorf("taken for %d kinds of file; the index finds %v", taken, found)
 		}
 	})

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"sync"
 
 	"downlink/archive/dcp"
 	"downlink/archive/disk"
@@ -65,9 +66,14 @@ func readIndex(f disk.File, path string) (entries []entry, err error) {
 
 func (e *entry) packed(f disk.File) io.Reader { return io.NewSectionReader(f, e.Offset, e.Length) }
 
+// An unpacker has 40 KB of tables, many times the size of a definition.
+var unpackers = sync.Pool{New: func() any { return new(gzip.Reader) }}
+
 func (e *entry) text(f disk.File) ([]byte, error) {
 	var text []byte
-	unpacked, err := gzip.NewReader(e.packed(f))
+	unpacked := unpackers.Get().(*gzip.Reader)
+	defer unpackers.Put(unpacked)
+	err := unpacked.Reset(e.packed(f))
 	if err == nil {
 		text, err = io.ReadAll(io.LimitReader(unpacked, maxText))
 	}
