@@ -32,6 +32,9 @@ import (
 // mendEvery is how often a box tries again what has failed, and looks for deleted files.
 const mendEvery = 5 * time.Second
 
+// heapSlack is by how many percent the heap may outgrow what is in use. Go's 100 suits a larger machine.
+const heapSlack = 40
+
 // Options say how to start a box.
 type Options struct {
 	// Config needs no Schema.
@@ -57,6 +60,9 @@ func Serve(ctx context.Context, opts Options) error {
 	hangup := make(chan os.Signal, 1)
 	signal.Notify(hangup, syscall.SIGHUP)
 	defer signal.Stop(hangup)
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(heapSlack)
+	}
 	b, err := Start(ctx, opts)
 	if err != nil {
 		return err

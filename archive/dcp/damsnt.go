@@ -1,7 +1,6 @@
 package dcp
 
 import (
-	"bytes"
 	"errors"
 	"math"
 	"strconv"
@@ -153,7 +152,11 @@ func (m *Message) ParseDAMSNTStatistics(line []byte) error {
 		for len(line) > 0 && line[0] == ' ' {
 			line = line[1:]
 		}
-		field, line, _ = bytes.Cut(line, []byte{' '})
+		end := 0
+		for end < len(line) && line[end] != ' ' { // too short for bytes.Cut to pay
+			end++
+		}
+		field, line = line[:end], line[end:]
 		return field
 	}
 	var values [4]float64

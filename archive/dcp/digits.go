@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -42,9 +43,10 @@ func parseHex(b []byte) (n uint32, ok bool) {
 }
 
 func putDecimal(dst []byte, n int) {
+	rest := uint(n) // which divides faster
 	for i := len(dst) - 1; i >= 0; i-- {
-		dst[i] = byte('0' + n%10)
-		n /= 10
+		dst[i] = byte('0' + rest%10)
+		rest /= 10
 	}
 }
 
@@ -71,18 +73,38 @@ const (
 // A field past its range rolls over, as in the LRGS: a message from a
 // demodulator with a confused clock is still a message.
 func parseStamp(b []byte) (unix int64, ok bool) {
-	date, okDate := parseDecimal(b[:5])
-	clock, okClock := parseDecimal(b[5:stampSize])
-	years := (date/1000 + 30) % 100 // since 1970
-	days := years*365 + (years+1)/4 + date%1000 - 1
-	return int64(days)*86400 + int64(clock/10000*3600+clock/100%100*60+clock%100), okDate && okClock
+	s := (*[stampSize]byte)(b)
+	pair := func(i int) int { return 10*int(s[i]-'0') + int(s[i+1]-'0') }
+	years := (pair(0) + 30) % 100 // since 1970
+	days := years*365 + (years+1)/4 + 10*pair(2) + int(s[4]-'0') - 1
+	return int64(days)*secondsPerDay + int64(pair(5)*3600+pair(7)*60+pair(9)), areDigits(b[0:]) && areDigits(b[4:]) && areDigits(b[7:])
+}
+
+// areDigits tests four bytes at once.
+func areDigits(b []byte) bool {
+	four := binary.LittleEndian.Uint32(b)
+	return four&0xF0F0F0F0 == 0x30303030 && (four+0x06060606)&0xF0F0F0F0 == 0x30303030
+}
+
+const secondsPerDay = 86400
+
+// splitTime returns t's year, day of the year and second of the day, in UTC.
+func splitTime(t time.Time) (year, day, second int) {
+	const year2100, fourYears = 4102444800, 4*365 + 1
+	unix := t.Unix()
+	if unix < 0 || unix >= year2100 {
+		t = t.UTC()
+		return max(t.Year(), 0), t.YearDay(), t.Hour()*3600 + t.Minute()*60 + t.Second()
+	}
+	days := int(uint32(unix) / secondsPerDay)
+	years := (4*days + 2) / fourYears
+	return 1970 + years, days - years*365 - (years+1)/4 + 1, int(uint32(unix) % secondsPerDay)
 }
 
 func putStamp(dst []byte, t time.Time) {
-	t = t.UTC()
-	hour, minute, second := t.Clock()
-	putDecimal(dst[:5], max(t.Year(), 0)%100*1000+t.YearDay())
-	putDecimal(dst[5:stampSize], hour*10000+minute*100+second)
+	year, day, second := splitTime(t)
+	putDecimal(dst[:5], year%100*1000+day)
+	putDecimal(dst[5:stampSize], second/3600*10000+second/60%60*100+second%60)
 	if len(dst) == milliStampSize {
 		putDecimal(dst[stampSize:], t.Nanosecond()/1e6)
 	}

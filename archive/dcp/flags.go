@@ -1,6 +1,9 @@
 package dcp
 
-import "encoding/binary"
+import (
+	"math/bits"
+	"unsafe"
+)
 
 // Flags says where a message came from and what was noticed about it. The low
 // 27 bits have the values that DDS sends in its extended blocks.
@@ -81,8 +84,8 @@ func (k Kind) IsGOES() bool { return k&KindOther == 0 }
 
 // FlagsFromLRGS keeps those of an LRGS's flag bits that a Message does not
 // hold elsewhere.
-func FlagsFromLRGS(bits uint32) Flags {
-	return Flags(bits) & sharedMask &^ (wirePresent | wireNoSequence | wireHasCarrier)
+func FlagsFromLRGS(lrgs uint32) Flags {
+	return Flags(lrgs) & sharedMask &^ (wirePresent | wireNoSequence | wireHasCarrier)
 }
 
 // Origin returns the last hop.
@@ -138,12 +141,26 @@ func (f Flags) AppendBody(dst, body []byte) []byte {
 	if f&(ParityBits|Binary) != ParityBits {
 		return dst
 	}
-	b := dst[len(dst)-len(body):]
-	for ; len(b) >= 8; b = b[8:] {
-		binary.LittleEndian.PutUint64(b, binary.LittleEndian.Uint64(b)&0x7F7F7F7F7F7F7F7F)
-	}
-	for i := range b {
+	clearParity(dst[len(dst)-len(body):])
+	return dst
+}
+
+// clearParity works on aligned words. A 32-bit ARM would put any other together from its bytes,
+// which took a third of all that it does for a message of history.
+func clearParity(b []byte) {
+	const wordSize, mask = bits.UintSize / 8, ^uint(0) / 0xFF * 0x7F
+	head := min(int(-uintptr(unsafe.Pointer(unsafe.SliceData(b)))%wordSize), len(b))
+	tail := len(b) - (len(b)-head)%wordSize
+	for i := range b[:head] {
 		b[i] &= 0x7F
 	}
-	return dst
+	if tail > head {
+		words := unsafe.Slice((*uint)(unsafe.Pointer(&b[head])), (tail-head)/wordSize)
+		for i := range words {
+			words[i] &= mask
+		}
+	}
+	for i := tail; i < len(b); i++ {
+		b[i] &= 0x7F
+	}
 }

@@ -117,15 +117,14 @@ func appendTimeElement(dst []byte, name string, t time.Time) []byte {
 	if t.IsZero() {
 		return dst
 	}
-	t = t.UTC()
-	hour, minute, second := t.Clock()
+	year, day, second := splitTime(t)
 	dst = append(openTag(dst, name), xmlTimeLayout...)
 	text := dst[len(dst)-len(xmlTimeLayout):]
-	putDecimal(text[0:4], max(t.Year(), 0))
-	putDecimal(text[5:8], t.YearDay())
-	putDecimal(text[9:11], hour)
-	putDecimal(text[12:14], minute)
-	putDecimal(text[15:17], second)
+	putDecimal(text[0:4], year)
+	putDecimal(text[5:8], day)
+	putDecimal(text[9:11], second/3600)
+	putDecimal(text[12:14], second/60%60)
+	putDecimal(text[15:17], second%60)
 	putDecimal(text[18:21], t.Nanosecond()/1e6)
 	return closeTag(dst, name)
 }

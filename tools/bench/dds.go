@@ -250,11 +250,10 @@ func (b *bench) trickle(s *server) {
 func (b *bench) idle(s *server) {
 	b.sendLive(s)
 	for range b.runs {
-		busy, wakeUps := s.effort()
-		seconds := timed(func() { b.trickle(s) })
-		busyNow, wakeUpsNow := s.effort()
-		b.record("at 12 messages/s, % of a core", s.name, 100*(busyNow-busy)/seconds)
-		b.record(idleWakeUps, s.name, (wakeUpsNow-wakeUps)/seconds)
+		var seconds float64
+		busy, wakeUps := s.effort(func() { seconds = timed(func() { b.trickle(s) }) })
+		b.record("at 12 messages/s, % of a core", s.name, 100*busy/seconds)
+		b.record(idleWakeUps, s.name, wakeUps/seconds)
 	}
 }
 

@@ -77,11 +77,22 @@ func (p *process) ownMemory() float64 {
 	return procField(fmt.Sprintf("/proc/%d/status", p.Process.Pid), "RssAnon:") / 1024
 }
 
-// effort returns the seconds of processor time, and the wake-ups, of all threads so far.
-func (p *process) effort() (seconds, wakeUps float64) {
-	for _, thread := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*", p.Process.Pid))) {
-		seconds += procField(thread+"/schedstat", "") / 1e9
-		wakeUps += procField(thread+"/status", "\nvoluntary_ctxt_switches:")
+// effort returns the seconds of processor time, and the wake-ups, of all threads while work runs.
+// It misses those of a thread that ends meanwhile.
+func (p *process) effort(work func()) (seconds, wakeUps float64) {
+	type counts struct{ nanos, wakeUps float64 }
+	read := func() map[string]counts {
+		threads := map[string]counts{}
+		for _, thread := range must(filepath.Glob(fmt.Sprintf("/proc/%d/task/*", p.Process.Pid))) {
+			threads[thread] = counts{procField(thread+"/schedstat", ""), procField(thread+"/status", "\nvoluntary_ctxt_switches:")}
+		}
+		return threads
+	}
+	before := read()
+	work()
+	for thread, now := range read() {
+		seconds += max(now.nanos-before[thread].nanos, 0) / 1e9
+		wakeUps += max(now.wakeUps-before[thread].wakeUps, 0)
 	}
 	return seconds, wakeUps
 }

@@ -102,7 +102,11 @@ func NewContents(base uint64) Contents {
 // Add indexes a record.
 func (c *Contents) Add(r *Record, offset, size int) {
 	start, end := r.Span()
-	earliest, latest := Seconds(min(start, end)), Seconds(max(start, end))
+	earliest := Seconds(min(start, end))
+	latest := earliest
+	if end != start { // a 32-bit board divides slowly
+		latest = Seconds(max(start, end))
+	}
 	mark := Mark{r.Ordinal, r.OwnTime, r.Stamp}
 	if len(c.Entries)%blockRecords == 0 {
 		if len(c.Entries) == 0 {
