@@ -120,13 +120,17 @@ func (c *clock) setTime(t timeOfDay, ascending bool) {
 	}
 }
 
-func (c *clock) applyMeridiem() {
+func (c *clock) applyMeridiem() { c.hour = hourOfDay(c.hour, c.meridiem) }
+
+// hourOfDay takes an hour with 'a' or 'p', or else one that is of the day already.
+func hourOfDay(hour int, meridiem byte) int {
 	switch {
-	case c.meridiem == 'p' && c.hour < 12:
-		c.hour += 12
-	case c.meridiem == 'a' && c.hour == 12:
-		c.hour = 0
+	case meridiem == 'p' && hour < 12:
+		return hour + 12
+	case meridiem == 'a' && hour == 12:
+		return 0
 	}
+	return hour
 }
 
 func (c *clock) setOffset(minutes int) {

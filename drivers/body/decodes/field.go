@@ -1,6 +1,7 @@
 package decodes
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"strconv"
@@ -191,10 +192,5 @@ func (f *field) isSkipped(text []byte) bool {
 	if f.data >= binarySigned {
 		return len(text) == 0
 	}
-	for _, c := range text {
-		if c != ' ' {
-			return false
-		}
-	}
-	return !f.data.keepsEmpty()
+	return len(bytes.TrimLeft(text, " ")) == 0 && !f.data.keepsEmpty()
 }

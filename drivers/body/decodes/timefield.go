@@ -261,13 +261,7 @@ func parseTimeOfDay(text []byte) (t timeOfDay, ok bool) {
 		meridiem, text = text[n]|0x20, bytes.TrimRight(text[:n], " ")
 	}
 	parts, ok := splitTimeOfDay(text)
-	t = timeOfDay{parts[0], parts[1], parts[2]}
-	switch {
-	case meridiem == 'p' && t.hour < 12:
-		t.hour += 12
-	case meridiem == 'a' && t.hour == 12:
-		t.hour = 0
-	}
+	t = timeOfDay{hourOfDay(parts[0], meridiem), parts[1], parts[2]}
 	return t, ok && t.hour <= 24 && t.minute < 60 && t.second < 60
 }
 

@@ -38,10 +38,9 @@ var (
 // A Decoder is a feed.Decoder of the message port. A block that reports a
 // missed message becomes a status message with code M.
 type Decoder struct {
-	scanner *scan.Scanner
-	source  string
-	start   []byte
-	message dcp.Message
+	scan.Decoder
+	source string
+	start  []byte
 	// searched is how far the unfinished message is known to hold no other
 	// block, so that a slow line does not have it searched at every byte.
 	searched int
@@ -53,7 +52,8 @@ type Decoder struct {
 
 // NewDecoder returns a Decoder of r.
 func NewDecoder(r io.Reader, options feed.Options, s Settings) *Decoder {
-	d := &Decoder{scanner: scan.New(r), source: cmp.Or(s.Source, "DR"), start: []byte(dcp.DAMSNTStart)}
+	d := &Decoder{source: cmp.Or(s.Source, "DR"), start: []byte(dcp.DAMSNTStart)}
+	d.Scanner, d.Judge = scan.New(r), d.judge
 	d.ignoreNoEOT, d.saved = s.IgnoreNoEOT, options.Saved
 	if len(s.StartPattern) == patternSize {
 		d.start = s.StartPattern
@@ -63,17 +63,12 @@ func NewDecoder(r io.Reader, options feed.Options, s Settings) *Decoder {
 
 // Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
-	if err := d.scanner.Next(d.judge); err != nil {
-		return dcp.Message{}, err
+	m, err := d.Decoder.Next()
+	if d.ignoreNoEOT && m.Flags&(dcp.NoEOT|dcp.ParityErrors|dcp.BinaryErrors) == dcp.NoEOT {
+		m.Header[codeAt] = byte(dcp.Good)
 	}
-	if d.ignoreNoEOT && d.message.Flags&(dcp.NoEOT|dcp.ParityErrors|dcp.BinaryErrors) == dcp.NoEOT {
-		d.message.Header[codeAt] = byte(dcp.Good)
-	}
-	return d.message, nil
+	return m, err
 }
-
-// Counts implements feed.Decoder.
-func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	switch {
@@ -106,7 +101,7 @@ func (d *Decoder) judgeMissed(data []byte, last bool) scan.Verdict {
 		return scan.More()
 	}
 	d.vendorRoom = 0
-	err := d.message.ParseDAMSNTMissed(data[patternSize:], d.source)
+	err := d.Message.ParseDAMSNTMissed(data[patternSize:], d.source)
 	if err != nil {
 		return scan.Damaged(patternSize, fmt.Errorf("DAMS-NT missed-message block: %w", err))
 	}
@@ -125,7 +120,7 @@ func (d *Decoder) judgeMessage(data []byte, last bool) scan.Verdict {
 	if len(data) < headSize {
 		return scan.More()
 	}
-	m := &d.message
+	m := &d.Message
 	trailer, err := m.ParseDAMSNTHead(data[patternSize:], d.source)
 	if err != nil {
 		return scan.Damaged(1, fmt.Errorf("DAMS-NT message: %w", err))
@@ -182,10 +177,10 @@ const (
 func (d *Decoder) readTrailer(data []byte, at int, trailer dcp.DAMSNTTrailer) (int, lineState) {
 	state := lineRead
 	if trailer.Carrier {
-		at, state = readLine(data, at, d.message.ParseDAMSNTCarrier)
+		at, state = readLine(data, at, d.Message.ParseDAMSNTCarrier)
 	}
 	if trailer.Statistics && state == lineRead {
-		at, state = readLine(data, at, d.message.ParseDAMSNTStatistics)
+		at, state = readLine(data, at, d.Message.ParseDAMSNTStatistics)
 	}
 	return at, state
 }

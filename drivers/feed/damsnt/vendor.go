@@ -25,7 +25,7 @@ func (d *Decoder) judgeVendorByte(data []byte, last bool) scan.Verdict {
 	for _, shape := range [...]string{headShape, carrierShape} {
 		switch {
 		case !scan.Fits(data, shape):
-		case shape == carrierShape && d.message.CarrierStart.IsZero(): // this sender's messages have no such line
+		case shape == carrierShape && d.Message.CarrierStart.IsZero(): // this sender's messages have no such line
 		case len(data) >= len(shape):
 			d.vendorRoom = 0
 			return scan.Damaged(1, errLostStart)
@@ -34,6 +34,6 @@ func (d *Decoder) judgeVendorByte(data []byte, last bool) scan.Verdict {
 		}
 	}
 	d.vendorRoom--
-	d.scanner.Counts.VendorBytes++
+	d.Scanner.Counts.VendorBytes++
 	return scan.Filler(1)
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
+
+	"downlink/drivers/feed/internal/scan"
 )
 
 const packetHeader = 8
@@ -15,7 +17,7 @@ const packetHeader = 8
 var signature = []byte{0x01, 0x00, 0x10, 0x00}
 
 // LayerTypePacket is the layer of a Packet, for gopacket.NewPacket.
-var LayerTypePacket = gopacket.RegisterLayerType(1696, gopacket.LayerTypeMetadata{Name: "DOMSAT", Decoder: gopacket.DecodeFunc(decodePacket)})
+var LayerTypePacket = gopacket.RegisterLayerType(1696, gopacket.LayerTypeMetadata{Name: "DOMSAT", Decoder: scan.Layer[Packet]()})
 
 var errNotPacket = errors.New("not a DOMSAT packet")
 
@@ -42,13 +44,4 @@ func (p *Packet) DecodeFromBytes(data []byte) error {
 		Number:    data[7] & 0x7F,
 	}
 	return nil
-}
-
-func decodePacket(data []byte, builder gopacket.PacketBuilder) error {
-	packet := &Packet{}
-	if err := packet.DecodeFromBytes(data); err != nil {
-		return err
-	}
-	builder.AddLayer(packet)
-	return builder.NextDecoder(gopacket.LayerTypeFragment)
 }

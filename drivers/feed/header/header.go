@@ -38,11 +38,9 @@ func suggests(head []byte, tried feed.Counts, options feed.Options) bool {
 
 // A Decoder is a feed.Decoder of headers and bodies.
 type Decoder struct {
-	scanner *scan.Scanner
-	judge   scan.Judge
-	source  string
-	message dcp.Message
-	marked  bool // the next message follows //START
+	scan.Decoder
+	source string
+	marked bool // the next message follows //START
 	// overlap is the number of bytes at the front that ended the last body of a
 	// live stream. Had that message lost a few bytes, the next header would start
 	// among them.
@@ -52,24 +50,13 @@ type Decoder struct {
 
 // NewDecoder returns a Decoder of r. A source code, if given, replaces the status of Vitel headers.
 func NewDecoder(r io.Reader, options feed.Options, source string) *Decoder {
-	d := &Decoder{scanner: scan.New(r), source: source}
-	d.judge = d.judgeLive
+	d := &Decoder{source: source}
+	d.Scanner, d.Judge = scan.New(r), d.judgeLive
 	if options.Saved {
-		d.judge = d.judgeSaved
+		d.Judge = d.judgeSaved
 	}
 	return d
 }
-
-// Next implements feed.Decoder.
-func (d *Decoder) Next() (dcp.Message, error) {
-	if err := d.scanner.Next(d.judge); err != nil {
-		return dcp.Message{}, err
-	}
-	return d.message, nil
-}
-
-// Counts implements feed.Decoder.
-func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judgeLive(data []byte, last bool) scan.Verdict {
 	if d.overlap > 0 {
@@ -116,7 +103,7 @@ func (d *Decoder) judgeOverlap(data []byte, last bool) scan.Verdict {
 	}
 	for i := 0; i < size && !properly; i++ {
 		if isHeader(data[i:]) {
-			d.scanner.Counts.Damaged++ // too late for the last message, which has gone out
+			d.Scanner.Counts.Damaged++ // too late for the last message, which has gone out
 			size = i
 		} else if undecided(data[i:]) && !last {
 			return scan.More()
@@ -151,7 +138,7 @@ func (d *Decoder) judgeMessage(data []byte, header dcp.Header, start int, last b
 			return scan.Damaged(start+inner, errCutShort)
 		}
 	}
-	d.message = dcp.Message{Header: header, Body: bytes.Clone(data[start:end]), Flags: originOf(start)}
+	d.Message = dcp.Message{Header: header, Body: bytes.Clone(data[start:end]), Flags: originOf(start)}
 	d.overlap = min(end-start, dcp.HeaderSize-1)
 	return scan.Frame(end - d.overlap)
 }

@@ -72,10 +72,10 @@ func (d *Decoder) judgeSaved(data []byte, last bool) scan.Verdict {
 		chosen, restored = *best, best != &all.asIs
 	}
 	if restored {
-		d.scanner.Counts.Restored++
+		d.Scanner.Counts.Restored++
 	}
-	d.message, f.inStep = o.message, true
-	d.message.Body = slices.Concat(o.message.Body, chosen.body)
+	d.Message, f.inStep = o.message, true
+	d.Message.Body = slices.Concat(o.message.Body, chosen.body)
 	return scan.Frame(o.size + chosen.size)
 }
 

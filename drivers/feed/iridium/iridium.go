@@ -50,26 +50,16 @@ var Format = feed.Describe("iridium", "Iridium", dcp.FromIridium, feed.Traits{},
 
 // A Decoder is a feed.Decoder of DirectIP messages.
 type Decoder struct {
-	scanner     *scan.Scanner
-	message     dcp.Message
+	scan.Decoder
 	barePayload bool
 }
 
 // NewDecoder returns a Decoder of r. barePayload leaves out the element's tag before a payload.
 func NewDecoder(r io.Reader, barePayload bool) *Decoder {
-	return &Decoder{scanner: scan.New(r), barePayload: barePayload}
+	d := &Decoder{barePayload: barePayload}
+	d.Scanner, d.Judge = scan.New(r), d.judge
+	return d
 }
-
-// Next implements feed.Decoder.
-func (d *Decoder) Next() (dcp.Message, error) {
-	if err := d.scanner.Next(d.judge); err != nil {
-		return dcp.Message{}, err
-	}
-	return d.message, nil
-}
-
-// Counts implements feed.Decoder.
-func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	if data[0] != version {
@@ -90,7 +80,7 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		return scan.More()
 	}
 	var err error
-	d.message, err = d.parse(data[:size])
+	d.Message, err = d.parse(data[:size])
 	if err != nil {
 		return scan.Damaged(1, err)
 	}

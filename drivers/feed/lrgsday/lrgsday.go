@@ -15,14 +15,11 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 	"downlink/drivers/feed/iridium"
 )
 
-var (
-	recordStart = []byte{0x1F, 0x2E, 0x3D, 0x4C}
-)
+var recordStart = []byte{0x1F, 0x2E, 0x3D, 0x4C}
 
 // Among the LRGS's flags.
 const (
@@ -47,25 +44,16 @@ func Detect(head []byte) (ok, dayFile bool) {
 	return true, dayFile
 }
 
-// A Decoder reads one day file. It implements feed.Decoder.
-type Decoder struct {
-	scanner *scan.Scanner
-	message dcp.Message
-}
+// A Decoder is a feed.Decoder of one day file. It leaves out the messages that the LRGS has marked
+// as deleted, and gives the others the LRGS's Received.
+type Decoder struct{ scan.Decoder }
 
 // NewDecoder returns a Decoder of r.
-func NewDecoder(r io.Reader) *Decoder { return &Decoder{scanner: scan.New(r)} }
-
-// Next returns the next message that the LRGS has not marked as deleted. Its Received is the LRGS's.
-func (d *Decoder) Next() (dcp.Message, error) {
-	if err := d.scanner.Next(d.judge); err != nil {
-		return dcp.Message{}, err
-	}
-	return d.message, nil
+func NewDecoder(r io.Reader) *Decoder {
+	d := new(Decoder)
+	d.Scanner, d.Judge = scan.New(r), d.judge
+	return d
 }
-
-// Counts returns what has gone wrong so far.
-func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	var size int
@@ -87,7 +75,7 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 		return scan.Damaged(1, err)
 	case size == 0:
 		return scan.More()
-	case d.message.Flags&deleted != 0:
+	case d.Message.Flags&deleted != 0:
 		return scan.Filler(size)
 	}
 	return scan.Frame(size)
@@ -134,7 +122,7 @@ func (d *Decoder) readRecord(data []byte) (int, error) {
 	}
 	m.Received = when(int64(head.Received) * 1000)
 	m.CarrierStart, m.CarrierStop, m.Relayed = when(head.CarrierStart), when(head.CarrierStop), when(head.Relayed)
-	d.message = m
+	d.Message = m
 	return size, m.Validate()
 }
 

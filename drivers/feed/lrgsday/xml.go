@@ -75,7 +75,7 @@ func (d *Decoder) readElement(data []byte) (int, error) {
 		}
 		if hasPrefixFold(data[at:], elementEnd) {
 			size := at + len(elementEnd)
-			return size, xml.Unmarshal(data[:size], &d.message)
+			return size, xml.Unmarshal(data[:size], &d.Message)
 		}
 	}
 }

@@ -44,11 +44,9 @@ type Settings struct {
 
 // A Decoder is a feed.Decoder of NOAAPORT bulletins.
 type Decoder struct {
-	scanner *scan.Scanner
-	judge   scan.Judge
-	source  string
-	now     func() time.Time
-	message dcp.Message
+	scan.Decoder
+	source string
+	now    func() time.Time
 
 	enveloped bool   // an envelope has been seen, so a heading without one is noise
 	foreign   bool   // inside a product that is no platform's
@@ -57,33 +55,28 @@ type Decoder struct {
 
 // NewDecoder returns a Decoder of r. Bulletins give no year: it is taken from options.Now.
 func NewDecoder(r io.Reader, options feed.Options, s Settings) *Decoder {
-	d := &Decoder{scanner: scan.New(r), source: cmp.Or(s.Source, "NP"), now: options.Now}
+	d := &Decoder{source: cmp.Or(s.Source, "NP"), now: options.Now}
 	if d.now == nil {
 		d.now = time.Now
 	}
-	d.judge = d.judgeStream
+	d.Scanner, d.Judge = scan.New(r), d.judgeStream
 	if s.PDI {
-		d.judge = d.judgeRecord
+		d.Judge = d.judgeRecord
 	}
 	return d
 }
 
 // Next implements feed.Decoder.
 func (d *Decoder) Next() (dcp.Message, error) {
-	err := d.scanner.Next(d.judge)
+	m, err := d.Decoder.Next()
 	switch {
 	case errors.Is(err, io.EOF) && len(d.product) > 0:
 		return dcp.Message{}, io.ErrUnexpectedEOF
 	case errors.Is(err, feed.ErrHole):
 		d.product = d.product[:0]
-	case err == nil:
-		return d.message, nil
 	}
-	return dcp.Message{}, err
+	return m, err
 }
-
-// Counts implements feed.Decoder.
-func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judgeStream(data []byte, last bool) scan.Verdict {
 	switch {
@@ -185,7 +178,7 @@ func (d *Decoder) takeStored(product []byte) scan.Verdict {
 // take makes product the next message. It took up size bytes of the stream.
 func (d *Decoder) take(product []byte, size int) scan.Verdict {
 	var err error
-	d.message, err = parseBulletin(product, d.source, d.now())
+	d.Message, err = parseBulletin(product, d.source, d.now())
 	if err != nil {
 		return scan.Damaged(size, err)
 	}

@@ -40,7 +40,7 @@ func (d *Decoder) judgeRecord(data []byte, _ bool) scan.Verdict {
 // abandon gives up the unfinished product, at a record of the given size.
 func (d *Decoder) abandon(size int) scan.Verdict {
 	if isDCP(withoutEnvelope(d.product)) {
-		d.scanner.Counts.Damaged++
+		d.Scanner.Counts.Damaged++
 	}
 	d.product = d.product[:0]
 	return scan.Filler(size)

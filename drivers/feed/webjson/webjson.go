@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"downlink/archive/dcp"
-	"downlink/drivers/feed"
 	"downlink/drivers/feed/internal/scan"
 	"downlink/drivers/feed/iridium"
 )
@@ -51,9 +50,8 @@ type item struct {
 
 // A Decoder is a feed.Decoder of such JSON.
 type Decoder struct {
-	scanner *scan.Scanner
-	parse   func(item []byte) (dcp.Message, error)
-	message dcp.Message
+	scan.Decoder
+	parse func(item []byte) (dcp.Message, error)
 }
 
 // NewDecoder returns a Decoder of r.
@@ -61,20 +59,10 @@ func NewDecoder(r io.Reader) *Decoder { return NewItemDecoder(r, parse) }
 
 // NewItemDecoder returns a Decoder of objects of another form, laid out in the same ways.
 func NewItemDecoder(r io.Reader, parse func(item []byte) (dcp.Message, error)) *Decoder {
-	return &Decoder{scanner: scan.New(r), parse: parse}
+	d := &Decoder{parse: parse}
+	d.Scanner, d.Judge = scan.New(r), d.judge
+	return d
 }
-
-// Next implements feed.Decoder.
-func (d *Decoder) Next() (dcp.Message, error) {
-	err := d.scanner.Next(d.judge)
-	if err != nil {
-		return dcp.Message{}, err
-	}
-	return d.message, nil
-}
-
-// Counts implements feed.Decoder.
-func (d *Decoder) Counts() feed.Counts { return d.scanner.Counts }
 
 func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	const maxLine = 256 // of an event's other fields
@@ -94,7 +82,7 @@ func (d *Decoder) judge(data []byte, last bool) scan.Verdict {
 	case err != nil:
 		return scan.Damaged(1, err)
 	}
-	d.message, err = d.parse(raw)
+	d.Message, err = d.parse(raw)
 	if err != nil {
 		return scan.Damaged(len(raw), err)
 	}

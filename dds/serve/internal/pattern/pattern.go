@@ -75,12 +75,13 @@ func compileRegexp(ctx context.Context, expr, start, end string) (*Pattern, erro
 	} else if err != nil {
 		return nil, err
 	}
-	p := &Pattern{Length: expandedLength(tree)}
-	if p.Length > MaxLength || steps(tree) > 2*MaxLength {
+	length, steps := measure(tree)
+	p := &Pattern{Length: length}
+	if p.Length > MaxLength || steps > 2*MaxLength {
 		return nil, fmt.Errorf("with its repetitions written out, the pattern is over the limit of %d bytes", MaxLength)
 	}
 	const fixedSize, stepSize = 1 << 10, 160 // a step has its instruction, and its threads while it runs
-	p.Size = fixedSize + len(expr) + stepSize*steps(tree) + treeSize(tree)
+	p.Size = fixedSize + len(expr) + stepSize*steps + treeSize(tree)
 	// Compiling takes several times Size, so it is not begun for a pattern that could not be kept.
 	memory := budget.NewClaim(ctx)
 	if err := memory.Set(p.Size); err != nil {
@@ -107,42 +108,28 @@ func explain(fault *syntax.Error) error {
 	return fmt.Errorf("%s in %.40q", fault.Code, fault.Expr)
 }
 
-// expandedLength cannot overflow: the parser refuses repetitions that multiply to over 1,000.
-func expandedLength(tree *syntax.Regexp) int {
-	length := 0
+// measure returns a pattern's length with its repetitions written out, and about how many
+// instructions its program has. Neither can overflow: the parser refuses repetitions that multiply
+// to over 1,000.
+func measure(tree *syntax.Regexp) (length, steps int) {
 	for _, sub := range tree.Sub {
-		length += expandedLength(sub)
+		subLength, subSteps := measure(sub)
+		length, steps = length+subLength, steps+subSteps
 	}
 	switch tree.Op {
 	case syntax.OpLiteral:
-		return len(tree.Rune)
+		return len(tree.Rune), len(tree.Rune)
 	case syntax.OpRepeat:
-		return length * max(tree.Min, tree.Max, 1)
-	case syntax.OpConcat, syntax.OpAlternate:
-		return length
-	}
-	return length + 1
-}
-
-// steps is about how many instructions the program has.
-func steps(tree *syntax.Regexp) int {
-	count := 0
-	for _, sub := range tree.Sub {
-		count += steps(sub)
-	}
-	switch tree.Op {
-	case syntax.OpLiteral:
-		return len(tree.Rune)
-	case syntax.OpRepeat:
-		return count*max(tree.Min, tree.Max, 1) + max(tree.Max-tree.Min, 1)
+		times := max(tree.Min, tree.Max, 1)
+		return length * times, steps*times + max(tree.Max-tree.Min, 1)
 	case syntax.OpConcat:
-		return count
+		return length, steps
 	case syntax.OpAlternate:
-		return count + len(tree.Sub)
+		return length, steps + len(tree.Sub)
 	case syntax.OpCapture:
-		return count + 2
+		return length + 1, steps + 2
 	}
-	return count + 1
+	return length + 1, steps + 1
 }
 
 // treeSize counts the nodes that the program keeps alive by pointing at their characters.

@@ -9,6 +9,8 @@ import (
 
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
+
+	"downlink/drivers/feed/internal/scan"
 )
 
 // The lengths of a VCDU, without sync marker or Reed-Solomon bytes, and of its header.
@@ -28,8 +30,8 @@ const (
 
 // The layers, for gopacket.NewPacket.
 var (
-	LayerTypeFrame  = gopacket.RegisterLayerType(1694, gopacket.LayerTypeMetadata{Name: "VCDU", Decoder: gopacket.DecodeFunc(decodeFrame)})
-	LayerTypePacket = gopacket.RegisterLayerType(1695, gopacket.LayerTypeMetadata{Name: "CCSDSPacket", Decoder: gopacket.DecodeFunc(decodePacket)})
+	LayerTypeFrame  = gopacket.RegisterLayerType(1694, gopacket.LayerTypeMetadata{Name: "VCDU", Decoder: scan.Layer[Frame]()})
+	LayerTypePacket = gopacket.RegisterLayerType(1695, gopacket.LayerTypeMetadata{Name: "CCSDSPacket", Decoder: scan.Layer[Packet]()})
 )
 
 var (
@@ -95,15 +97,6 @@ func IsFrom(data []byte, spacecraft byte) bool {
 	return len(data) >= 2 && binary.BigEndian.Uint16(data)>>6 == 1<<8|uint16(spacecraft)
 }
 
-func decodeFrame(data []byte, builder gopacket.PacketBuilder) error {
-	frame := &Frame{}
-	if err := frame.DecodeFromBytes(data); err != nil {
-		return err
-	}
-	builder.AddLayer(frame)
-	return builder.NextDecoder(gopacket.LayerTypeFragment)
-}
-
 // A Packet is a piece of an LRIT file. Its payload ends with a CRC.
 type Packet struct {
 	layers.BaseLayer
@@ -142,15 +135,6 @@ func (p *Packet) decodeHeader(data []byte) {
 		Last:      data[2]&0x80 != 0,
 		Count:     binary.BigEndian.Uint16(data[2:]) & 0x3FFF,
 	}
-}
-
-func decodePacket(data []byte, builder gopacket.PacketBuilder) error {
-	packet := &Packet{}
-	if err := packet.DecodeFromBytes(data); err != nil {
-		return err
-	}
-	builder.AddLayer(packet)
-	return builder.NextDecoder(gopacket.LayerTypeFragment)
 }
 
 var crcTable = func() (table [256]uint16) {
