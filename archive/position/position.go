@@ -92,6 +92,34 @@ func (k Keeper[T]) Save(place T) error {
 	return nil
 }
 
+// A Progress is a place that its owner moves, and that is saved only if it has moved.
+type Progress[T comparable] struct {
+	Place  T
+	keeper Keeper[T]
+	saved  T
+}
+
+// Resume is Load for a Progress.
+func Resume[T comparable](k Keeper[T], fallback func(T) disk.Anchor) (*Progress[T], Standing, error) {
+	place, standing, err := k.Load(fallback)
+	return &Progress[T]{place, k, place}, standing, err
+}
+
+// Moved reports whether Save has anything to do. A nil Progress has not moved.
+func (p *Progress[T]) Moved() bool { return p != nil && p.Place != p.saved }
+
+// Save is that of the Keeper. After an error, the place still counts as moved.
+func (p *Progress[T]) Save() error {
+	if !p.Moved() {
+		return nil
+	}
+	err := p.keeper.Save(p.Place)
+	if err == nil {
+		p.saved = p.Place
+	}
+	return err
+}
+
 const everyKind = archive.Messages | archive.Packets | archive.Publication
 
 func anchorOf(r *archive.Record) disk.Anchor {

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+
+	"downlink/dds/core/retry"
 )
 
 const (
@@ -24,10 +26,7 @@ type syslog struct {
 
 func (s *syslog) send(e Entry) {
 	if s.wanted.Load() {
-		select {
-		case s.waiting <- e:
-		default: // the file still has it
-		}
+		retry.Offer(s.waiting, e) // past the limit, the file still has it
 	}
 }
 
@@ -48,11 +47,9 @@ func (s *syslog) forward(ctx context.Context, to Server, host string, log *slog.
 			if !said && ctx.Err() == nil {
 				log.Warn("cannot reach the syslog server; will keep trying", "error", err)
 			}
-			select {
-			case <-ctx.Done():
+			if !retry.Sleep(ctx, retryEvery) {
 				s.send(e) // for the next server
 				return
-			case <-time.After(retryEvery):
 			}
 		}
 	}

@@ -47,15 +47,13 @@ type Host interface{ Trail() *Trail }
 
 // Descriptor describes the service that sends the trail to a syslog server.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "syslog", Table: "system.syslog"}, Server{}, func(host H) (service.Service[Server], error) {
+	return service.DescribeJob(service.Info{Name: "syslog", Table: "system.syslog"}, Server{}, func(host H, box service.Setup, own Server) (service.Job, error) {
 		t := host.Trail()
-		return service.Restarting(func(box service.Setup, own Server) (service.Job, error) {
-			t.syslog.wanted.Store(own.Address != "")
-			if own.Address == "" {
-				return nil, nil
-			}
-			return service.JobFunc(func(ctx context.Context) { t.syslog.forward(ctx, own, box.Name, t.log) }), nil
-		}), nil
+		t.syslog.wanted.Store(own.Address != "")
+		if own.Address == "" {
+			return nil, nil
+		}
+		return service.JobFunc(func(ctx context.Context) { t.syslog.forward(ctx, own, box.Name, t.log) }), nil
 	})
 }
 

@@ -58,13 +58,11 @@ type Host interface {
 // Descriptor describes the service.
 func Descriptor[H Host]() service.Descriptor[H] {
 	defaults := Settings{Every: setting.Duration(30 * time.Second)}
-	return service.Describe(service.Info{Name: "mirror", Table: "mirror"}, defaults, func(host H) (service.Service[Settings], error) {
-		return service.Restarting(func(_ service.Setup, own Settings) (service.Job, error) {
-			if own.From == "" {
-				return nil, nil
-			}
-			return &mirror{Settings: own, site: host.Share(), trail: host.Trail()}, nil
-		}), nil
+	return service.DescribeJob(service.Info{Name: "mirror", Table: "mirror"}, defaults, func(host H, _ service.Setup, own Settings) (service.Job, error) {
+		if own.From == "" {
+			return nil, nil
+		}
+		return &mirror{Settings: own, site: host.Share(), trail: host.Trail()}, nil
 	})
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"downlink/archive"
 	"downlink/board/input"
+	"downlink/dds/core/dialout"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/retry"
 )
@@ -28,32 +29,25 @@ var errRefused = errors.New("the server refuses")
 
 // A link is the client's side of a DataLink connection.
 type link struct {
-	ctx   context.Context
-	close context.CancelFunc
-	conn  net.Conn
-	feed  *input.Feed
-	in    *bufio.Reader
+	ctx  context.Context
+	conn net.Conn
+	feed *input.Feed
+	in   *bufio.Reader
 }
 
-func (p *puller) dial(ctx context.Context, feed *input.Feed) (*link, error) {
-	trust, err := listener.Trust(p.trustFile, p.address)
-	if err != nil {
-		return nil, err
-	}
-	dialer := &net.Dialer{Timeout: keepAlive}
-	dial := dialer.DialContext
+// dial returns a link that lasts until ctx ends.
+func (p *puller) dial(ctx context.Context, feed *input.Feed) (l *link, err error) {
+	var secure *tls.Config
 	if p.isSecure {
-		dial = (&tls.Dialer{NetDialer: dialer, Config: trust}).DialContext
+		secure, err = listener.Trust(p.trustFile, p.address)
+		if err != nil {
+			return nil, err
+		}
 	}
-	conn, err := dial(ctx, "tcp", p.address)
-	if err != nil {
-		return nil, err
-	}
-	l := &link{conn: conn, feed: feed}
-	l.ctx, l.close = context.WithCancel(ctx)
-	context.AfterFunc(l.ctx, func() { conn.Close() })
+	l = &link{ctx: ctx, feed: feed}
 	l.in = bufio.NewReaderSize(l, 64<<10)
-	return l, nil
+	l.conn, err = dialout.Dial(ctx, p.address, secure, keepAlive)
+	return l, err
 }
 
 func (l *link) Read(p []byte) (int, error) {

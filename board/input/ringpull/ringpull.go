@@ -75,48 +75,47 @@ type place struct {
 
 func (p *puller) Run(ctx context.Context, feed *input.Feed) error {
 	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q", p.address, p.user, p.match, p.reject))
-	file := position.New[place](p.Archive, p.State, fmt.Sprintf("datalink-%x.json", digest[:8]))
-	saved, standing, err := file.Load(nil)
+	reached, standing, err := position.Resume(position.New[place](p.Archive, p.State, fmt.Sprintf("datalink-%x.json", digest[:8])), nil)
 	if err != nil {
 		return err
 	}
 	if standing != position.Same {
 		feed.Log().Warn("the archive lacks what this input had fetched; fetching the history again")
-		saved = place{}
+		reached.Place = place{}
 	}
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
 	server, err := p.dial(ctx, feed)
 	if err != nil {
 		return err
 	}
-	defer server.close()
-	if err := p.begin(server, saved, feed); err != nil {
+	if err := p.begin(server, reached.Place); err != nil {
 		return err
 	}
 	feed.Up("")
-	reached, savedAt := saved, time.Time{}
-	for err == nil {
-		var packets []packet
-		if packets, err = server.next(maxBatch); len(packets) > 0 {
-			if failure := store(ctx, feed, packets); failure != nil {
-				err = failure
-				break
-			}
-			reached = packets[len(packets)-1].place
-		}
-		if err == nil && reached != saved && time.Since(savedAt) >= saveEvery {
-			err = file.Save(reached)
-			if err == nil {
-				saved, savedAt = reached, time.Now()
-			}
-		}
-	}
-	if reached != saved {
-		err = errors.Join(err, file.Save(reached))
-	}
-	return err
+	return errors.Join(server.copy(reached), reached.Save())
 }
 
-func (p *puller) begin(server *link, from place, feed *input.Feed) error {
+// copy stores packets until there is a reason to stop, which it returns.
+func (l *link) copy(reached *position.Progress[place]) error {
+	for savedAt := (time.Time{}); ; {
+		packets, err := l.next(maxBatch)
+		if len(packets) > 0 {
+			if err := l.store(packets); err != nil {
+				return err
+			}
+			reached.Place = packets[len(packets)-1].place
+		}
+		if err == nil && reached.Moved() && time.Since(savedAt) >= saveEvery {
+			savedAt, err = time.Now(), reached.Save()
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (p *puller) begin(server *link, from place) error {
 	err := server.ask("ID downlink", "")
 	if credentials := p.user + "\r" + p.Password.Reveal(); err == nil && p.user != "" {
 		err = server.ask(fmt.Sprint("AUTH USERPASS ", len(credentials)), credentials)
@@ -133,8 +132,9 @@ func (p *puller) begin(server *link, from place, feed *input.Feed) error {
 	found := from == place{} && p.fromLatest
 	if from != (place{}) {
 		err = server.ask(fmt.Sprint("POSITION SET ", from.ID, " ", from.Stored), "")
-		if found = err == nil; errors.Is(err, errRefused) {
-			feed.Log().Warn("the server no longer has the last packet taken, so some may be missed; fetching all that it holds")
+		found = err == nil
+		if errors.Is(err, errRefused) {
+			server.feed.Log().Warn("the server no longer has the last packet taken, so some may be missed; fetching all that it holds")
 		} else if err != nil {
 			return err
 		}
@@ -166,11 +166,11 @@ func (p *puller) rewind(server *link) error {
 	if err != nil || !matched && unknownSyntax == nil || rejected && p.reject != "" {
 		return err
 	}
-	return store(server.ctx, server.feed, []packet{first})
+	return server.store([]packet{first})
 }
 
 // store takes a GOES message as one, so that it merges with other copies and reaches DDS clients.
-func store(ctx context.Context, feed *input.Feed, packets []packet) error {
+func (l *link) store(packets []packet) error {
 	var messages []dcp.Message
 	var others []archive.Packet
 	for _, p := range packets {
@@ -178,15 +178,15 @@ func store(ctx context.Context, feed *input.Feed, packets []packet) error {
 			m.Flags = m.Flags.WithOrigin(dcp.FromNetwork)
 			messages = append(messages, m)
 		} else if strings.HasPrefix(p.Stream, "DCP_") && strings.HasSuffix(p.Stream, "/MSG") {
-			feed.Refused(errors.New("DataLink does not carry all of a message that is not from GOES; fetch those by dds://"))
+			l.feed.Refused(errors.New("DataLink does not carry all of a message that is not from GOES; fetch those by dds://"))
 		} else {
 			others = append(others, p.Packet)
 		}
 	}
 	if len(messages) > 0 {
-		if err := feed.Store(messages, input.History); err != nil {
+		if err := l.feed.Store(messages, input.History); err != nil {
 			return err
 		}
 	}
-	return feed.StorePackets(ctx, others)
+	return l.feed.StorePackets(l.ctx, others)
 }

@@ -7,15 +7,14 @@ import (
 	_ "crypto/sha1" // for signatures of version 1, which is SNS's default
 	"crypto/x509"
 	"encoding/pem"
-	"errors"
 	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 	"strings"
 	"sync"
 	"time"
 
+	"downlink/dds/core/dialout"
 	"downlink/dds/core/listener"
 )
 
@@ -128,15 +127,9 @@ func (t *topic) fetch(ctx context.Context, address string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	client := &http.Client{
-		Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: trust}, Timeout: 10 * time.Second,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-	response, err := client.Do(request)
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return nil, fmt.Errorf("cannot reach %s: %w", t.host, failure.Err) // the URL may hold a token
-	} else if err != nil {
-		return nil, err
+	response, err := dialout.Do(request, trust, 10*time.Second)
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach %s: %w", t.host, err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {

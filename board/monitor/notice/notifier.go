@@ -44,13 +44,12 @@ type Host interface {
 // Descriptor describes the notifier.
 func Descriptor[H Host]() service.Descriptor[H] {
 	defaults := Settings{Gather: setting.DurationOrOff(10 * time.Minute), HeartbeatEvery: setting.Duration(5 * time.Minute)}
-	return service.Describe(service.Info{Name: "notices", Table: "notices", Alarms: []health.Part{part}}, defaults, func(host H) (service.Service[Settings], error) {
-		return service.Restarting(func(_ service.Setup, own Settings) (service.Job, error) {
-			if len(own.To) == 0 && !own.Heartbeat.IsSet() {
-				return nil, nil
-			}
-			return newNotifier(host, own)
-		}), nil
+	info := service.Info{Name: "notices", Table: "notices", Alarms: []health.Part{part}}
+	return service.DescribeJob(info, defaults, func(host H, _ service.Setup, own Settings) (service.Job, error) {
+		if len(own.To) == 0 && !own.Heartbeat.IsSet() {
+			return nil, nil
+		}
+		return newNotifier(host, own)
 	})
 }
 

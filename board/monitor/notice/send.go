@@ -2,6 +2,7 @@ package notice
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -10,14 +11,13 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"net/url"
-	"os"
 	"slices"
 	"strings"
 	"time"
 
 	gomail "github.com/wneessen/go-mail"
 
+	"downlink/dds/core/dialout"
 	"downlink/dds/core/health"
 	"downlink/dds/core/secret"
 )
@@ -80,18 +80,8 @@ func (s Settings) trust() (*x509.CertPool, error) {
 	if s.CA == "" {
 		return nil, nil
 	}
-	text, err := os.ReadFile(s.CA)
-	if err != nil {
-		return nil, err
-	}
-	pool, err := x509.SystemCertPool()
-	if err != nil {
-		pool = x509.NewCertPool()
-	}
-	if !pool.AppendCertsFromPEM(text) {
-		return nil, fmt.Errorf("%s holds no PEM certificate", s.CA)
-	}
-	return pool, nil
+	system, _ := x509.SystemCertPool() // a host may have none
+	return dialout.Roots(cmp.Or(system, x509.NewCertPool()), s.CA)
 }
 
 func (s Settings) mail(ctx context.Context, to string, trust *x509.CertPool, n Notice) error {
@@ -145,7 +135,6 @@ func Post[T any](ctx context.Context, webhook secret.Text, trust *x509.CertPool,
 	return call(ctx, http.MethodPost, webhook, trust, text)
 }
 
-// call uses neither a proxy from the environment nor a redirect: it reaches only the host that was named.
 func call(ctx context.Context, method string, address secret.Text, trust *x509.CertPool, body []byte) error {
 	request, err := http.NewRequestWithContext(ctx, method, address.Reveal(), bytes.NewReader(body))
 	if err != nil {
@@ -154,14 +143,8 @@ func call(ctx context.Context, method string, address secret.Text, trust *x509.C
 	if body != nil {
 		request.Header.Set("Content-Type", "application/json")
 	}
-	client := &http.Client{
-		Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: trust}}, Timeout: sendTimeout,
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
-	response, err := client.Do(request)
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return failure.Err // the URL may hold a token
-	} else if err != nil {
+	response, err := dialout.Do(request, &tls.Config{RootCAs: trust}, sendTimeout)
+	if err != nil {
 		return err
 	}
 	defer response.Body.Close()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
 	"downlink/hw/led"
 )
 
@@ -74,10 +75,7 @@ func (l *LEDs) Show(p health.Panel) {
 	defer l.mu.Unlock()
 	if p != l.wanted {
 		l.wanted = p
-		select {
-		case l.changed <- struct{}{}:
-		default:
-		}
+		retry.Offer(l.changed, struct{}{})
 	}
 }
 

@@ -51,14 +51,12 @@ type Host interface {
 
 // Descriptor describes the service. It must come before the inputs, which may evict at once.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "retain", Table: "retain"}, Settings{}, func(host H) (service.Service[Settings], error) {
-		return service.Restarting(func(_ service.Setup, own Settings) (service.Job, error) {
-			if own.List == "" {
-				return nil, host.Archive().Retain(0, archive.Senders{})
-			}
-			f := &follower{Settings: own, host: host}
-			return f, f.follow()
-		}), nil
+	return service.DescribeJob(service.Info{Name: "retain", Table: "retain"}, Settings{}, func(host H, _ service.Setup, own Settings) (service.Job, error) {
+		if own.List == "" {
+			return nil, host.Archive().Retain(0, archive.Senders{})
+		}
+		f := &follower{Settings: own, host: host}
+		return f, f.follow()
 	})
 }
 

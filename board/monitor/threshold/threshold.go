@@ -46,14 +46,13 @@ type Host interface {
 
 // Descriptor describes the service that judges readings.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "thresholds", Table: "threshold", Alarms: []health.Part{watched.ReadingPart}}, Rules(nil), func(host H) (service.Service[Rules], error) {
-		return service.Restarting(func(_ service.Setup, rules Rules) (service.Job, error) {
-			j, err := newJudge(host, rules)
-			if err != nil || len(rules) == 0 {
-				return nil, err
-			}
-			return j, nil
-		}), nil
+	info := service.Info{Name: "thresholds", Table: "threshold", Alarms: []health.Part{watched.ReadingPart}}
+	return service.DescribeJob(info, Rules(nil), func(host H, _ service.Setup, rules Rules) (service.Job, error) {
+		j, err := newJudge(host, rules)
+		if err != nil || len(rules) == 0 {
+			return nil, err
+		}
+		return j, nil
 	})
 }
 

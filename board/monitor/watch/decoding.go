@@ -46,7 +46,7 @@ func (w *Watch) judgeDecoding() map[string]string {
 			continue
 		}
 		// Its definition may have been mended since.
-		err := decode(w.config.Decoder, &d.failed, &w.decoded)
+		err := decode(w.host.Decoder(), &d.failed, &w.decoded)
 		expected := d.worked || w.saved.Undecoded[p.address] != "" || w.decoded.Way == decodes.Way
 		switch {
 		case err == nil:

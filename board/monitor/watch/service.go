@@ -61,15 +61,11 @@ type Host interface {
 // Descriptor describes the watch, which runs while the configuration names a list.
 func Descriptor[H Host]() service.Descriptor[H] {
 	defaults := Settings{Grace: setting.Duration(5 * time.Minute), Patience: setting.Duration(24 * time.Hour), Fade: 4}
-	return service.Describe(service.Info{Name: "watch", Table: "watch", Alarms: []health.Part{watched.Part, watched.ReadingPart}}, defaults, func(host H) (service.Service[Settings], error) {
-		return service.Restarting(func(box service.Setup, own Settings) (service.Job, error) {
-			if own.List == "" {
-				return nil, nil
-			}
-			return New(Config{
-				Settings: own, Box: box.Name, Archive: host.Archive(), Lists: host.Lists(), State: host.Data(), Log: host.Log(),
-				Listening: host.Listening, Decoder: host.Decoder(), Changed: host.Bell().Ring, Now: time.Now,
-			})
-		}), nil
+	info := service.Info{Name: "watch", Table: "watch", Alarms: []health.Part{watched.Part, watched.ReadingPart}}
+	return service.DescribeJob(info, defaults, func(host H, box service.Setup, own Settings) (service.Job, error) {
+		if own.List == "" {
+			return nil, nil
+		}
+		return New(host, box.Name, own, time.Now)
 	})
 }

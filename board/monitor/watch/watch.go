@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"log/slog"
 	"maps"
 	"slices"
 	"sync"
@@ -27,25 +26,12 @@ import (
 // MaxPlatforms bounds the list.
 const MaxPlatforms = 2000
 
-// Config holds the parts of a Watch.
-type Config struct {
-	Settings
-	Box     string // names the box in notices
-	Archive *archive.Archive
-	Lists   *netlist.Store
-	State   disk.Dir
-	Log     *slog.Logger
-	// Listening returns a test of whether the box was receiving all through a span of time.
-	Listening func() func(from, to time.Time) bool
-	Decoder   reading.Decoder
-	// Changed is called when an alarm has.
-	Changed func()
-	Now     func() time.Time
-}
-
 // A Watch follows the platforms of one list.
 type Watch struct {
-	config Config
+	Settings
+	host   Host
+	box    string // names the box in notices
+	now    func() time.Time
 	queued chan struct{}
 
 	// These belong to the goroutine that calls Update.
@@ -76,11 +62,11 @@ type saved struct {
 }
 
 // New reads the saved state.
-func New(config Config) (*Watch, error) {
-	file := disk.State[saved]{Dir: config.State, Name: "watch.json", Format: 1}
+func New(host Host, box string, own Settings, now func() time.Time) (*Watch, error) {
+	file := disk.State[saved]{Dir: host.Data(), Name: "watch.json", Format: 1}
 	before, err := file.Load()
-	w := &Watch{config: config, saved: before, queued: make(chan struct{}, 1)}
-	w.saver = retry.NewSaver(config.Log, "cannot save the platform watch; a restart may repeat a notice", func() error { return file.Save(w.saved) })
+	w := &Watch{Settings: own, host: host, box: box, now: now, saved: before, queued: make(chan struct{}, 1)}
+	w.saver = retry.NewSaver(host.Log(), "cannot save the platform watch; a restart may repeat a notice", func() error { return file.Save(w.saved) })
 	if w.saved.Alarms == nil {
 		w.saved.Alarms = map[string]alarm{}
 	}
@@ -93,7 +79,7 @@ func (w *Watch) Run(ctx context.Context) {
 	defer poster.Wait()
 	poster.Go(func() { w.postNotices(ctx) })
 	// Lateness is a matter of time passing, so no message can wake the watch for it.
-	for tick := time.Tick(min(max(time.Duration(w.config.Grace)/4, 250*time.Millisecond), 30*time.Second)); ; {
+	for tick := time.Tick(min(max(time.Duration(w.Grace)/4, 250*time.Millisecond), 30*time.Second)); ; {
 		w.Update(ctx)
 		select {
 		case <-ctx.Done():
@@ -109,7 +95,7 @@ func (w *Watch) Update(ctx context.Context) {
 	if w.cursor != nil && w.messages.Each(ctx, w.cursor, w.take) != nil || ctx.Err() != nil {
 		return // a judgement on part of the messages would raise false alarms
 	}
-	now, listening := w.config.Now(), w.config.Listening()
+	now, listening := w.now(), w.host.Listening()
 	undecoded := w.judgeDecoding()
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -122,7 +108,7 @@ func (w *Watch) Update(ctx context.Context) {
 	for i, p := range w.platforms {
 		before, since := w.saved.Alarms[p.address], cmp.Or(w.saved.Sought[p.address], now.UTC())
 		var after alarm
-		view[i], after = p.judge(w.config.Settings, before, now, since, listening)
+		view[i], after = p.judge(w.Settings, before, now, since, listening)
 		if view[i].Last.IsZero() {
 			sought[p.address] = since
 		}
@@ -141,12 +127,12 @@ func (w *Watch) Update(ctx context.Context) {
 	w.view, w.saved.Sought, w.saved.Undecoded = view, sought, undecoded
 	if changed {
 		w.saver.Save()
-		w.config.Changed()
+		w.host.Bell().Ring()
 	}
 }
 
 func (w *Watch) readList(ctx context.Context) error {
-	text, err := w.config.Lists.Find(netlist.Shared, w.config.List)
+	text, err := w.host.Lists().Find(netlist.Shared, w.List)
 	if err != nil || w.cursor != nil && bytes.Equal(text, w.list) {
 		return err
 	}
@@ -165,17 +151,17 @@ func (w *Watch) readList(ctx context.Context) error {
 		}
 		p := known[entry.Address]
 		if p == nil {
-			p = &platform{address: entry.Address, lists: w.config.Lists}
+			p = &platform{address: entry.Address, lists: w.host.Lists()}
 			added = append(added, p.address)
 		}
 		p.name = entry.Name
 		w.platforms, w.byAddress[p.address], all = append(w.platforms, p), p, append(all, p.address)
 	}
-	through := w.config.Archive.Newest()
+	through := w.host.Archive().Newest()
 	if w.cursor != nil {
 		through = w.cursor.Position()
 	}
-	w.cursor = w.config.Archive.Cursor(archive.Selection{Senders: &netlist.SetOf(all...).Senders, After: through})
+	w.cursor = w.host.Archive().Cursor(archive.Selection{Senders: &netlist.SetOf(all...).Senders, After: through})
 	if err := w.readHistory(ctx, added, through); err != nil {
 		w.cursor, w.byAddress = nil, nil
 		return err
@@ -187,12 +173,12 @@ func (w *Watch) readList(ctx context.Context) error {
 // years, so it goes further back only for those of which that gives too few.
 func (w *Watch) readHistory(ctx context.Context, addresses []string, through uint64) error {
 	const enough = 5
-	recent := w.config.Now().Add(-14 * 24 * time.Hour)
+	recent := w.now().Add(-14 * 24 * time.Hour)
 	for _, span := range []archive.Span{{Since: recent}, {Until: recent.Add(-time.Microsecond)}} {
 		if len(addresses) == 0 || through == 0 {
 			break
 		}
-		cursor := w.config.Archive.Cursor(archive.Selection{Senders: &netlist.SetOf(addresses...).Senders, Timed: span, Through: through})
+		cursor := w.host.Archive().Cursor(archive.Selection{Senders: &netlist.SetOf(addresses...).Senders, Timed: span, Through: through})
 		if err := w.messages.Each(ctx, cursor, w.take); err != nil {
 			return err
 		}
@@ -206,7 +192,7 @@ func (w *Watch) take(_ uint64, m *dcp.Message) error {
 	p := w.byAddress[netlist.Normalize(m.PlatformID())]
 	if ok && p != nil && !schedule.IsMisdated(arrival.Time, m.Received) {
 		p.arrivals, p.fresh = schedule.Insert(p.arrivals, arrival, schedule.Remembered), true
-		p.decoding.take(m, w.config.Decoder, &w.decoded)
+		p.decoding.take(m, w.host.Decoder(), &w.decoded)
 	}
 	return nil
 }
@@ -217,7 +203,7 @@ func (w *Watch) Report(s *health.Snapshot) {
 	defer w.mu.Unlock()
 	watched.Platforms.Set(s, w.view)
 	if w.trouble != nil {
-		s.Raise(watched.Part, "list", fmt.Sprintf("cannot watch the list %s: %v", w.config.List, w.trouble))
+		s.Raise(watched.Part, "list", fmt.Sprintf("cannot watch the list %s: %v", w.List, w.trouble))
 	}
 	if w.unposted != nil {
 		s.Raise(watched.Part, "webhook", fmt.Sprintf("cannot call the webhook (notices waiting: %d): %v", len(w.saved.Notices), w.unposted))

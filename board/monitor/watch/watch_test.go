@@ -13,6 +13,7 @@ import (
 	"downlink/archive"
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
+	"downlink/archive/disk"
 	"downlink/archive/disk/powercut"
 	"downlink/archive/reading"
 	"downlink/board/monitor/watch"
@@ -28,11 +29,25 @@ var check = dcptest.Check
 
 // A basin is a watch of one list, under a clock that the test moves.
 type basin struct {
-	t      *testing.T
-	config watch.Config
-	watch  *watch.Watch
-	now    time.Time
-	deaf   bool
+	t        *testing.T
+	settings watch.Settings
+	archive  *archive.Archive
+	lists    *netlist.Store
+	dir      disk.Dir
+	watch    *watch.Watch
+	now      time.Time
+	deaf     bool
+}
+
+func (b *basin) Archive() *archive.Archive { return b.archive }
+func (b *basin) Lists() *netlist.Store     { return b.lists }
+func (b *basin) Data() disk.Dir            { return b.dir }
+func (*basin) Log() *slog.Logger           { return slog.New(slog.DiscardHandler) }
+func (*basin) Decoder() reading.Decoder    { return plainNumbers{} }
+func (*basin) Bell() *health.Bell          { return new(health.Bell) }
+
+func (b *basin) Listening() func(from, to time.Time) bool {
+	return func(_, _ time.Time) bool { return !b.deaf }
 }
 
 func newBasin(t *testing.T, list string, start time.Time) *basin {
@@ -41,20 +56,16 @@ func newBasin(t *testing.T, list string, start time.Time) *basin {
 	a, err := archive.Open(dir.Sub("archive"), archive.Options{Size: 16 << 20, Now: now})
 	check(t, err)
 	t.Cleanup(func() { a.Close() })
-	b.config = watch.Config{
-		Settings: watch.Settings{List: "basin", Grace: setting.Duration(time.Minute), Patience: setting.Duration(24 * time.Hour), Fade: 4}, Box: "dam",
-		Archive: a, Lists: netlist.Open(dir), State: dir, Log: slog.New(slog.DiscardHandler), Now: now,
-		Listening: func() func(_, _ time.Time) bool { return func(_, _ time.Time) bool { return !b.deaf } },
-		Decoder:   plainNumbers{}, Changed: func() {},
-	}
-	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte(list)))
+	b.settings = watch.Settings{List: "basin", Grace: setting.Duration(time.Minute), Patience: setting.Duration(24 * time.Hour), Fade: 4}
+	b.archive, b.lists, b.dir = a, netlist.Open(dir), dir
+	check(t, b.lists.Put(netlist.Shared, "basin.nl", []byte(list)))
 	b.restart()
 	return b
 }
 
 func (b *basin) restart() {
 	var err error
-	b.watch, err = watch.New(b.config)
+	b.watch, err = watch.New(b, "dam", b.settings, func() time.Time { return b.now })
 	check(b.t, err)
 }
 
@@ -63,7 +74,7 @@ func (b *basin) report(times, strength int) {
 	for range times {
 		b.now = b.now.Add(time.Hour)
 		header := dcp.HeaderFields{Address: 0xCE344292, Time: b.now, Channel: 49, Strength: strength}.Header()
-		_, err := b.config.Archive.AppendMessages([]dcp.Message{{Header: header}})
+		_, err := b.archive.AppendMessages([]dcp.Message{{Header: header}})
 		check(b.t, err)
 	}
 }
@@ -115,15 +126,15 @@ func TestFadeLastsUntilTheSignalReturns(t *testing.T) {
 
 func TestScheduleFromTheTableAndAListThatChanges(t *testing.T) {
 	b := newBasin(t, "CE344292\n", noon)
-	check(t, b.config.Lists.SetTable([]netlist.Platform{{Address: "CE344292", Channel: 49, Period: 15 * time.Minute, Place: "Upper weir"}}))
+	check(t, b.lists.SetTable([]netlist.Platform{{Address: "CE344292", Channel: 49, Period: 15 * time.Minute, Place: "Upper weir"}}))
 	b.want(watched.Unheard, 0)
 	b.now = b.now.Add(16 * time.Minute)
 	if s := b.look(); len(s.Alarms) != 1 || s.Alarms[0].Text != "CE344292 Upper weir is overdue: it has never been heard" {
 		t.Errorf("alarms = %v", s.Alarms)
 	}
-	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
+	check(t, b.lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
 	b.want(watched.Unheard, 0)
-	check(t, b.config.Lists.Delete(netlist.Shared, "basin.nl"))
+	check(t, b.lists.Delete(netlist.Shared, "basin.nl"))
 	b.want(watched.Unheard, 1)
 }
 
@@ -141,7 +152,7 @@ func TestTideStationIsOverdueInEachOfItsGaps(t *testing.T) {
 			}
 			gaps += min(missed, 1)
 		}
-		_, err := b.config.Archive.AppendMessages([]dcp.Message{m})
+		_, err := b.archive.AppendMessages([]dcp.Message{m})
 		check(t, err)
 	}
 	if gaps == 0 {
@@ -162,7 +173,7 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 	}))
 	defer hook.Close()
 	b := newBasin(t, "CE344292:WEIR\n", noon)
-	b.config.Webhook = secret.New(hook.URL)
+	b.settings.Webhook = secret.New(hook.URL)
 	b.restart()
 	b.report(5, 44)
 	b.now = b.now.Add(2 * time.Hour)
@@ -173,7 +184,7 @@ func TestWebhookIsRetriedInOrderAcrossARestart(t *testing.T) {
 	b.want(watched.Reporting, 0)
 	b.now = b.now.Add(2 * time.Hour)
 	b.want(watched.Overdue, 1)
-	check(t, b.config.Lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
+	check(t, b.lists.Put(netlist.Shared, "basin.nl", []byte("DD001122\n")))
 
 	ctx, stop := context.WithCancel(t.Context())
 	stopped := make(chan struct{})
@@ -223,7 +234,7 @@ func TestMessagesThatStopDecodingAreAnAlarm(t *testing.T) {
 	decodable := func() {
 		b.now = b.now.Add(time.Hour)
 		header := dcp.HeaderFields{Address: 0xCE344292, Time: b.now, Channel: 49, Length: 1}.Header()
-		_, err := b.config.Archive.AppendMessages([]dcp.Message{{Header: header, Body: []byte("1")}})
+		_, err := b.archive.AppendMessages([]dcp.Message{{Header: header, Body: []byte("1")}})
 		check(t, err)
 	}
 	decodable()

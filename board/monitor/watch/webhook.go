@@ -28,31 +28,28 @@ type Notice struct {
 
 // record notes that a platform's alarm has changed. It needs w.mu.
 func (w *Watch) record(p watched.Platform, after alarm, text string, now time.Time) {
-	notice := Notice{Event: "alarm", Box: w.config.Box, Time: now.UTC(), Text: text, Platform: p}
+	notice := Notice{Event: "alarm", Box: w.box, Time: now.UTC(), Text: text, Platform: p}
 	if isAlarm(after.State) {
 		w.saved.Alarms[p.Address] = after
-		w.config.Log.Warn(notice.Text)
+		w.host.Log().Warn(notice.Text)
 	} else {
 		notice.Event = "recovery"
 		delete(w.saved.Alarms, p.Address)
-		w.config.Log.Info(notice.Text)
+		w.host.Log().Info(notice.Text)
 	}
-	if !w.config.Webhook.IsSet() {
+	if !w.Webhook.IsSet() {
 		return
 	}
 	w.saved.LastID++
 	notice.ID = w.saved.LastID
 	w.saved.Notices = append(w.saved.Notices[max(len(w.saved.Notices)-maxNotices+1, 0):], notice)
-	select {
-	case w.queued <- struct{}{}:
-	default:
-	}
+	retry.Offer(w.queued, struct{}{})
 }
 
 // postNotices delivers the notices in order, trying each until it is taken.
 func (w *Watch) postNotices(ctx context.Context) {
 	pause := retry.Backoff{Max: lastRetry}
-	for w.config.Webhook.IsSet() && ctx.Err() == nil {
+	for w.Webhook.IsSet() && ctx.Err() == nil {
 		if w.postAll(ctx) != nil {
 			pause.Wait(ctx)
 			continue
@@ -69,12 +66,12 @@ func (w *Watch) postAll(ctx context.Context) (err error) {
 	for ; len(w.saved.Notices) > 0; done++ {
 		next := w.saved.Notices[0]
 		w.mu.Unlock()
-		err = notice.Post(ctx, w.config.Webhook, nil, next)
+		err = notice.Post(ctx, w.Webhook, nil, next)
 		w.mu.Lock()
-		if err != nil && (ctx.Err() != nil || w.config.Now().Sub(next.Time) < giveUpAfter) {
+		if err != nil && (ctx.Err() != nil || w.now().Sub(next.Time) < giveUpAfter) {
 			break
 		} else if err != nil {
-			w.config.Log.Error("gave up on a notice to the webhook", "notice", next.Text, "error", err)
+			w.host.Log().Error("gave up on a notice to the webhook", "notice", next.Text, "error", err)
 		}
 		err = nil
 		if w.saved.Notices[0].ID == next.ID {

@@ -62,3 +62,11 @@ func Await(ctx context.Context, wake <-chan struct{}, d time.Duration) bool {
 	}
 	return ctx.Err() == nil
 }
+
+// Offer sends a value if there is room for it, and never waits.
+func Offer[T any](to chan<- T, value T) {
+	select {
+	case to <- value:
+	default:
+	}
+}

@@ -76,6 +76,13 @@ func (s *Slot[K]) Report(snapshot *health.Snapshot) {
 	}
 }
 
+// DescribeJob is Describe for a service that is only a Restarting job.
+func DescribeJob[H any, S Settings](info Info, defaults S, start func(host H, box Setup, own S) (Job, error)) Descriptor[H] {
+	return Describe(info, defaults, func(host H) (Service[S], error) {
+		return Restarting(func(box Setup, own S) (Job, error) { return start(host, box, own) }), nil
+	})
+}
+
 // Restarting returns a Service that is one job. start is called again when the settings or the
 // box's name change, and returns nil where the feature is off.
 func Restarting[S any](start func(box Setup, own S) (Job, error)) Service[S] {

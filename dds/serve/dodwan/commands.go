@@ -56,9 +56,9 @@ func (c *session) execute(cmd *command, room *budget.Room) (reply, error) {
 		mids, more, err := c.search(named)
 		return reply{Name: "recv_mids", MIDs: present(mids), More: more}, err
 	case "get_peers":
-		return reply{Name: "recv_pids", PIDs: present(c.server.currentFleet().peers)}, nil
+		return reply{Name: "recv_pids", PIDs: present(c.server.fleet.Load().peers)}, nil
 	case "get_my_peer":
-		return reply{Name: "recv_my_pid", PID: c.server.currentFleet().self}, nil
+		return reply{Name: "recv_my_pid", PID: c.server.fleet.Load().self}, nil
 	}
 	return reply{}, fmt.Errorf("unknown command %.40q", cmd.Name)
 }
@@ -129,7 +129,7 @@ func (c *session) publish(cmd *command) (reply, error) {
 	if c.foreign || !c.conn.MayWrite() {
 		return reply{}, errors.New("publishing needs an address on the write list, and is refused to pages of other sites")
 	}
-	p, err := newPublication(cmd, c.server.currentFleet().self)
+	p, err := newPublication(cmd, c.server.fleet.Load().self)
 	if err == nil {
 		err = c.server.store.publish(c.ctx, p)
 	}

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"downlink/archive"
-	"downlink/archive/dcp"
 	"downlink/dds/core/budget"
+	"downlink/dds/site/schedule"
 )
 
 const (
@@ -32,17 +32,11 @@ func (list subscriptions) senders() *archive.Senders {
 	if !list.listAddresses() {
 		return nil
 	}
-	senders := new(archive.Senders)
+	var addresses []string
 	for _, s := range list {
-		addresses := s.addresses()
-		senders.Platforms = append(senders.Platforms, addresses...)
-		for _, text := range addresses {
-			if address, err := dcp.ParseAddress(text); err == nil {
-				senders.Addresses = append(senders.Addresses, address)
-			}
-		}
+		addresses = append(addresses, s.addresses()...)
 	}
-	return senders
+	return schedule.Senders(addresses...)
 }
 
 // search returns the IDs of the newest matches, oldest first, and whether there are more.

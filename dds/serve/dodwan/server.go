@@ -12,7 +12,7 @@ import (
 	"context"
 	"log/slog"
 	"net"
-	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sync/semaphore"
 
@@ -36,8 +36,7 @@ type Server struct {
 
 	searches, scans *semaphore.Weighted
 
-	mu    sync.Mutex
-	fleet *contacts
+	fleet atomic.Pointer[contacts]
 }
 
 // A contacts is the boxes in contact at one time.
@@ -49,25 +48,16 @@ type contacts struct {
 
 // New returns a Server. Call SetFleet before it serves.
 func New(store *Store, log *slog.Logger) *Server {
-	return &Server{
-		store: store, log: log, clients: newRegistry(log), fleet: &contacts{outdated: make(chan struct{})},
-		searches: semaphore.NewWeighted(maxSearches), scans: semaphore.NewWeighted(maxScans),
-	}
+	s := &Server{store: store, log: log, clients: newRegistry(log), searches: semaphore.NewWeighted(maxSearches), scans: semaphore.NewWeighted(maxScans)}
+	s.fleet.Store(&contacts{outdated: make(chan struct{})})
+	return s
 }
 
 // SetFleet names this box and those in contact with it. peers is nil when beacons are off.
 // It does not block.
 func (s *Server) SetFleet(self string, peers []string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	close(s.fleet.outdated)
-	s.fleet = &contacts{self, peers, make(chan struct{})}
-}
-
-func (s *Server) currentFleet() *contacts {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.fleet
+	old := s.fleet.Swap(&contacts{self, peers, make(chan struct{})})
+	close(old.outdated)
 }
 
 // Handle serves a connection to the TCP port. It is a handler for [listener.Listener.Serve].
@@ -87,7 +77,7 @@ func (s *Server) HandleWebSocket(ctx context.Context, conn *listener.Conn) {
 }
 
 func (s *Server) serve(c *session) {
-	c.server, c.archive, c.fleet, c.ended = s, s.store.archive, s.currentFleet(), make(chan struct{})
+	c.server, c.archive, c.fleet, c.ended = s, s.store.archive, s.fleet.Load(), make(chan struct{})
 	defer close(c.ended)
 	c.memory = budget.NewClaim(c.ctx)
 	defer func() { c.memory.Release() }()
@@ -101,6 +91,3 @@ func Refuse(conn net.Conn, reason error) {
 	bsonCodec.add(&b, reply{Name: "error", Reason: reason.Error()})
 	_, _ = conn.Write(b.Bytes) // the client is dropped either way
 }
-
-// RefuseWebSocket is Refuse for the WebSocket port.
-func RefuseWebSocket(conn net.Conn, reason error) { upgrade.Refuse(conn, reason) }

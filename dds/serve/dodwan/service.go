@@ -9,6 +9,7 @@ import (
 	"downlink/dds/core/listener"
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
+	"downlink/dds/serve/internal/upgrade"
 	"downlink/dds/site/fleet"
 )
 
@@ -33,7 +34,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 		store := NewStore(host.Archive(), host.Log(), host.Fleet().Announce)
 		server := New(store, host.Log())
 		file, err := server.clients.load(host.Archive(), host.Positions())
-		return &dodwanService{host: host, store: store, server: server, file: file}, err
+		return &dodwanService{host: host, server: server, file: file}, err
 	})
 }
 
@@ -41,7 +42,6 @@ type dodwanService struct {
 	// Slot loads the store in the background, since the ring may be long, and then saves the subscriptions.
 	service.Slot[struct{}]
 	host   Host
-	store  *Store
 	server *Server
 	file   savedFile
 }
@@ -51,11 +51,11 @@ func (s *dodwanService) Configure(box service.Setup, own Settings) error {
 		s.host.Fleet().Offer(nil, s.server.SetFleet)
 		return nil
 	}
-	s.host.Fleet().Offer(s.store, s.server.SetFleet)
+	s.host.Fleet().Offer(s.server.store, s.server.SetFleet)
 	policy := box.Policy(own.Access, listener.DefaultPolicy())
 	for _, port := range box.Ports {
 		if port.Key == WebSocketProtocol {
-			port.Serve(service.Handler{Policy: policy, Refuse: RefuseWebSocket, Conn: s.server.HandleWebSocket})
+			port.Serve(service.Handler{Policy: policy, Refuse: upgrade.Refuse, Conn: s.server.HandleWebSocket})
 		} else {
 			port.Serve(service.Handler{Policy: policy, Refuse: Refuse, Conn: s.server.Handle})
 		}
@@ -64,7 +64,7 @@ func (s *dodwanService) Configure(box service.Setup, own Settings) error {
 }
 
 func (s *dodwanService) run(ctx context.Context) {
-	if err := s.store.Load(ctx); err != nil && ctx.Err() == nil {
+	if err := s.server.store.Load(ctx); err != nil && ctx.Err() == nil {
 		s.host.Log().Warn("cannot read the published messages", "error", err)
 	}
 	s.server.clients.keepSaving(ctx, s.file)

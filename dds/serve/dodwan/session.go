@@ -173,7 +173,7 @@ func (c *session) notify() error {
 // peerChanges brings the client's view of the fleet up to date.
 func (c *session) peerChanges() (notices []reply) {
 	known := c.fleet.peers
-	c.fleet = c.server.currentFleet()
+	c.fleet = c.server.fleet.Load()
 	if c.fleet.peers == nil && len(known) > 0 {
 		return []reply{{Name: "clear_peers"}}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"downlink/dds/core/health"
+	"downlink/dds/core/retry"
 )
 
 // A beacon is a box's account of itself. Its fields are clipped so that it fits in the 200 bytes
@@ -60,12 +61,7 @@ func parseBeacon(f *fields) beacon {
 }
 
 // Announce sends a beacon ahead of its time, unless several just went. It does not block.
-func (n *Node) Announce() {
-	select {
-	case n.announce <- struct{}{}:
-	default:
-	}
-}
+func (n *Node) Announce() { retry.Offer(n.announce, struct{}{}) }
 
 func (n *Node) sendBeacons() {
 	// A little jitter keeps boxes on one radio channel from staying in step.

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"downlink/dds/core/retry"
 	"downlink/dds/site/fleet"
 )
 
@@ -79,10 +80,7 @@ func (n *Node) answerWant(asker string, content *fields) {
 func (p *peer) offerPiece(content *fields) {
 	answer := parsePiece(content)
 	if !content.bad {
-		select {
-		case p.pieces <- answer:
-		default:
-		}
+		retry.Offer(p.pieces, answer)
 	}
 }
 

@@ -56,10 +56,7 @@ func (l *link) enqueue(out outgoing) (taken bool) {
 		l.node.dropped.Add(1)
 		return false
 	}
-	select {
-	case l.wake <- struct{}{}:
-	default:
-	}
+	retry.Offer(l.wake, struct{}{})
 	return true
 }
 

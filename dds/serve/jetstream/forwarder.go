@@ -16,7 +16,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -24,29 +23,24 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"downlink/archive"
-	"downlink/archive/disk"
+	"downlink/archive/position"
 	"downlink/dds/core/health"
 	"downlink/dds/core/retry"
+	"downlink/dds/site/criteria"
+	"downlink/dds/site/netlist"
 )
 
 // replyTimeout is how long the cluster may take over any one thing.
 const replyTimeout = 5 * time.Second
 
-// Config describes a forwarder.
-type Config struct {
+// A forwarder publishes from a stored position. No fault of its own keeps a box from receiving:
+// each is an alarm.
+type forwarder struct {
 	Settings
-	Archive *archive.Archive
-	State   disk.Dir
-	Log     *slog.Logger
-	// Select is asked at each connection, since the lists that it names may have changed.
-	Select func(context.Context) (archive.Selection, error)
-}
-
-// A Forwarder publishes from a stored position.
-type Forwarder struct {
-	config   Config
-	position progress
+	host     Host
+	wanted   *criteria.Criteria
+	first    uint64                   // where to start if no position is stored for the subject
+	position *position.Progress[mark] // nil until it is loaded
 
 	fault              atomic.Pointer[error]
 	forwarded, repeats atomic.Uint64
@@ -63,32 +57,38 @@ type skip struct {
 // skipAlarm is how long a skipped message is an alarm.
 const skipAlarm = 24 * time.Hour
 
-// New returns a forwarder that has yet to Run. No fault of its own keeps a box from receiving:
-// each is an alarm.
-func New(config Config) *Forwarder { return &Forwarder{config: config, position: newProgress(&config)} }
+func newForwarder(host Host, own Settings) (*forwarder, error) {
+	wanted, err := own.parseCriteria()
+	f := &forwarder{Settings: own, host: host, wanted: wanted}
+	if own.SkipHistory {
+		f.first = host.Archive().Newest()
+	}
+	return f, err
+}
 
 // Run forwards until ctx ends, through any outage.
-func (f *Forwarder) Run(ctx context.Context) {
+func (f *forwarder) Run(ctx context.Context) {
 	retry.Forever(ctx, func(ctx context.Context) error {
 		err := f.connect(ctx)
-		return errors.Join(err, f.position.save())
+		return errors.Join(err, f.position.Save())
 	}, func(err error) {
-		f.config.Log.Warn("cannot forward to JetStream; messages wait in the archive", "error", err)
+		f.host.Log().Warn("cannot forward to JetStream; messages wait in the archive", "error", err)
 	})
 }
 
-func (f *Forwarder) connect(ctx context.Context) (err error) {
+func (f *forwarder) connect(ctx context.Context) (err error) {
 	defer func() { f.fault.Store(&err) }()
-	if err := f.position.load(f.config.Log); err != nil {
+	if err := f.loadPosition(); err != nil {
 		return err
 	}
-	sel, err := f.config.Select(ctx)
+	// Compiled for each connection, since the lists that the criteria name may have changed.
+	query, err := f.wanted.Compile(ctx, criteria.Directory{User: netlist.Shared, Lists: f.host.Lists(), Archive: f.host.Archive()})
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	conn, err := nats.Connect(strings.Join(f.config.Servers, ","), f.options(cancel)...)
+	conn, err := nats.Connect(strings.Join(f.Servers, ","), f.options(cancel)...)
 	if err != nil {
 		return err
 	}
@@ -97,11 +97,11 @@ func (f *Forwarder) connect(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	p := &publisher{Forwarder: f, js: js}
+	p := &publisher{forwarder: f, js: js}
 	err = p.readBack(ctx)
 	if err == nil {
 		f.fault.Store(nil)
-		err = p.run(ctx, sel)
+		err = p.run(ctx, query.Selection)
 	}
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
@@ -109,17 +109,17 @@ func (f *Forwarder) connect(ctx context.Context) (err error) {
 	return err
 }
 
-func (f *Forwarder) openJetStream(conn *nats.Conn) (jetstream.JetStream, error) {
+func (f *forwarder) openJetStream(conn *nats.Conn) (jetstream.JetStream, error) {
 	timeout := jetstream.WithDefaultTimeout(replyTimeout)
-	if f.config.Domain != "" {
-		return jetstream.NewWithDomain(conn, f.config.Domain, timeout)
+	if f.Domain != "" {
+		return jetstream.NewWithDomain(conn, f.Domain, timeout)
 	}
 	return jetstream.New(conn, timeout)
 }
 
 // options leave reconnecting to Run, so that the library never sends from a buffer of its own.
-func (f *Forwarder) options(lost context.CancelCauseFunc) []nats.Option {
-	c := &f.config
+func (f *forwarder) options(lost context.CancelCauseFunc) []nats.Option {
+	c := &f.Settings
 	options := []nats.Option{
 		nats.Name("downlink"), nats.Timeout(replyTimeout), nats.NoReconnect(), nats.IgnoreDiscoveredServers(),
 		nats.UserInfo(c.User, c.Password.Reveal()), nats.Token(c.Token.Reveal()),
@@ -136,7 +136,7 @@ func (f *Forwarder) options(lost context.CancelCauseFunc) []nats.Option {
 }
 
 // Report adds the forwarder's alarm and counters to a snapshot.
-func (f *Forwarder) Report(s *health.Snapshot) {
+func (f *forwarder) Report(s *health.Snapshot) {
 	if fault := f.fault.Load(); fault != nil {
 		s.Raise(part, "", fmt.Sprint("not forwarding to JetStream: ", *fault))
 	}

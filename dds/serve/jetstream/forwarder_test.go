@@ -1,9 +1,8 @@
 package jetstream
 
 import (
-	"context"
-	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"testing"
 
@@ -11,15 +10,26 @@ import (
 	"downlink/archive/disk"
 	"downlink/dds/core/health"
 	st "downlink/dds/serve/internal/servertest"
+	"downlink/dds/site/netlist"
 )
 
+// A box is the forwarder's host, with its settings.
+type box struct {
+	Settings
+	archive *archive.Archive
+	state   disk.Dir
+}
+
+func (b box) Archive() *archive.Archive { return b.archive }
+func (b box) Lists() *netlist.Store     { return netlist.Open(b.state) }
+func (b box) Positions() disk.Dir       { return b.state }
+func (box) Log() *slog.Logger           { return st.Quiet }
+
 // runUntilAlarm runs a forwarder that gets no further than its selection, and so dials nothing.
-func runUntilAlarm(t *testing.T, config Config, alarm string) *Forwarder {
-	config.Log = st.Quiet
-	config.Select = func(context.Context) (archive.Selection, error) {
-		return archive.Selection{}, errors.New("no such list")
-	}
-	f := New(config)
+func runUntilAlarm(t *testing.T, b box, alarm string) *forwarder {
+	b.Criteria = "NETWORKLIST: nonesuch"
+	f, err := newForwarder(b, b.Settings)
+	st.Check(t, err)
 	defer st.Run(t, f.Run)()
 	st.Eventually(t, "the alarm says "+alarm, func() bool {
 		var s health.Snapshot
@@ -30,33 +40,33 @@ func runUntilAlarm(t *testing.T, config Config, alarm string) *Forwarder {
 }
 
 func TestHistoryIsSkippedOnlyOnceForASubject(t *testing.T) {
-	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Settings: Settings{Subject: "goes", SkipHistory: true}}
-	st.Feed(t, config.Archive, st.Report(2, "history"))
-	runUntilAlarm(t, config, "no such list")
-	st.Equal(t, "flushed before the position was saved", config.Archive.Flushed(), 1)
+	b := box{archive: st.Archive(t, archive.Options{}), state: disk.At(t.TempDir()), Settings: Settings{Subject: "goes", SkipHistory: true}}
+	st.Feed(t, b.archive, st.Report(2, "history"))
+	runUntilAlarm(t, b, "no such network list")
+	st.Equal(t, "flushed before the position was saved", b.archive.Flushed(), 1)
 
-	st.Feed(t, config.Archive, st.Report(4, "while the forwarder was off"))
-	st.Equal(t, "position after a restart", runUntilAlarm(t, config, "no such list").position.Through, 1)
-	config.Subject = "other"
-	st.Equal(t, "position for a new subject", runUntilAlarm(t, config, "no such list").position.Through, 2)
+	st.Feed(t, b.archive, st.Report(4, "while the forwarder was off"))
+	st.Equal(t, "position after a restart", runUntilAlarm(t, b, "no such network list").position.Place.Through, 1)
+	b.Subject = "other"
+	st.Equal(t, "position for a new subject", runUntilAlarm(t, b, "no such network list").position.Place.Through, 2)
 }
 
 func TestPositionInAnotherArchiveIsDroppedDuringAnOutage(t *testing.T) {
-	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Settings: Settings{Subject: "goes", SkipHistory: true}}
-	st.Feed(t, config.Archive, st.Report(2, "history"))
-	st.Equal(t, "position in the old archive", runUntilAlarm(t, config, "no such list").position.Through, 1)
+	b := box{archive: st.Archive(t, archive.Options{}), state: disk.At(t.TempDir()), Settings: Settings{Subject: "goes", SkipHistory: true}}
+	st.Feed(t, b.archive, st.Report(2, "history"))
+	st.Equal(t, "position in the old archive", runUntilAlarm(t, b, "no such network list").position.Place.Through, 1)
 
-	config.Archive = st.Archive(t, archive.Options{})
-	runUntilAlarm(t, config, "no such list")
-	st.Feed(t, config.Archive, st.Report(4, "the first of the new archive"))
-	st.Equal(t, "position in the new one", runUntilAlarm(t, config, "no such list").position.Through, 0)
+	b.archive = st.Archive(t, archive.Options{})
+	runUntilAlarm(t, b, "no such network list")
+	st.Feed(t, b.archive, st.Report(4, "the first of the new archive"))
+	st.Equal(t, "position in the new one", runUntilAlarm(t, b, "no such network list").position.Place.Through, 0)
 }
 
 func TestPositionOfNewerFirmwareIsAnAlarmAndIsLeftAlone(t *testing.T) {
-	config := Config{Archive: st.Archive(t, archive.Options{}), State: disk.At(t.TempDir()), Settings: Settings{Subject: "goes"}}
-	st.Check(t, config.State.WriteFile("forward.json", []byte(`{"format":2}`)))
-	runUntilAlarm(t, config, "forward.json")
-	text, err := config.State.ReadFile("forward.json")
+	b := box{archive: st.Archive(t, archive.Options{}), state: disk.At(t.TempDir()), Settings: Settings{Subject: "goes"}}
+	st.Check(t, b.state.WriteFile("forward.json", []byte(`{"format":2}`)))
+	runUntilAlarm(t, b, "forward.json")
+	text, err := b.state.ReadFile("forward.json")
 	st.Check(t, err)
 	st.Equal(t, "file", string(text), `{"format":2}`)
 }

@@ -25,7 +25,7 @@ const (
 
 // A publisher is the forwarder on one connection.
 type publisher struct {
-	*Forwarder
+	*forwarder
 	js        jetstream.JetStream
 	view      *streamView // nil if the stream cannot be read back
 	streamSeq uint64      // the highest acknowledged
@@ -33,7 +33,7 @@ type publisher struct {
 
 // readBack learns which messages the stream took after the position was saved.
 func (p *publisher) readBack(ctx context.Context) error {
-	subjects := p.config.Subject + ".*"
+	subjects := p.Subject + ".*"
 	name, err := p.js.StreamNameBySubject(ctx, subjects)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		return fmt.Errorf("no stream takes the subjects %s; make one", subjects)
@@ -44,11 +44,11 @@ func (p *publisher) readBack(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("stream %s: %w", name, err)
 	}
-	info, at := stream.CachedInfo(), &p.position
+	info, at := stream.CachedInfo(), &p.position.Place
 	// A stream made again under its old name numbers its messages afresh.
 	if identity := name + " " + info.Created.UTC().Format(time.RFC3339); at.Stream != identity {
 		at.Stream, at.StreamSeq = identity, info.State.LastSeq-min(info.State.LastSeq, maxReadBack/2)
-		if err := at.save(); err != nil {
+		if err := p.position.Save(); err != nil {
 			return err
 		}
 	}
@@ -61,8 +61,8 @@ func (p *publisher) readBack(ctx context.Context) error {
 }
 
 func (p *publisher) run(ctx context.Context, sel archive.Selection) error {
-	sel.After = p.position.Through
-	cursor := p.config.Archive.Cursor(sel)
+	sel.After = p.position.Place.Through
+	cursor := p.host.Archive().Cursor(sel)
 	// An earlier connection may have published so many messages beyond the position. Until they
 	// are passed, reading back must still start where it did.
 	inDoubt := saveEvery + 2*maxBatch
@@ -82,11 +82,11 @@ func (p *publisher) run(ctx context.Context, sel archive.Selection) error {
 		if caughtUp && p.view != nil {
 			p.view.forgetOld()
 		}
-		p.position.Through = cursor.Position()
+		p.position.Place.Through = cursor.Position()
 		if inDoubt == 0 {
-			p.position.StreamSeq = max(p.position.StreamSeq, p.streamSeq)
+			p.position.Place.StreamSeq = max(p.position.Place.StreamSeq, p.streamSeq)
 		}
-		if saveDue == nil && p.position.mark != p.position.saved {
+		if saveDue == nil && p.position.Moved() {
 			saveDue = time.After(saveAfter)
 		}
 		unsaved += count
@@ -99,7 +99,7 @@ func (p *publisher) run(ctx context.Context, sel archive.Selection) error {
 				return ctx.Err()
 			}
 		}
-		if err := p.position.save(); err != nil {
+		if err := p.position.Save(); err != nil {
 			return err
 		}
 		unsaved, saveDue = 0, nil
@@ -112,7 +112,7 @@ func (p *publisher) forwardBatch(ctx context.Context, cursor *archive.Cursor) (c
 	size := 0
 	err = cursor.Read(ctx, func(r *archive.Record) archive.Step {
 		m := r.Message()
-		batch, size = append(batch, encode(p.config.Subject, &m)), size+r.Len()
+		batch, size = append(batch, encode(p.Subject, &m)), size+r.Len()
 		if len(batch) == maxBatch || size >= maxBatchBytes {
 			return archive.TakeLast
 		}

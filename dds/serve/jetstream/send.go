@@ -155,5 +155,5 @@ func (p *publisher) skip(m *outgoing, cause error) {
 	text := fmt.Sprintf("%s of %d bytes, sent %s: %v", m.Subject, len(m.Data), time.Unix(m.sent, 0).UTC().Format(time.RFC3339), cause)
 	p.skipped.Add(1)
 	p.lastSkip.Store(&skip{text, time.Now()})
-	p.config.Log.Warn("JetStream refuses a message for good; it is skipped", "message", text)
+	p.host.Log().Warn("JetStream refuses a message for good; it is skipped", "message", text)
 }

@@ -1,7 +1,6 @@
 package jetstream
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -51,11 +50,11 @@ func (s Settings) Check() error {
 	if len(s.Servers) > 0 && !subjectPattern.MatchString(s.Subject) {
 		return errors.New(`forward.subject: must be words parted by dots, such as "goes.dcp"`)
 	}
-	_, err := s.wanted()
+	_, err := s.parseCriteria()
 	return err
 }
 
-func (s Settings) wanted() (*criteria.Criteria, error) {
+func (s Settings) parseCriteria() (*criteria.Criteria, error) {
 	c, err := criteria.Parse([]byte(s.Criteria), time.Now())
 	if err != nil {
 		return nil, fmt.Errorf("forward.criteria: %w", err)
@@ -77,19 +76,11 @@ type Host interface {
 
 // Descriptor describes the forwarder.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "jetstream", Table: "forward", Alarms: []health.Part{part}}, Settings{}, func(host H) (service.Service[Settings], error) {
-		return service.Restarting(func(_ service.Setup, own Settings) (service.Job, error) {
-			wanted, err := own.wanted()
-			if err != nil || len(own.Servers) == 0 {
-				return nil, err
-			}
-			return New(Config{
-				Settings: own, Archive: host.Archive(), State: host.Positions(), Log: host.Log(),
-				Select: func(ctx context.Context) (archive.Selection, error) {
-					query, err := wanted.Compile(ctx, criteria.Directory{User: netlist.Shared, Lists: host.Lists(), Archive: host.Archive()})
-					return query.Selection, err
-				},
-			}), nil
-		}), nil
+	info := service.Info{Name: "jetstream", Table: "forward", Alarms: []health.Part{part}}
+	return service.DescribeJob(info, Settings{}, func(host H, _ service.Setup, own Settings) (service.Job, error) {
+		if len(own.Servers) == 0 {
+			return nil, nil
+		}
+		return newForwarder(host, own)
 	})
 }

@@ -8,10 +8,11 @@ import (
 	"fmt"
 	"net"
 	"net/url"
-	"os"
 	"time"
 
 	paho "github.com/eclipse/paho.mqtt.golang"
+
+	"downlink/dds/core/dialout"
 )
 
 // replyTimeout is how long the broker may take over any one thing.
@@ -34,34 +35,13 @@ func (s *Settings) connect(ctx context.Context, lost func(error)) (paho.Client, 
 // dial goes to the broker alone, where the library would follow a proxy in the
 // environment. The connection is closed when ctx ends.
 func (s *Settings) dial(ctx context.Context, broker *url.URL) (net.Conn, error) {
-	plain := &net.Dialer{Timeout: replyTimeout}
-	dial := plain.DialContext
+	var secure *tls.Config
 	if broker.Scheme == "mqtts" {
-		trust, err := s.trust()
+		roots, err := dialout.Roots(x509.NewCertPool(), s.CA)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("mqtt.ca: %w", err)
 		}
-		dial = (&tls.Dialer{NetDialer: plain, Config: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: trust}}).DialContext
+		secure = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}
 	}
-	conn, err := dial(ctx, "tcp", net.JoinHostPort(broker.Hostname(), cmp.Or(broker.Port(), usualPorts[broker.Scheme])))
-	if err == nil {
-		context.AfterFunc(ctx, func() { conn.Close() })
-	}
-	return conn, err
-}
-
-// trust returns nil for the system's certificates.
-func (s *Settings) trust() (*x509.CertPool, error) {
-	if s.CA == "" {
-		return nil, nil
-	}
-	pem, err := os.ReadFile(s.CA)
-	if err != nil {
-		return nil, fmt.Errorf("mqtt.ca: %w", err)
-	}
-	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("mqtt.ca: %s holds no PEM certificate", s.CA)
-	}
-	return pool, nil
+	return dialout.Dial(ctx, net.JoinHostPort(broker.Hostname(), cmp.Or(broker.Port(), usualPorts[broker.Scheme])), secure, replyTimeout)
 }

@@ -51,26 +51,25 @@ type mark struct {
 	Readings int    `json:"readings,omitempty"`
 }
 
-// A flight is a publication, and the mark that its acknowledgement reaches.
-type flight struct {
+// A publication waits for its acknowledgement, which reaches a mark.
+type publication struct {
 	token paho.Token
 	mark  mark
 }
 
 type publisher struct {
 	Settings
-	host   Host
-	keeper position.Keeper[mark]
+	host Host
 	// first is where to start if no position is stored.
 	first uint64
 
-	mark, saved mark
-	savedAt     time.Time
-	unsaved     int // acknowledged readings
-	flights     []flight
-	messages    reading.Messages
-	result      reading.Result
-	news        reading.News
+	at       *position.Progress[mark] // nil until it is loaded
+	savedAt  time.Time
+	unsaved  int // acknowledged readings
+	inFlight []publication
+	messages reading.Messages
+	result   reading.Result
+	news     reading.News
 
 	fault                      atomic.Pointer[error]
 	published, undecoded, lost atomic.Uint64
@@ -78,7 +77,7 @@ type publisher struct {
 }
 
 func newPublisher(host Host, own Settings) *publisher {
-	p := &publisher{Settings: own, host: host, keeper: position.New[mark](host.Archive(), host.Positions(), "mqtt.json")}
+	p := &publisher{Settings: own, host: host}
 	p.news.View = reading.View{Archive: host.Archive(), Decoder: host.Decoder()}
 	if !own.History {
 		p.first = host.Archive().Newest()
@@ -99,32 +98,29 @@ func (p *publisher) Run(ctx context.Context) {
 
 // load reads the card the first time that it can, and sees to it that the card has the mark.
 func (p *publisher) load() error {
-	if p.mark.Started {
+	if p.at != nil {
 		return p.save()
 	}
-	saved, standing, err := p.keeper.Load(func(m mark) disk.Anchor { return disk.Anchor{Seq: m.Through} })
-	if err != nil {
+	keeper := position.New[mark](p.host.Archive(), p.host.Positions(), "mqtt.json")
+	at, standing, err := position.Resume(keeper, func(m mark) disk.Anchor { return disk.Anchor{Seq: m.Through} })
+	switch {
+	case err != nil:
 		return err
-	}
-	p.mark, p.saved = saved, saved
-	if !saved.Started {
-		p.mark = mark{Started: true, Through: p.first}
-	} else if standing == position.Replaced {
+	case !at.Place.Started:
+		at.Place = mark{Started: true, Through: p.first}
+	case standing == position.Replaced:
 		p.host.Log().Warn("the MQTT position was saved beside another archive; starting from the oldest message")
-		p.mark = mark{Started: true}
+		at.Place = mark{Started: true}
 	}
+	p.at = at
 	return p.save()
 }
 
 func (p *publisher) save() error {
-	if p.mark == p.saved {
-		return nil
+	if p.at.Moved() {
+		p.savedAt, p.unsaved = time.Now(), 0
 	}
-	if err := p.keeper.Save(p.mark); err != nil {
-		return err
-	}
-	p.saved, p.savedAt, p.unsaved = p.mark, time.Now(), 0
-	return nil
+	return p.at.Save()
 }
 
 func (p *publisher) saveIfDue() error {
@@ -150,12 +146,12 @@ func (p *publisher) session(ctx context.Context) error {
 	work, stop := context.WithCancel(ctx)
 	defer stop()
 	defer context.AfterFunc(link, stop)()
-	p.flights = p.flights[:0]
+	p.inFlight = p.inFlight[:0]
 	err = p.follow(work, link, client)
 	if cause := context.Cause(link); cause != nil {
 		err = cause
 	}
-	_ = p.land(link, 0) // what is not acknowledged by now is sent again
+	_ = p.awaitAcks(link, 0) // what is not acknowledged by now is sent again
 	return err
 }
 
@@ -178,12 +174,12 @@ func (p *publisher) follow(ctx, link context.Context, client paho.Client) error 
 			p.lostAt.Store(new(time.Now()))
 		}
 		if err == nil {
-			err = p.land(link, 0)
+			err = p.awaitAcks(link, 0)
 		}
 		if err != nil {
 			return err
 		}
-		p.mark = mark{Started: true, Through: cursor.Position()}
+		p.at.Place = mark{Started: true, Through: cursor.Position()}
 		if err := p.saveIfDue(); err != nil {
 			return err
 		}
@@ -199,7 +195,7 @@ func (p *publisher) selection(ctx context.Context) (archive.Selection, error) {
 	}
 	query, err := pick.Compile(ctx, criteria.Directory{User: netlist.Shared, Lists: p.host.Lists(), Archive: p.host.Archive()}, time.Now())
 	// News takes every earlier message as published, so none may be skipped.
-	query.Selection.After, query.Selection.ShowReplaced = p.mark.Through, true
+	query.Selection.After, query.Selection.ShowReplaced = p.at.Place.Through, true
 	return query.Selection, err
 }
 
@@ -216,8 +212,8 @@ func (p *publisher) publish(ctx, link context.Context, client paho.Client, seq u
 		return err
 	}
 	done := 0
-	if p.mark.Next == seq {
-		done = p.mark.Readings
+	if p.at.Place.Next == seq {
+		done = p.at.Place.Readings
 	}
 	for i := done; i < len(isNew); i++ {
 		if !isNew[i] {
@@ -225,12 +221,12 @@ func (p *publisher) publish(ctx, link context.Context, client paho.Client, seq u
 		}
 		r := &p.result.Readings[i]
 		payload, err := json.Marshal(render.ObjectOf(r))
-		if err := errors.Join(err, ctx.Err(), p.land(link, maxInFlight-1)); err != nil {
+		if err := errors.Join(err, ctx.Err(), p.awaitAcks(link, maxInFlight-1)); err != nil {
 			return err
 		}
 		const atLeastOnce = 1
 		token := client.Publish(p.Topic+"/"+topicLevel(r.Platform)+"/"+topicLevel(r.ID), atLeastOnce, bool(p.Retain), payload)
-		p.flights = append(p.flights, flight{token, mark{Started: true, Through: seq - 1, Next: seq, Readings: i + 1}})
+		p.inFlight = append(p.inFlight, publication{token, mark{Started: true, Through: seq - 1, Next: seq, Readings: i + 1}})
 	}
 	return p.saveIfDue()
 }
@@ -238,10 +234,10 @@ func (p *publisher) publish(ctx, link context.Context, client paho.Client, seq u
 // topicLevel keeps a platform's own words from being a wildcard or a further level.
 func topicLevel(word string) string { return strings.ReplaceAll(url.PathEscape(word), "+", "%2B") }
 
-// land waits for acknowledgements, in order, until only so many are due.
-func (p *publisher) land(link context.Context, left int) error {
-	for len(p.flights) > left {
-		f := p.flights[0]
+// awaitAcks waits for acknowledgements, in order, until only so many are due.
+func (p *publisher) awaitAcks(link context.Context, left int) error {
+	for len(p.inFlight) > left {
+		f := p.inFlight[0]
 		select {
 		case <-f.token.Done():
 		case <-link.Done():
@@ -250,14 +246,14 @@ func (p *publisher) land(link context.Context, left int) error {
 		select {
 		case <-f.token.Done():
 		default:
-			p.flights = nil
+			p.inFlight = nil
 			return fmt.Errorf("the broker has not acknowledged a reading within %v", replyTimeout)
 		}
 		if err := f.token.Error(); err != nil {
-			p.flights = nil
+			p.inFlight = nil
 			return err
 		}
-		p.mark, p.flights = f.mark, p.flights[1:]
+		p.at.Place, p.inFlight = f.mark, p.inFlight[1:]
 		p.unsaved++
 		p.published.Add(1)
 	}

@@ -1,6 +1,7 @@
 package mqtt
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"net/url"
@@ -79,15 +80,12 @@ type Host interface {
 
 // Descriptor describes the publisher.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "mqtt", Table: "mqtt", Alarms: []health.Part{part}}, defaults, func(host H) (service.Service[Settings], error) {
-		return service.Restarting(func(box service.Setup, own Settings) (service.Job, error) {
-			if own.Broker == "" {
-				return nil, nil
-			}
-			if own.ClientID == "" {
-				own.ClientID = "downlink-" + box.Name
-			}
-			return newPublisher(host, own), nil
-		}), nil
+	info := service.Info{Name: "mqtt", Table: "mqtt", Alarms: []health.Part{part}}
+	return service.DescribeJob(info, defaults, func(host H, box service.Setup, own Settings) (service.Job, error) {
+		if own.Broker == "" {
+			return nil, nil
+		}
+		own.ClientID = cmp.Or(own.ClientID, "downlink-"+box.Name)
+		return newPublisher(host, own), nil
 	})
 }
