@@ -119,7 +119,7 @@ func (s *Server) logIn(r *http.Request) (user accounts.User, cookie string, err 
 	case !given:
 		return user, "", s.checkAddress(r)
 	default:
-		user, err = s.Accounts.CheckPassword(r.Context(), connOf(r).RemoteIP(), name, password)
+		user, err = s.Accounts().CheckPassword(r.Context(), connOf(r).RemoteIP(), name, password)
 	}
 	switch {
 	case err != nil:
@@ -155,7 +155,8 @@ func (s *Server) hold(r *http.Request) (err error) {
 	if v.user.Name == "" {
 		return nil
 	}
-	if v.login, err = s.Accounts.Connect(v.user, connOf(r).RemoteIP()); err != nil {
+	v.login, err = s.Accounts().Connect(v.user, connOf(r).RemoteIP())
+	if err != nil {
 		return refuseUser(err)
 	}
 	return nil

@@ -72,7 +72,7 @@ func (s *Server) administer(w http.ResponseWriter, r *http.Request, name string)
 	if r.ContentLength != 0 {
 		withBody.Body = patientBody{r.Body, conn}
 	}
-	s.Administration.ServeAdministrator(w, &withBody, actorOf(r, name))
+	s.administration.ServeAdministrator(w, &withBody, actorOf(r, name))
 }
 
 // A patientBody may take any time, so long as it keeps coming.

@@ -87,7 +87,7 @@ func (s *Server) browse(w http.ResponseWriter, r *http.Request) error {
 	}
 	answer := browseReply{Rows: []row{}, Cursor: cursor{q.selection.Through, q.cursor.now}.String()}
 	if q.selection.Through > q.selection.After {
-		err = found.search(r.Context(), s.Archive, q.selection, &answer)
+		err = found.search(r.Context(), s.Archive(), q.selection, &answer)
 	}
 	if err == nil {
 		err = s.addRows(r.Context(), &answer, found.best)
@@ -114,7 +114,7 @@ func (s *Server) download(w http.ResponseWriter, r *http.Request, q *search, for
 }
 
 func (s *Server) parseBrowse(r *http.Request, form url.Values) (q *search, err error) {
-	q = &search{cursor: cursor{s.Archive.Newest(), time.Now().UTC()}}
+	q = &search{cursor: cursor{s.Archive().Newest(), time.Now().UTC()}}
 	wanted := archive.Selection{Through: q.cursor.after}
 	if text := cmp.Or(form.Get("after"), form.Get("cursor")); text != "" {
 		q.cursor, err = parseCursor(text, q.cursor.now)
@@ -129,7 +129,8 @@ func (s *Server) parseBrowse(r *http.Request, form url.Values) (q *search, err e
 			wanted.Through = q.cursor.after
 		}
 	}
-	if wanted.Timed, err = spanOf(form, q.cursor.now); err != nil {
+	wanted.Timed, err = spanOf(form, q.cursor.now)
+	if err != nil {
 		return nil, err
 	}
 	for _, text := range itemsOf(form, "channel") {
@@ -141,7 +142,8 @@ func (s *Server) parseBrowse(r *http.Request, form url.Values) (q *search, err e
 			wanted.Channels = append(wanted.Channels, channel)
 		}
 	}
-	if wanted.Senders, err = s.sendersOf(r, form); err != nil {
+	wanted.Senders, err = s.sendersOf(r, form)
+	if err != nil {
 		return nil, err
 	}
 	if wanted.Senders != nil {
@@ -175,12 +177,7 @@ func (s *Server) sendersOf(r *http.Request, form url.Values) (*archive.Senders, 
 }
 
 func idsOf(senders *archive.Senders) []string {
-	ids := slices.Clone(senders.Platforms)
-	for _, address := range senders.Addresses {
-		ids = append(ids, address.String())
-	}
-	slices.Sort(ids)
-	return slices.Compact(ids)
+	return slices.Compact(slices.Sorted(slices.Values((&netlist.Set{Senders: *senders}).IDs())))
 }
 
 // A ranking keeps the newest places that it is shown: a page of them, and one more.
@@ -266,7 +263,7 @@ func only(seq uint64) archive.Selection {
 func (s *Server) addRows(ctx context.Context, answer *browseReply, places []place) error {
 	answer.More = len(places) > browsePage
 	for _, p := range places[:min(len(places), browsePage)] {
-		err := s.Archive.Each(ctx, only(p.seq), func(r *archive.Record) archive.Step {
+		err := s.Archive().Each(ctx, only(p.seq), func(r *archive.Record) archive.Step {
 			m := r.Message()
 			made := row{
 				Seq: r.Seq, Place: p.String(), ID: m.PlatformID(), Time: m.Time(), Code: string(rune(m.Code())), Replaces: r.Replaced(),
@@ -283,7 +280,7 @@ func (s *Server) addRows(ctx context.Context, answer *browseReply, places []plac
 		}
 	}
 	for i := range answer.Rows {
-		answer.Rows[i].Name = s.Lists.NameOf(answer.Rows[i].ID)
+		answer.Rows[i].Name = s.Lists().NameOf(answer.Rows[i].ID)
 	}
 	return nil
 }

@@ -32,7 +32,7 @@ func TestSearchPagesByTimeWhateverTheOrderOfStorage(t *testing.T) {
 			fields := dcp.HeaderFields{Address: dcp.Address(0xCE000000 + 2*i), Time: start.Add(time.Duration(i/3) * time.Minute), Channel: 1}
 			msgs = append(msgs, dcp.Message{Header: fields.Header()})
 		}
-		must(s.Archive.AppendMessages(msgs))
+		must(s.Archive().AppendMessages(msgs))
 		found := decode[browseReply](t, s.get("/dds/search"))
 		st.Equal(t, "total", found.Total, min(total, maxCounted))
 		st.Equal(t, "uncounted", found.Uncounted, total > maxCounted)
@@ -57,7 +57,7 @@ func TestSearchPagesByTimeWhateverTheOrderOfStorage(t *testing.T) {
 func TestRawSaysWhatItLeavesOut(t *testing.T) {
 	s := newSite(t)
 	s.add(2, "x")
-	must(s.Archive.AppendMessages([]dcp.Message{{Platform: "300234010123450", Body: []byte("y")}}))
+	must(s.Archive().AppendMessages([]dcp.Message{{Platform: "300234010123450", Body: []byte("y")}}))
 	for _, path := range []string{"/dds/data/query?format=raw", "/dds/search?format=raw"} {
 		got := s.get(path)
 		st.Equal(t, "bytes", len(got.body), 2*(dcp.HeaderSize+1))
@@ -69,10 +69,10 @@ func TestThePagesRoutesKeepToAUsersList(t *testing.T) {
 	s := newSite(t)
 	s.add(3, "2")
 	s.SetAllowed(listener.AllowList{})
-	s.Accounts.UseLists(s.Lists)
+	s.Accounts().UseLists(s.Lists())
 	partner := accounts.User{Name: "partner", List: "basin"}
 	st.Check(t, partner.SetPassword("secret"))
-	st.Check(t, s.Accounts.Put(partner))
+	st.Check(t, s.Accounts().Put(partner))
 	get := func(path string) answer {
 		r := s.request(t.Context(), path)
 		r.SetBasicAuth("partner", "secret")

@@ -16,6 +16,7 @@ import (
 
 	"downlink/dds/core/budget"
 	"downlink/dds/core/listener"
+	"downlink/dds/serve/internal/held"
 )
 
 const (
@@ -36,7 +37,7 @@ func (s *Server) Serve(ctx context.Context, l *listener.Listener) {
 	server := &http.Server{
 		Handler: s.handler, MaxHeaderBytes: maxRequestHead, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute,
 		DisableGeneralOptionsHandler: true,
-		ErrorLog:                     slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
+		ErrorLog:                     slog.NewLogLogger(s.Log().Handler(), slog.LevelWarn),
 		ConnContext: func(_ context.Context, accepted net.Conn) context.Context {
 			c, _ := accepted.(*conn)
 			return context.WithValue(c.Context(), connKey{}, c)
@@ -94,7 +95,8 @@ func (c *conn) Read(p []byte) (n int, err error) {
 	c.mu.Unlock()
 	var room *budget.Room
 	if needsRoom {
-		if room, err = c.AwaitRoom(headMemory); err != nil {
+		room, err = c.AwaitRoom(headMemory)
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -182,16 +184,12 @@ func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 // Refuse answers a client that is turned away. It is for listener.Config. A full port still tells
 // the allow list the truth about /health, since the box is receiving all the same.
 func (s *Server) Refuse(socket net.Conn, reason error) {
-	var page heldReply
+	var page held.Reply
 	request, err := http.ReadRequest(bufio.NewReader(io.LimitReader(socket, budget.Small)))
 	from, _ := netip.ParseAddrPort(socket.RemoteAddr().String())
 	if err != nil || request.Method != http.MethodGet || request.URL.Path != "/health" || !s.allowed.Load().Allows(from.Addr()) || s.health(&page, request) != nil {
 		page.Header().Set("Retry-After", "10")
 		http.Error(&page, reason.Error(), http.StatusServiceUnavailable)
 	}
-	answer := http.Response{
-		ProtoMajor: 1, ProtoMinor: 1, StatusCode: page.status, Header: page.header,
-		Body: io.NopCloser(&page.body), ContentLength: int64(page.body.Len()), Close: true,
-	}
-	_ = answer.Write(socket) // the client is dropped either way
+	_ = page.Send(socket) // the client is dropped either way
 }

@@ -38,10 +38,23 @@ func readForm(r *http.Request, known ...string) (url.Values, error) {
 	return form, nil
 }
 
+// eachParameter passes on the values of a query, by name, and stops at the first error.
+func eachParameter(query string, set func(name, value string) error) error {
+	params, err := url.ParseQuery(query)
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		for _, value := range params[name] {
+			if value := strings.TrimSpace(value); err == nil && value != "" { // a form sends its empty fields too
+				err = set(name, value)
+			}
+		}
+	}
+	return err
+}
+
 // itemsOf returns the values of a field that may be repeated, or hold several parted by commas.
 func itemsOf(form url.Values, field string) (items []string) {
 	for item := range strings.SplitSeq(strings.Join(form[field], ","), ",") {
-		if item = strings.TrimSpace(item); item != "" {
+		if item := strings.TrimSpace(item); item != "" {
 			items = append(items, item)
 		}
 	}
@@ -81,7 +94,7 @@ func timeOf(form url.Values, field string, now time.Time) (time.Time, error) {
 
 // pick looks up the platforms or the lists of one field. It returns nil if that names none.
 func (s *Server) pick(r *http.Request, field string, wanted criteria.Pick) (*archive.Senders, error) {
-	query, err := wanted.Compile(r.Context(), criteria.Directory{User: userOf(r).Name, Lists: s.Lists, Archive: s.Archive}, time.Time{})
+	query, err := wanted.Compile(r.Context(), criteria.Directory{User: userOf(r).Name, Lists: s.Lists(), Archive: s.Archive()}, time.Time{})
 	if err != nil {
 		return nil, badField(field, err)
 	}

@@ -3,7 +3,6 @@ package web
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"net/http"
@@ -162,12 +161,14 @@ type seriesReply struct {
 	Notes []string `json:"notes"`
 }
 
-var errTooManySensors = fmt.Errorf("only the first %d sensors are drawn; the downloads have them all", maxSensors)
-
 // series gives each sensor of one platform, ready to draw.
 func (s *Server) series(w http.ResponseWriter, r *http.Request) error {
 	v, address, now := visitOf(r), s.platformOf(r), time.Now().UTC()
-	span, err := readRange(r, now)
+	form, err := readForm(r, "since", "until")
+	if err != nil {
+		return err
+	}
+	span, err := spanOf(form, now)
 	if err != nil {
 		return err
 	}
@@ -184,8 +185,8 @@ func (s *Server) series(w http.ResponseWriter, r *http.Request) error {
 		},
 	}
 	take := func(r *reading.Reading) error {
-		own, err := answer.seriesOf(r.Sensor)
-		if errors.Is(err, errTooManySensors) {
+		own := answer.seriesOf(r.Sensor)
+		if own == nil {
 			return nil
 		}
 		own.plot.add(r)
@@ -204,30 +205,23 @@ func (s *Server) series(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, answer)
 }
 
-func readRange(r *http.Request, now time.Time) (archive.Span, error) {
-	form, err := readForm(r, "since", "until")
-	if err != nil {
-		return archive.Span{}, err
-	}
-	return spanOf(form, now)
-}
-
 // seriesOf gives a sensor whose unit has changed a second series, since one axis cannot show both.
-func (a *seriesReply) seriesOf(sensor *reading.Sensor) (*sensorSeries, error) {
+// It returns nil past the limit.
+func (a *seriesReply) seriesOf(sensor *reading.Sensor) *sensorSeries {
 	for _, own := range a.Sensors {
 		if own.Sensor == sensor.ID && own.Unit == sensor.Unit {
-			return own, nil
+			return own
 		}
 	}
 	if len(a.Sensors) == maxSensors {
-		if !slices.Contains(a.Notes, errTooManySensors.Error()) {
-			a.Notes = append(a.Notes, errTooManySensors.Error())
+		if note := fmt.Sprintf("only the first %d sensors are drawn; the downloads have them all", maxSensors); !slices.Contains(a.Notes, note) {
+			a.Notes = append(a.Notes, note)
 		}
-		return nil, errTooManySensors
+		return nil
 	}
 	own := &sensorSeries{Sensor: sensor.ID, Name: sensor.Name, Unit: sensor.Unit, Inferred: sensor.Inferred, sensor: sensor, plot: plot{limit: plotPoints}}
 	a.Sensors = append(a.Sensors, own)
-	return own, nil
+	return own
 }
 
 func (a *seriesReply) finish(levels []Level) {

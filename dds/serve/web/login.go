@@ -89,7 +89,7 @@ func (s *Server) loginOf(r *http.Request) (cookie string, current login) {
 		if !ok {
 			continue
 		}
-		user, err := s.Accounts.Recheck(found.user, connOf(r).RemoteIP())
+		user, err := s.Accounts().Recheck(found.user, connOf(r).RemoteIP())
 		if err == nil {
 			found.user = user
 			return sent.Value, found
@@ -147,7 +147,7 @@ type sessionReply struct {
 func (s *Server) describeLogin(w http.ResponseWriter, r *http.Request, current login) error {
 	return reply(w, http.StatusOK, sessionReply{
 		User: current.user.Name, Admin: current.user.CanAdminister(), Token: current.token, Private: isPrivate(r),
-		Flashed: s.Administration.Flashed(), SetUp: s.Administration.Offer(r.Context(), connOf(r).RemoteIP()),
+		Flashed: s.administration.Flashed(), SetUp: s.administration.Offer(r.Context(), connOf(r).RemoteIP()),
 	})
 }
 
@@ -169,18 +169,18 @@ func (s *Server) beginLogin(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) admit(w http.ResponseWriter, r *http.Request, given Credentials) error {
-	user, err := s.Accounts.CheckPassword(r.Context(), connOf(r).RemoteIP(), given.Name, given.Password)
+	user, err := s.Accounts().CheckPassword(r.Context(), connOf(r).RemoteIP(), given.Name, given.Password)
 	if err == nil && user.NoDDS && !user.Admin {
 		err = errNoRole
 	}
 	if err != nil {
 		name := given.Name
-		if _, known := s.Accounts.Get(name); !known {
+		if _, known := s.Accounts().Get(name); !known {
 			name = "an unknown user" // what was typed may be a password
 		}
 		// Past the throttle's limit a refusal costs its sender nothing, and would fill the audit log.
 		if !errors.Is(err, accounts.ErrTooManyFailures) {
-			s.Administration.Audit(actorOf(r, name), "log-in refused")
+			s.administration.Audit(actorOf(r, name), "log-in refused")
 		}
 		return refuseUser(err)
 	}
@@ -188,7 +188,7 @@ func (s *Server) admit(w http.ResponseWriter, r *http.Request, given Credentials
 	s.logins.end(earlier)
 	cookie, made := s.logins.begin(user)
 	setLoginCookie(w, r, cookie, 0)
-	s.Administration.Audit(actorOf(r, user.Name), "logged in")
+	s.administration.Audit(actorOf(r, user.Name), "logged in")
 	return s.describeLogin(w, r, made)
 }
 
@@ -201,7 +201,7 @@ func setLoginCookie(w http.ResponseWriter, r *http.Request, value string, maxAge
 func (s *Server) endLogin(w http.ResponseWriter, r *http.Request) error {
 	if cookie, current := s.loginOf(r); cookie != "" {
 		s.logins.end(cookie)
-		s.Administration.Audit(actorOf(r, current.user.Name), "logged out")
+		s.administration.Audit(actorOf(r, current.user.Name), "logged out")
 	}
 	setLoginCookie(w, r, "", -1)
 	return s.describeLogin(w, r, login{})
@@ -212,7 +212,7 @@ func (s *Server) setUp(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if err := s.Administration.SetUp(r.Context(), connOf(r).RemoteIP(), actorOf(r, given.Name), given); err != nil {
+	if err := s.administration.SetUp(r.Context(), connOf(r).RemoteIP(), actorOf(r, given.Name), given); err != nil {
 		return refusal{http.StatusForbidden, err}
 	}
 	return s.admit(w, r, given)

@@ -40,10 +40,9 @@ type visitor struct {
 
 func newVisitor(t *testing.T) *visitor {
 	s, certificate := newSite(t), must(listener.OwnCertificate(disk.At(t.TempDir())))
-	s.Administration = echo{}
 	ann := accounts.User{Name: "ann", Admin: true}
 	st.Check(t, ann.SetPassword("secret"))
-	st.Check(t, s.Accounts.Put(ann))
+	st.Check(t, s.Accounts().Put(ann))
 	l := must(listener.Listen(t.Context(), "127.0.0.1:0", listener.Config{Policy: listener.DefaultPolicy(), Budget: s.budget, OptionalTLS: listener.TLSConfig(certificate)}))
 	stopped := make(chan struct{})
 	go func() {
@@ -102,14 +101,14 @@ func TestOnlyALoggedInAdministratorChangesAnything(t *testing.T) {
 		"moved":        {func(u *accounts.User) { u.From = []string{"192.0.2.1"} }, http.StatusUnauthorized},
 		"new password": {func(u *accounts.User) { _ = u.SetPassword("other") }, http.StatusUnauthorized},
 	} {
-		before, _ := v.Accounts.Get("ann")
+		before, _ := v.Accounts().Get("ann")
 		logIn()
 		want("before being "+what, http.StatusOK)
 		after := before
 		change.edit(&after)
-		st.Check(t, v.Accounts.Put(after))
+		st.Check(t, v.Accounts().Put(after))
 		want(what, change.status)
-		st.Check(t, v.Accounts.Put(before))
+		st.Check(t, v.Accounts().Put(before))
 	}
 }
 

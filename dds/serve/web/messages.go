@@ -52,18 +52,19 @@ func (s *Server) query(w http.ResponseWriter, r *http.Request) error {
 // sendAll answers with all that matches now, and returns the place after it.
 func (s *Server) sendAll(out *messageWriter) (end cursor, err error) {
 	q := out.search
-	end = cursor{s.Archive.Newest(), q.cursor.now}
+	end = cursor{s.Archive().Newest(), q.cursor.now}
 	out.w.Header().Set(cursorHeader, end.String())
 	if end.after == 0 {
 		return end, out.finish()
 	}
 	q.selection.Through = end.after
 	if q.last > 0 {
-		if q.selection.After, err = s.Archive.BeforeLast(out.r.Context(), q.selection, q.last); err != nil {
+		q.selection.After, err = s.Archive().BeforeLast(out.r.Context(), q.selection, q.last)
+		if err != nil {
 			return end, err
 		}
 	}
-	if err := out.copy(s.Archive.Cursor(q.selection)); err != nil {
+	if err := out.copy(s.Archive().Cursor(q.selection)); err != nil {
 		return end, err
 	}
 	return end, out.finish()
@@ -73,7 +74,7 @@ func (s *Server) sendAll(out *messageWriter) (end cursor, err error) {
 // out first, so the messages past the first batch are found, and read again as they are sent.
 func (s *Server) sendPage(out *messageWriter, limit int) (cursor, error) {
 	q := out.search
-	c := s.Archive.Cursor(q.selection)
+	c := s.Archive().Cursor(q.selection)
 	done, err := out.read(c, limit)
 	var rest []uint64
 	limit -= len(out.batch)
@@ -86,7 +87,7 @@ func (s *Server) sendPage(out *messageWriter, limit int) (cursor, error) {
 	next, total := cursor{c.Position(), q.cursor.now}, len(out.batch)+len(rest)
 	out.w.Header().Set(cursorHeader, next.String())
 	if err = out.write(0); err == nil && len(rest) > 0 {
-		err = out.copy(s.Archive.Cursor(archive.Selection{
+		err = out.copy(s.Archive().Cursor(archive.Selection{
 			After: rest[0] - 1, Through: rest[len(rest)-1], Senders: q.selection.Senders, ShowReplaced: true,
 			Filter: func(r *archive.Record) bool {
 				_, found := slices.BinarySearch(rest, r.Seq)
@@ -164,9 +165,9 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if !q.placed {
-		q.selection.After = s.Archive.Newest()
+		q.selection.After = s.Archive().Newest()
 	}
-	c := s.Archive.Cursor(q.selection)
+	c := s.Archive().Cursor(q.selection)
 	out := s.newWriter(w, r, q)
 	defer out.release()
 	out.format = format{contentType: "text/event-stream", write: func(out *bytes.Buffer, m *message) error {

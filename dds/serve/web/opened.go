@@ -59,7 +59,7 @@ func (s *Server) opened(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	var found *dcp.Message
-	err = s.Archive.Each(r.Context(), criteria.Narrow(only(seq), userOf(r)), func(r *archive.Record) archive.Step {
+	err = s.Archive().Each(r.Context(), criteria.Narrow(only(seq), userOf(r)), func(r *archive.Record) archive.Step {
 		found = new(r.Message())
 		found.Body = bytes.Clone(found.Body)
 		return archive.TakeLast
@@ -71,7 +71,7 @@ func (s *Server) opened(w http.ResponseWriter, r *http.Request) error {
 		return errNoMessage
 	}
 	answer := openedReply{Message: describeMessage(seq, found)}
-	answer.Message.Name = s.Lists.NameOf(answer.Message.ID)
+	answer.Message.Name = s.Lists().NameOf(answer.Message.ID)
 	err = s.withView(r, func(_ context.Context, view reading.View) error {
 		var result reading.Result
 		reason := view.Decoder.Decode(found, &result)

@@ -87,7 +87,7 @@ func (s *Server) platform(w http.ResponseWriter, r *http.Request) error {
 	}
 	h := &history{span: span}
 	var refused error
-	err = s.Archive.Each(r.Context(), criteria.Narrow(selection, &v.user), func(r *archive.Record) archive.Step {
+	err = s.Archive().Each(r.Context(), criteria.Narrow(selection, &v.user), func(r *archive.Record) archive.Step {
 		h.take(r)
 		refused = v.search.Set(arrivalSize * max(cap(h.within), len(h.within)*5/4))
 		if refused != nil {
@@ -113,10 +113,10 @@ func unknownPlatform(address string) error {
 // describePlatform takes the word of the watch for a platform that it watches, so that no two
 // views can differ.
 func (s *Server) describePlatform(w http.ResponseWriter, address string, h *history, now time.Time) error {
-	row, inTable := s.Lists.Platform(address)
+	row, inTable := s.Lists().Platform(address)
 	plan := schedule.Of(row, h.recent)
 	answer := platformReply{
-		Address: address, Name: s.Lists.NameOf(address), Last: plan.Last(h.recent), Misdated: h.misdated,
+		Address: address, Name: s.Lists().NameOf(address), Last: plan.Last(h.recent), Misdated: h.misdated,
 		Since: h.span.Since, Until: cmp.Or(h.span.Until, now), Arrivals: orEmpty(h.within), Gaps: []schedule.Gap{},
 	}
 	if len(h.recent) > 0 {
@@ -142,7 +142,7 @@ func (s *Server) describePlatform(w http.ResponseWriter, address string, h *hist
 	answer.Missed = answer.Late.Missed
 	for _, gap := range plan.Gaps(slices.Concat(h.before, h.within, h.after)) {
 		// The watch may not have seen the latest report yet, and then has these slots as late.
-		if gap = plan.Clip(gap, answer.Since, answer.Until); gap.Missed > 0 && (late.Missed == 0 || gap.First.Before(late.First)) {
+		if gap := plan.Clip(gap, answer.Since, answer.Until); gap.Missed > 0 && (late.Missed == 0 || gap.First.Before(late.First)) {
 			answer.Gaps, answer.Missed = append(answer.Gaps, gap), answer.Missed+gap.Missed
 		}
 	}
@@ -152,7 +152,7 @@ func (s *Server) describePlatform(w http.ResponseWriter, address string, h *hist
 // platformOf returns the address in a request's path, where the name of one platform may stand for it.
 func (s *Server) platformOf(r *http.Request) string {
 	word := r.PathValue("address")
-	if addresses, err := s.Lists.Lookup(userOf(r).Name, word); err == nil && len(addresses) == 1 && visitOf(r).sight.Has(addresses[0]) {
+	if addresses, err := s.Lists().Lookup(userOf(r).Name, word); err == nil && len(addresses) == 1 && visitOf(r).sight.Has(addresses[0]) {
 		return addresses[0]
 	}
 	return netlist.Normalize(word)

@@ -38,7 +38,7 @@ func (s *Server) metrics(w http.ResponseWriter, r *http.Request) error {
 	latest := new(latestValues)
 	err := s.findLatestValues(r, latest)
 	if err != nil && r.Context().Err() == nil && !errors.Is(err, budget.ErrBusy) {
-		s.Log.Warn("the metrics lack the latest readings", "error", err)
+		s.Log().Warn("the metrics lack the latest readings", "error", err)
 	}
 	latest.whole = err == nil
 	return replyInTurn(w, r, metricReadingSize*min(latest.found, maxMetricReadings), func(w http.ResponseWriter, r *http.Request) error {

@@ -7,12 +7,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"downlink/archive/dcp"
@@ -66,17 +63,9 @@ func (q *readingsRequest) set(name, value string) (err error) {
 // parseReadings also holds the request, and claims the memory for its answer.
 func (s *Server) parseReadings(r *http.Request) (*readingsRequest, error) {
 	v, q := visitOf(r), new(readingsRequest)
-	params, err := url.ParseQuery(r.URL.RawQuery)
-	for _, name := range slices.Sorted(maps.Keys(params)) {
-		for _, value := range params[name] {
-			value = strings.TrimSpace(value)
-			if err == nil && value != "" { // a form sends its empty fields too
-				err = q.set(name, value)
-			}
-		}
-	}
+	err := eachParameter(r.URL.RawQuery, q.set)
 	if err == nil {
-		q.query, err = q.pick.Compile(r.Context(), criteria.Directory{User: v.user.Name, Lists: s.Lists, Archive: s.Archive}, time.Now())
+		q.query, err = q.pick.Compile(r.Context(), criteria.Directory{User: v.user.Name, Lists: s.Lists(), Archive: s.Archive()}, time.Now())
 	}
 	if err == nil {
 		err = v.search.Set(q.query.Size + reading.SeriesMemory)
@@ -111,12 +100,12 @@ func (d turnDecoder) Decode(m *dcp.Message, out *reading.Result) (reason error) 
 func (s *Server) withView(r *http.Request, work func(context.Context, reading.View) error) error {
 	ctx, stop := context.WithCancelCause(r.Context())
 	defer stop(nil)
-	err := work(ctx, reading.View{Archive: s.Archive, Decoder: turnDecoder{s.Decoder, ctx, stop}})
+	err := work(ctx, reading.View{Archive: s.Archive(), Decoder: turnDecoder{s.Decoder(), ctx, stop}})
 	return cmp.Or(context.Cause(ctx), err)
 }
 
-// A rightfulWriter sends a reply for as long as the client may have it.
-type rightfulWriter struct {
+// A delivery sends a reply for as long as the client may have it.
+type delivery struct {
 	server *Server
 	w      http.ResponseWriter
 	r      *http.Request
@@ -124,28 +113,28 @@ type rightfulWriter struct {
 	begun  bool
 }
 
-func (rw *rightfulWriter) Write(p []byte) (int, error) {
-	if err := rw.server.checkRights(rw.r, rw.search); err != nil {
+func (d *delivery) Write(p []byte) (int, error) {
+	if err := d.server.checkRights(d.r, d.search); err != nil {
 		return 0, err
 	}
-	rw.begun = true
-	return rw.w.Write(p)
+	d.begun = true
+	return d.w.Write(p)
 }
 
 // failed marks an error that comes too late for a status.
-func (rw *rightfulWriter) failed(err error) error {
-	if err != nil && rw.begun {
+func (d *delivery) failed(err error) error {
+	if err != nil && d.begun {
 		return errors.Join(errAbort, err)
 	}
 	return err
 }
 
-func (rw *rightfulWriter) remark(text string) {
+func (d *delivery) remark(text string) {
 	name, quoted := undecodedHeader, strconv.QuoteToASCII(text)
-	if rw.begun {
+	if d.begun {
 		name = http.TrailerPrefix + name
 	}
-	rw.w.Header().Add(name, quoted)
+	d.w.Header().Add(name, quoted)
 }
 
 func (s *Server) readings(w http.ResponseWriter, r *http.Request) error {
@@ -166,7 +155,7 @@ func (s *Server) sendReadings(w http.ResponseWriter, r *http.Request, q *reading
 	if q.writes.Name == "csv" {
 		w.Header().Set("Content-Disposition", "attachment; filename=readings.csv")
 	}
-	reply := &rightfulWriter{server: s, w: w, r: r, search: &q.search}
+	reply := &delivery{server: s, w: w, r: r, search: &q.search}
 	out, undecoded := q.writes.NewWriter(reply), 0
 	query := reading.Query{Selection: q.selection, Sensors: q.sensors, Undecoded: func(u reading.Undecoded) error {
 		undecoded++
@@ -194,7 +183,7 @@ type latestReply struct {
 }
 
 func (s *Server) describeLatest(l *reading.Latest, sensors []string) latestReply {
-	reply := latestReply{Address: l.Platform, Name: s.Lists.NameOf(l.Platform), Heard: l.Heard, Readings: []render.Object{}}
+	reply := latestReply{Address: l.Platform, Name: s.Lists().NameOf(l.Platform), Heard: l.Heard, Readings: []render.Object{}}
 	if l.Reason != nil {
 		reply.Reason = l.Reason.Error()
 	}
@@ -217,7 +206,7 @@ func (s *Server) latestReadings(w http.ResponseWriter, r *http.Request) error {
 		})
 	}
 	w.Header().Set("Content-Type", "application/json")
-	reply := &rightfulWriter{server: s, w: w, r: r, search: &q.search}
+	reply := &delivery{server: s, w: w, r: r, search: &q.search}
 	out, separator := bufio.NewWriter(reply), ""
 	fmt.Fprint(out, "[")
 	err = s.withView(r, func(ctx context.Context, view reading.View) error {

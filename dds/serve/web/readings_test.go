@@ -64,11 +64,11 @@ func TestReadings(t *testing.T) {
 func TestReadingsKeepToAUsersRights(t *testing.T) {
 	s := newSite(t)
 	damaged := dcp.HeaderFields{Address: 0xCE000002, Time: time.Unix(1_700_000_000, 0), Code: dcp.Damaged, Length: 1}
-	must(s.Archive.AppendMessages([]dcp.Message{{Header: damaged.Header(), Body: []byte("1")}}))
+	must(s.Archive().AppendMessages([]dcp.Message{{Header: damaged.Header(), Body: []byte("1")}}))
 	s.watch(watched.Platform{Address: "CE000002"})
 	user := accounts.User{Name: "picky", GoodOnly: true}
 	st.Check(t, user.SetPassword("correct horse"))
-	st.Check(t, s.Accounts.Add(user))
+	st.Check(t, s.Accounts().Add(user))
 	for path, mark := range map[string]string{"/dds/readings": `"value":-1`, "/dds/readings/latest": `"value":-1`, "/metrics": "downlink_reading{"} {
 		request := s.request(t.Context(), path)
 		request.SetBasicAuth(user.Name, "correct horse")

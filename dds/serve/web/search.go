@@ -3,10 +3,7 @@ package web
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -37,7 +34,8 @@ func (c cursor) String() string { return fmt.Sprintf("%d-%d", c.after, c.now.Uni
 func parseCursor(text string, now time.Time) (c cursor, err error) {
 	seq, micros, hasTime := strings.Cut(text, "-")
 	c.now = now
-	if c.after, err = strconv.ParseUint(seq, 10, 53); err == nil && hasTime {
+	c.after, err = strconv.ParseUint(seq, 10, 53)
+	if err == nil && hasTime {
 		var n int64
 		n, err = strconv.ParseInt(micros, 10, 64)
 		c.now = time.UnixMicro(n).UTC()
@@ -70,13 +68,14 @@ func (s *Server) parseSearch(r *http.Request, query string, live bool) (*search,
 	v, q := visitOf(r), new(search)
 	var wanted *criteria.Criteria
 	err := budget.Work(r.Context(), len(query), func() (err error) {
-		if wanted, err = s.parseParameters(q, query); err != nil {
+		wanted, err = s.parseParameters(q, query)
+		if err != nil {
 			return err
 		}
 		return v.search.Set(wanted.Size())
 	})
 	if err == nil {
-		q.query, err = wanted.Compile(r.Context(), criteria.Directory{User: v.user.Name, Lists: s.Lists, Archive: s.Archive})
+		q.query, err = wanted.Compile(r.Context(), criteria.Directory{User: v.user.Name, Lists: s.Lists(), Archive: s.Archive()})
 	}
 	if err == nil {
 		err = v.search.Set(q.query.Size + 8*cap(q.selection.Channels))
@@ -92,21 +91,10 @@ func (s *Server) parseSearch(r *http.Request, query string, live bool) (*search,
 }
 
 func (s *Server) parseParameters(q *search, query string) (*criteria.Criteria, error) {
-	params, err := url.ParseQuery(query)
-	if err != nil {
-		return nil, err
-	}
 	q.cursor.now, q.format = time.Now().UTC(), formats["json"]
 	var lines strings.Builder
-	for _, name := range slices.Sorted(maps.Keys(params)) {
-		for _, value := range params[name] {
-			if value = strings.TrimSpace(value); value == "" {
-				continue // an empty field of a form
-			}
-			if err := s.setParameter(q, &lines, name, value); err != nil {
-				return nil, err
-			}
-		}
+	if err := eachParameter(query, func(name, value string) error { return s.setParameter(q, &lines, name, value) }); err != nil {
+		return nil, err
 	}
 	wanted, err := criteria.Parse([]byte(lines.String()), q.cursor.now)
 	if err == nil && wanted.Last {
@@ -142,18 +130,18 @@ func (s *Server) setParameter(q *search, lines *strings.Builder, name, value str
 		}
 		q.selection.Origins = append(q.selection.Origins, origin)
 	case "format":
-		var known bool
-		if q.format, known = formats[strings.ToLower(value)]; !known {
+		q.format = formats[strings.ToLower(value)]
+		if q.format.write == nil {
 			err = fmt.Errorf("format %q is not json, jsonl, csv or raw", value)
 		}
 	default:
 		keyword, known := criteriaKeywords[name]
 		if name == "spacecraft" {
-			if value = strings.NewReplacer("EAST", "E", "WEST", "W", "ALL", "A").Replace(strings.ToUpper(value)); value == "A" {
-				return nil
-			}
+			value = strings.NewReplacer("EAST", "E", "WEST", "W", "ALL", "A").Replace(strings.ToUpper(value))
 		}
 		switch {
+		case name == "spacecraft" && value == "A":
+			return nil
 		case !known:
 			return fmt.Errorf("unknown parameter %q", name)
 		case health.Printable(value) != value:

@@ -28,8 +28,11 @@ type Host interface {
 	Outages() *health.Outages
 	Snapshot() health.Snapshot
 	Log() *slog.Logger
+	// OriginOf says how the archive marks the messages of an input's format.
 	OriginOf(format string) (origin dcp.Origin, known bool)
+	// Grace is how late a report may be.
 	Grace() time.Duration
+	// Levels returns the thresholds on a platform's values.
 	Levels(address string) []Level
 	Administration() Administration
 }
@@ -41,11 +44,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 		{Key: "https", Serves: "the same over TLS alone", TLS: true},
 	}}
 	return service.Describe(info, Settings{}, func(host H) (service.Service[Settings], error) {
-		server := New(Config{
-			Archive: host.Archive(), Decoder: host.Decoder(), Accounts: host.Accounts(), Lists: host.Lists(),
-			Events: host.Events(), Outages: host.Outages(), Snapshot: host.Snapshot, Log: host.Log(),
-			OriginOf: host.OriginOf, Grace: host.Grace, Levels: host.Levels, Administration: host.Administration(),
-		})
+		server := New(host)
 		return service.Func[Settings](func(box service.Setup, own Settings) error {
 			// Whoever is not on the allow list may still log in.
 			policy := box.Policy(own.Access, listener.DefaultPolicy())
@@ -53,7 +52,7 @@ func Descriptor[H Host]() service.Descriptor[H] {
 			policy.Read = listener.Anyone()
 			box.Serve(service.Handler{Policy: policy, Refuse: server.Refuse, Listener: server.Serve})
 			if len(box.Ports) > 0 {
-				server.Administration.Announce()
+				server.administration.Announce()
 			}
 			return nil
 		}), nil

@@ -67,7 +67,7 @@ func (s *Server) snapshotFor(r *http.Request) health.Snapshot {
 }
 
 func (s *Server) status(w http.ResponseWriter, r *http.Request) error {
-	events, outages := s.Events.After(max(s.Events.Last(), shownLines)-shownLines), s.Outages.Between(time.Time{}, time.Time{})
+	events, outages := s.Events().After(max(s.Events().Last(), shownLines)-shownLines), s.Outages().Between(time.Time{}, time.Time{})
 	snapshot := s.snapshotFor(r)
 	if userOf(r).Limited() {
 		events = []health.Event{health.Withheld(time.Now().UTC())}
@@ -109,7 +109,7 @@ func (s *Server) sources(w http.ResponseWriter, _ *http.Request) error {
 func (s *Server) lists(w http.ResponseWriter, r *http.Request) error {
 	var names []string
 	for _, owner := range []string{netlist.Shared, userOf(r).Name} {
-		owned, err := s.Lists.Names(owner)
+		owned, err := s.Lists().Names(owner)
 		if err != nil {
 			return err
 		}
@@ -137,7 +137,7 @@ func (s *Server) channelActivity(w http.ResponseWriter, r *http.Request) error {
 	if user := userOf(r); user.List != "" {
 		cache, lastHour = new(channelCache), criteria.Narrow(lastHour, user)
 	}
-	counts, err := cache.get(r, s.Archive, lastHour)
+	counts, err := cache.get(r, s.Archive(), lastHour)
 	if err != nil {
 		return err
 	}
@@ -161,7 +161,8 @@ func (c *channelCache) get(r *http.Request, a *archive.Archive, lastHour archive
 	err := a.Each(r.Context(), lastHour, func(r *archive.Record) archive.Step {
 		if h := r.Header(); !h.Code().IsStatus() {
 			count := byChannel[h.Channel()]
-			if count.Channel = h.Channel(); h.Code() == dcp.Good {
+			count.Channel = h.Channel()
+			if h.Code() == dcp.Good {
 				count.Good++
 			} else {
 				count.Damaged++

@@ -7,58 +7,32 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
-	"log/slog"
 	"net/http"
 	"sync/atomic"
-	"time"
 
-	"downlink/archive"
-	"downlink/archive/dcp"
-	"downlink/archive/reading"
 	"downlink/archive/turn"
 	"downlink/dds/core/budget"
-	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
-	"downlink/dds/site/accounts"
-	"downlink/dds/site/netlist"
 )
 
 //go:embed page openapi.yaml
 var assets embed.FS
 
-// Config holds the parts of a Server.
-type Config struct {
-	Archive  *archive.Archive
-	Decoder  reading.Decoder
-	Accounts *accounts.Store
-	Lists    *netlist.Store
-	Events   *health.Events
-	Outages  *health.Outages
-	Snapshot func() health.Snapshot
-	Log      *slog.Logger
-	// OriginOf says how the archive marks the messages of an input's format.
-	OriginOf func(format string) (origin dcp.Origin, known bool)
-	// Grace is how late a report may be.
-	Grace func() time.Duration
-	// Levels returns the thresholds on a platform's values.
-	Levels         func(address string) []Level
-	Administration Administration
-}
-
 // A Server answers the requests of any number of listeners.
 type Server struct {
-	Config
-	allowed  atomic.Pointer[listener.AllowList]
-	handler  http.Handler
-	sessions sessions
-	logins   logins
-	channels channelCache
-	encoders *turn.Queue
+	Host
+	administration Administration
+	allowed        atomic.Pointer[listener.AllowList]
+	handler        http.Handler
+	sessions       sessions
+	logins         logins
+	channels       channelCache
+	encoders       *turn.Queue
 }
 
 // New returns a Server that lets nobody in without a password until SetAllowed.
-func New(config Config) *Server {
-	s := &Server{Config: config, encoders: turn.NewQueue(turn.Processors())}
+func New(host Host) *Server {
+	s := &Server{Host: host, administration: host.Administration(), encoders: turn.NewQueue(turn.Processors())}
 	s.SetAllowed(listener.AllowList{})
 	mux := http.NewServeMux()
 	handle := func(pattern string, answer route) {
@@ -145,7 +119,7 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	default:
 		refused.status = http.StatusServiceUnavailable
 		if r.Context().Err() == nil {
-			s.Log.Warn("an HTTP request failed", "path", r.URL.Path, "error", err)
+			s.Log().Warn("an HTTP request failed", "path", r.URL.Path, "error", err)
 		}
 	}
 	if errors.Is(err, errAbort) {

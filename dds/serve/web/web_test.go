@@ -28,6 +28,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/archive/dcp/dcptest"
 	"downlink/archive/disk"
+	"downlink/archive/reading"
 	"downlink/dds/core/budget"
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
@@ -38,6 +39,32 @@ import (
 )
 
 func must[T any](value T, err error) T { return dcptest.Must(value, err) }
+
+type host struct {
+	archive  *archive.Archive
+	accounts *accounts.Store
+	lists    *netlist.Store
+	events   *health.Events
+	outages  *health.Outages
+	snapshot *atomic.Pointer[health.Snapshot]
+}
+
+func (h host) Archive() *archive.Archive    { return h.archive }
+func (h host) Accounts() *accounts.Store    { return h.accounts }
+func (h host) Lists() *netlist.Store        { return h.lists }
+func (h host) Events() *health.Events       { return h.events }
+func (h host) Outages() *health.Outages     { return h.outages }
+func (h host) Snapshot() health.Snapshot    { return *h.snapshot.Load() }
+func (host) Decoder() reading.Decoder       { return counting{} }
+func (host) Log() *slog.Logger              { return st.Quiet }
+func (host) Grace() time.Duration           { return 5 * time.Minute }
+func (host) Levels(string) []Level          { return nil }
+func (host) Administration() Administration { return echo{} }
+
+func (host) OriginOf(format string) (dcp.Origin, bool) {
+	origin, known := map[string]dcp.Origin{"damsnt": dcp.FromDRGS, "hrit": dcp.FromHRIT}[format]
+	return origin, known
+}
 
 // A site is a Server on a loopback port.
 type site struct {
@@ -57,14 +84,9 @@ func newSite(t testing.TB) *site {
 		Alarms: []health.Alarm{}, Servers: []health.Server{}, Clients: []health.Client{},
 		Inputs: []health.Input{{Name: "roof", Format: "damsnt", State: health.Receiving, Good: 7}},
 	})
-	s.Server = New(Config{
-		Archive: a, Decoder: counting{}, Accounts: must(accounts.Open(dir)), Lists: netlist.Open(dir), Events: new(health.Events), Outages: must(health.OpenOutages(dir)),
-		Snapshot: func() health.Snapshot { return *s.snapshot.Load() }, Log: slog.New(slog.DiscardHandler),
-		Grace: func() time.Duration { return 5 * time.Minute }, Levels: func(string) []Level { return nil },
-		OriginOf: func(format string) (dcp.Origin, bool) { return dcp.FromDRGS, format == "damsnt" },
-	})
+	s.Server = New(host{a, must(accounts.Open(dir)), netlist.Open(dir), new(health.Events), must(health.OpenOutages(dir)), &s.snapshot})
 	s.SetAllowed(listener.DefaultRead())
-	st.Check(t, s.Lists.Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
+	st.Check(t, s.Lists().Put(netlist.Shared, "basin.nl", []byte("CE000002:=1+1\nCE000004:WEIR\n")))
 	l := must(listener.Listen(t.Context(), "127.0.0.1:0", listener.Config{Policy: listener.DefaultPolicy(), Clients: &s.clients, Budget: s.budget}))
 	s.url = "http://" + l.Addr().String()
 	stopped := make(chan struct{})
@@ -89,7 +111,7 @@ func (s *site) add(n int, body string) {
 		}
 		msgs[i], s.sent = dcp.Message{Header: fields.Header(), Body: []byte(body), Flags: dcp.Flags(0).WithOrigin(dcp.FromDRGS)}, s.sent+1
 	}
-	must(s.Archive.AppendMessages(msgs))
+	must(s.Archive().AppendMessages(msgs))
 }
 
 // request gives up after a while, so that a reply that should have ended fails its test.
@@ -211,8 +233,8 @@ func TestNextKeepsAPlaceByCookie(t *testing.T) {
 func TestQueryFromAnEvictedCursorGivesAllThatIsHeld(t *testing.T) {
 	s := newSite(t)
 	s.add(8000, strings.Repeat("x", 200))
-	must(s.Archive.Resize(archive.MinSize))
-	if seqs, held := s.get("/dds/data/query?cursor=1").seqs(), s.Archive.Stats(); held.OldestSeq < 1000 || !slices.Equal(seqs, upTo(held.OldestSeq, 8000)) {
+	must(s.Archive().Resize(archive.MinSize))
+	if seqs, held := s.get("/dds/data/query?cursor=1").seqs(), s.Archive().Stats(); held.OldestSeq < 1000 || !slices.Equal(seqs, upTo(held.OldestSeq, 8000)) {
 		t.Errorf("got %d of the %d held", len(seqs), held.Messages)
 	}
 }
@@ -269,7 +291,7 @@ func TestAccess(t *testing.T) {
 	s.SetAllowed(listener.AllowList{})
 	alice := accounts.User{Name: "alice", MaxPlatforms: 1, MaxConnections: 1}
 	st.Check(t, alice.SetPassword("river-Stage1"))
-	st.Check(t, s.Accounts.Put(alice, accounts.User{Name: "guest", NoPassword: true}))
+	st.Check(t, s.Accounts().Put(alice, accounts.User{Name: "guest", NoPassword: true}))
 	as := func(user, password, path string) *http.Request {
 		r := s.request(t.Context(), path)
 		if user != "" {
@@ -295,7 +317,7 @@ func TestAccess(t *testing.T) {
 	stream := must(http.DefaultClient.Do(as("alice", "river-Stage1", "/dds/data/stream?dcpName=WEIR")))
 	defer stream.Body.Close()
 	want(http.StatusTooManyRequests, as("alice", "river-Stage1", "/dds/data/query"))
-	st.Check(t, s.Accounts.Remove("alice"))
+	st.Check(t, s.Accounts().Remove("alice"))
 	s.add(1, "x")
 	wantCutShort(t, "the stream of a removed user", stream)
 

@@ -26,10 +26,7 @@ const leftOutTrailer = "Downlink-Left-Out"
 
 // A messageWriter writes one reply of messages, a batch at a time.
 type messageWriter struct {
-	server *Server
-	w      http.ResponseWriter
-	r      *http.Request
-	search *search
+	delivery
 	format format
 
 	batch     []message
@@ -39,11 +36,10 @@ type messageWriter struct {
 	buffer    bytes.Buffer
 	written   int
 	leftOut   int // of those
-	begun     bool
 }
 
 func (s *Server) newWriter(w http.ResponseWriter, r *http.Request, q *search) *messageWriter {
-	return &messageWriter{server: s, w: w, r: r, search: q, format: q.format}
+	return &messageWriter{delivery: delivery{server: s, w: w, r: r, search: q}, format: q.format}
 }
 
 // read fills the batch, and reports whether there are no more messages for now.
@@ -68,14 +64,6 @@ func (mw *messageWriter) read(c *archive.Cursor, limit int) (done bool, err erro
 		return true, nil
 	}
 	return false, mw.failed(err)
-}
-
-// failed marks an error that comes too late for a status.
-func (mw *messageWriter) failed(err error) error {
-	if err != nil && mw.begun {
-		return errors.Join(errAbort, err)
-	}
-	return err
 }
 
 // release gives up the memory of the batch.
@@ -125,7 +113,7 @@ func (mw *messageWriter) encode() error {
 			mw.leftOut++
 			continue
 		}
-		mw.batch[i].Name = mw.server.Lists.NameOf(mw.batch[i].ID)
+		mw.batch[i].Name = mw.server.Lists().NameOf(mw.batch[i].ID)
 		if err := mw.format.write(&mw.buffer, &mw.batch[i]); err != nil {
 			return err
 		}
@@ -175,7 +163,8 @@ func (mw *messageWriter) finish() error {
 func (mw *messageWriter) copy(c *archive.Cursor) (err error) {
 	for done := false; !done; {
 		lost := c.Lost()
-		if done, err = mw.read(c, 0); err != nil {
+		done, err = mw.read(c, 0)
+		if err != nil {
 			return err
 		}
 		if c.Lost() > lost && mw.begun {

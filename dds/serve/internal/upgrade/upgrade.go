@@ -20,6 +20,7 @@ import (
 	"downlink/dds/core/budget"
 	"downlink/dds/core/listener"
 	"downlink/dds/serve/internal/batch"
+	"downlink/dds/serve/internal/held"
 )
 
 const (
@@ -59,7 +60,7 @@ func Sniff(conn net.Conn) (in io.Reader, isHTTP bool, err error) {
 func Accept(conn *listener.Conn, in io.Reader, opts Options) (*Socket, error) {
 	limited := &io.LimitedReader{R: in, N: maxRequest}
 	out := &cork{conn: conn}
-	w := &response{conn: conn, header: http.Header{}}
+	w := &response{conn: conn}
 	w.stream = bufio.NewReadWriter(bufio.NewReaderSize(limited, bufferSize), bufio.NewWriterSize(out, bufferSize))
 
 	var ws *websocket.Conn
@@ -68,7 +69,7 @@ func Accept(conn *listener.Conn, in io.Reader, opts Options) (*Socket, error) {
 	case err != nil:
 		http.Error(w, fmt.Sprintf("expected an HTTP request of at most %d bytes", maxRequest), http.StatusBadRequest)
 	case opts.Other != nil && request.URL.Path != opts.Path:
-		err, w.status = errors.New("the request was for a page"), http.StatusOK
+		err, w.Status = errors.New("the request was for a page"), http.StatusOK
 		opts.Other(w, request)
 	case opts.Path != "" && request.URL.Path != opts.Path:
 		err = fmt.Errorf("this port serves only a WebSocket at %s", opts.Path)
@@ -77,7 +78,7 @@ func Accept(conn *listener.Conn, in io.Reader, opts Options) (*Socket, error) {
 		ws, err = websocket.Accept(w, request, &websocket.AcceptOptions{Subprotocols: opts.Subprotocols, InsecureSkipVerify: true})
 	}
 	if err != nil {
-		err = errors.Join(err, w.send(conn))
+		err = errors.Join(err, w.Send(conn))
 		conn.Linger()
 		return nil, err
 	}
@@ -104,9 +105,9 @@ func Refuse(conn net.Conn, reason error) {
 	if errors.Is(reason, listener.ErrFull) {
 		status = http.StatusServiceUnavailable
 	}
-	w := &response{header: http.Header{}}
+	w := new(held.Reply)
 	http.Error(w, reason.Error(), status)
-	_ = w.send(conn) // the client is dropped either way
+	_ = w.Send(conn) // the client is dropped either way
 }
 
 // Send writes each frame of b as a binary message, and all of them to the socket at once.
@@ -163,28 +164,9 @@ func (c *cork) release() error {
 type response struct {
 	conn   net.Conn
 	stream *bufio.ReadWriter
-	status int
-	header http.Header
-	body   bytes.Buffer
+	held.Reply
 }
-
-func (r *response) Header() http.Header         { return r.header }
-func (r *response) WriteHeader(status int)      { r.status = status }
-func (r *response) Write(p []byte) (int, error) { return r.body.Write(p) }
 
 func (r *response) Hijack() (net.Conn, *bufio.ReadWriter, error) {
-	return r.conn, r.stream, r.send(r.conn)
-}
-
-func (r *response) send(to io.Writer) error {
-	var text bytes.Buffer
-	answer := http.Response{
-		ProtoMajor: 1, ProtoMinor: 1, StatusCode: r.status, Header: r.header,
-		Body: io.NopCloser(&r.body), ContentLength: int64(r.body.Len()), Close: r.status != http.StatusSwitchingProtocols,
-	}
-	if err := answer.Write(&text); err != nil {
-		return err
-	}
-	_, err := text.WriteTo(to)
-	return err
+	return r.conn, r.stream, r.Send(r.conn)
 }
