@@ -29,8 +29,8 @@ import (
 	"downlink/dds/core/setting"
 )
 
-// mendEvery is how often a box tries again what has failed, and looks for deleted files.
-const mendEvery = 5 * time.Second
+// retryEvery is how often a box tries again what has failed, and looks for deleted files.
+const retryEvery = 5 * time.Second
 
 // heapSlack is by how many percent the heap may outgrow what is in use. Go's 100 suits a larger machine.
 const heapSlack = 40
@@ -95,7 +95,7 @@ func Start(ctx context.Context, opts Options) (*Box, error) {
 	}
 	ctx, b.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	b.background.Go(func() { h.monitor.Run(ctx) })
-	b.background.Go(func() { b.mend(ctx) })
+	b.background.Go(func() { b.retryFailures(ctx) })
 	h.Log().Info("ready", "version", admin.Version(), "data", h.Data().Path)
 	return b, nil
 }
@@ -141,9 +141,9 @@ func (b *Box) apply(c *config.Config) error {
 	return h.runner.Apply(&c.Services)
 }
 
-// mend leaves the telling to others: each of these faults is an alarm or has been logged.
-func (b *Box) mend(ctx context.Context) {
-	for retry.Sleep(ctx, mendEvery) {
+// retryFailures logs nothing, since each of these faults is an alarm or has been logged already.
+func (b *Box) retryFailures(ctx context.Context) {
+	for retry.Sleep(ctx, retryEvery) {
 		b.host.runner.Retry()
 		_ = b.control.Listen()
 		_ = b.host.archive.CheckFiles()

@@ -19,6 +19,9 @@ import (
 // Progress is told how much of some long work is done.
 type Progress func(done, total int64)
 
+// NoProgress is the Progress that shows nothing.
+func NoProgress(_, _ int64) {}
+
 // Dump writes the header and body of each GOES message that is selected, oldest first. On damage it
 // writes every sound message, and then returns an error.
 func (s *Session) Dump(ctx context.Context, w io.Writer, wanted Selection, progress Progress) error {
@@ -64,6 +67,15 @@ func (s *Session) Check(ctx context.Context, progress Progress) (archive.Report,
 	}
 	defer a.Close()
 	return a.Check(ctx, func(done, total int) { progress(int64(done), int64(total)) })
+}
+
+// WriteCheck is Check with its report. It returns an error unless all is sound.
+func (s *Session) WriteCheck(ctx context.Context, w io.Writer) error {
+	report, err := s.Check(ctx, NoProgress)
+	if err != nil {
+		return err
+	}
+	return WriteReport(w, report)
 }
 
 // Resize changes the archive's size, and gives how many messages made way.
@@ -134,24 +146,16 @@ const MaxLatest = 200
 // Latest asks for the newest messages.
 type Latest struct {
 	Count int
-	// After leaves out the messages up to a sequence number.
-	After uint64
 	// Platforms are normalized addresses, or empty for all.
 	Platforms []string
 }
 
-// A Held message is one from the archive, without parity bits.
-type Held struct {
-	Seq uint64
-	dcp.Message
-}
-
-var latest = &Operation[Latest, []Held]{name: "latest", live: func(ctx context.Context, _ *Request, box Box, req Latest) ([]Held, error) {
+var latest = &Operation[Latest, []dcp.Message]{name: "latest", live: func(ctx context.Context, _ *Request, box Box, req Latest) ([]dcp.Message, error) {
 	return req.from(ctx, box.Archive())
 }}
 
-// Latest returns the newest messages, oldest first.
-func (s *Session) Latest(ctx context.Context, req Latest) ([]Held, error) {
+// Latest returns the newest messages, oldest first and without parity bits.
+func (s *Session) Latest(ctx context.Context, req Latest) ([]dcp.Message, error) {
 	if req.Count < 1 || req.Count > MaxLatest {
 		return nil, fmt.Errorf("the count must be from 1 to %d", MaxLatest)
 	}
@@ -167,15 +171,15 @@ func (s *Session) Latest(ctx context.Context, req Latest) ([]Held, error) {
 	return req.from(ctx, a)
 }
 
-func (req Latest) from(ctx context.Context, a *archive.Archive) (held []Held, err error) {
-	sel := archive.Selection{After: req.After}
+func (req Latest) from(ctx context.Context, a *archive.Archive) (held []dcp.Message, err error) {
+	var sel archive.Selection
 	if len(req.Platforms) > 0 {
 		sel.Senders = &netlist.SetOf(req.Platforms...).Senders
 	}
 	err = a.EachOfLast(ctx, sel, req.Count, func(r *archive.Record) archive.Step {
 		m := r.Message()
 		m.Body, m.Flags = m.Flags.AppendBody(nil, m.Body), m.Flags&^dcp.ParityBits
-		held = append(held, Held{r.Seq, m})
+		held = append(held, m)
 		return archive.Take
 	})
 	return held, err

@@ -122,10 +122,7 @@ var RemoveDefinitions = &Operation[[]string, int]{name: "definition remove", cha
 		return 0, err
 	}
 	removed, err := store.Remove(filter.passes)
-	if err == nil {
-		r.did("definition remove %s", strings.Join(names, " "))
-	}
-	return removed, err
+	return removed, r.done(err, "definition remove %s", strings.Join(names, " "))
 }}
 
 // eachDefinition takes no lock, since the file is replaced in one step.

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -66,7 +65,8 @@ func (g Get) Run(ctx context.Context, w io.Writer) error {
 func (g Get) dial(ctx context.Context, plain bool) (c *client.Client, err error) {
 	settings := client.Config{User: g.User, Password: g.Password, StartTLS: g.StartTLS, Plain: plain}
 	if g.TLS || g.StartTLS {
-		if settings.TLS, err = listener.Trust(g.Trust, g.Address); err != nil {
+		settings.TLS, err = listener.Trust(g.Trust, g.Address)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -100,18 +100,10 @@ func (g Get) copy(ctx context.Context, c *client.Client, w *bufio.Writer) error 
 }
 
 func (g Get) criteriaText() (string, error) {
-	var text []byte
-	if g.Criteria != "" {
-		var err error
-		text, err = os.ReadFile(g.Criteria)
-		if err != nil {
-			return "", err
-		}
-	}
-	parsed, err := criteria.Parse(text, time.Now())
+	parsed, err := criteria.ReadFile(g.Criteria)
 	switch {
 	case err != nil:
-		return "", fmt.Errorf("%s: %w", g.Criteria, err)
+		return "", err
 	case parsed.RealTime() && !g.Follow:
 		// An LRGS cuts "now" to a whole second, which would leave out the newest.
 		return parsed.Text() + "DRS_UNTIL: now + 1 minute\n", nil

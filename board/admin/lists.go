@@ -41,11 +41,7 @@ func (r *Request) PutListOf(owner, name string, text []byte) error {
 
 // DeleteList removes a shared network list, by the name that it is stored by.
 func (r *Request) DeleteList(name string) error {
-	err := r.Lists.Delete(netlist.Shared, name)
-	if err == nil {
-		r.did("list delete %s", name)
-	}
-	return err
+	return r.done(r.Lists.Delete(netlist.Shared, name), "list delete %s", name)
 }
 
 // A ListChange adds platforms to a shared list, or removes them. Each is an address or a name.
@@ -178,26 +174,15 @@ func (r *Request) SetLast(user string, at time.Time) error {
 	r.changingLists.Lock()
 	defer r.changingLists.Unlock()
 	err := movein.SaveLast(r.Positions(), user, at)
-	if err == nil {
-		r.did("set the start of %s's searches for last to %s", user, at.Format(time.RFC3339))
-	}
-	return err
+	return r.done(err, "set the start of %s's searches for last to %s", user, at.Format(time.RFC3339))
 }
 
 // SetTable replaces NOAA's platform table.
 func (r *Request) SetTable(platforms []netlist.Platform) error {
-	err := r.Lists.SetTable(platforms)
-	if err == nil {
-		r.did("stored a platform table of %d rows", len(platforms))
-	}
-	return err
+	return r.done(r.Lists.SetTable(platforms), "stored a platform table of %d rows", len(platforms))
 }
 
 // AssertOutages adds to the log of outages.
 func (r *Request) AssertOutages(outages []health.Outage) error {
-	err := r.Outages.Add(outages...)
-	if err == nil {
-		r.did("asserted %d outages", len(outages))
-	}
-	return err
+	return r.done(r.Outages.Add(outages...), "asserted %d outages", len(outages))
 }

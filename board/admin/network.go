@@ -69,11 +69,7 @@ var ConfirmNetwork = &Operation[None, None]{name: "network confirm", change: fun
 	if err == nil && trial.Undo == nil {
 		return None{}, errors.New(`no change of network waits to be confirmed; "log audit" shows whether one was undone`)
 	}
-	if err := endNetworkTrial(r.Dir); err != nil {
-		return None{}, err
-	}
-	r.did("network confirm")
-	return None{}, nil
+	return None{}, r.done(endNetworkTrial(r.Dir), "network confirm")
 }}
 
 // UndoNetwork puts back the network's keys, and leaves every other change.

@@ -17,10 +17,7 @@ var TestNotices = &Operation[string, []string]{name: "notice test", change: func
 		return nil, err
 	}
 	outcomes, err := config.Of[notice.Settings](store.Current()).Test(ctx, store.Current().Name, name)
-	if err == nil {
-		r.did("notice test %s", name)
-	}
-	return outcomes, err
+	return outcomes, r.done(err, "notice test %s", name)
 }}
 
 // A ShownRecipient is one recipient of notices, without its secret.

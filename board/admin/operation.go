@@ -71,6 +71,14 @@ func (r *Request) did(format string, args ...any) {
 	r.Trail.Record(r.actor.Name, fmt.Sprintf(format, args...))
 }
 
+// done is did for a change that has been made unless there is an error, which it returns.
+func (r *Request) done(err error, format string, args ...any) error {
+	if err == nil {
+		r.did(format, args...)
+	}
+	return err
+}
+
 // tell gives the actor sentences about what is doubtful, or not in force.
 func (r *Request) tell(notes ...string) { r.notes = append(r.notes, notes...) }
 

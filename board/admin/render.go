@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -12,7 +13,6 @@ import (
 	"downlink/board/monitor/panel"
 	"downlink/dds/core/health"
 	"downlink/dds/core/setting"
-	"downlink/dds/site/accounts"
 	"downlink/dds/site/watched"
 )
 
@@ -60,9 +60,12 @@ func WriteStatus(w io.Writer, s *health.Snapshot) {
 func writeWatched(w io.Writer, s *health.Snapshot) {
 	platforms := slices.SortedStableFunc(slices.Values(watched.Platforms.In(*s)), func(a, b watched.Platform) int { return b.State.Urgency() - a.State.Urgency() })
 	var counts []string
-	for rest := platforms; len(rest) > 0; {
-		same := slices.IndexFunc(append(slices.Clip(rest), watched.Platform{}), func(p watched.Platform) bool { return p.State != rest[0].State })
-		counts, rest = append(counts, fmt.Sprintf("%d %s", same, rest[0].State)), rest[same:]
+	count := map[watched.State]int{}
+	for i, p := range platforms {
+		count[p.State]++
+		if i+1 == len(platforms) || platforms[i+1].State != p.State {
+			counts = append(counts, fmt.Sprintf("%d %s", count[p.State], p.State))
+		}
 	}
 	table(w, "PLATFORM\tNAME\tSTATE\tLAST\tMISSED", platforms, func(p watched.Platform) string {
 		return fmt.Sprintf("%s\t%s\t%s\t%s\t%d", cell(p.Address, 16), cell(p.Name, 24), p.State, health.Age(p.Last, s.Time), p.Missed)
@@ -86,19 +89,6 @@ func WriteInputs(w io.Writer, s *health.Snapshot) {
 			fmt.Fprintf(w, "%s: %d old messages were left out, since the archive is full of later ones\n", health.Printable(in.Name), in.LeftOut)
 		}
 	}
-}
-
-// WriteUsers renders a list of accounts.
-func WriteUsers(w io.Writer, users []accounts.User) {
-	t := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	for _, u := range users {
-		login := "password"
-		if !u.HasPassword() {
-			login = "no password"
-		}
-		fmt.Fprintf(t, "%s\t%s\t%s\t%s\n", health.Printable(u.Name), u.Roles(), login, health.Printable(u.Properties()))
-	}
-	_ = t.Flush() // as unchecked as every other line of output
 }
 
 // WriteReport renders the result of a check, and returns an error unless all is sound.
@@ -150,10 +140,22 @@ func table[T any](w io.Writer, heading string, rows []T, format func(T) string) 
 }
 
 func cell(text string, width int) string {
-	if runes := []rune(health.Printable(text)); len(runes) > width {
+	runes := []rune(health.Printable(text))
+	if len(runes) > width {
 		return string(runes[:width-1]) + "~"
-	} else if len(runes) > 0 {
-		return string(runes)
 	}
-	return "-"
+	return cmp.Or(string(runes), "-")
+}
+
+// WriteUsers renders the accounts.
+func (s *Session) WriteUsers(w io.Writer) error {
+	users, err := s.Users()
+	if err != nil {
+		return err
+	}
+	t := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, u := range users.List() {
+		fmt.Fprintf(t, "%s\t%s\t%s\t%s\n", health.Printable(u.Name), u.Roles(), describeLogIn(u), health.Printable(u.Properties()))
+	}
+	return t.Flush()
 }

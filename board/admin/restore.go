@@ -72,7 +72,7 @@ func (s *Session) stageRestore(ctx context.Context, r io.Reader) (archive.Report
 	if err != nil {
 		return archive.Report{}, fmt.Errorf("read the backup: %w", err)
 	}
-	report, err := (&Session{dir: staging}).Check(ctx, func(int64, int64) {})
+	report, err := (&Session{dir: staging}).Check(ctx, NoProgress)
 	if err != nil && !errors.Is(err, archive.ErrNoArchive) {
 		return report, err
 	}

@@ -119,6 +119,3 @@ func (s *Session) audited(ctx context.Context, what string, err error) error {
 	s.Audit(ctx, what)
 	return err
 }
-
-// AuditLog returns the record of log-ins and changes, oldest first.
-func (s *Session) AuditLog() ([]string, error) { return audit.Read(s.dir) }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"downlink/board/admin/audit"
 	"downlink/board/system/machine"
 	"downlink/dds/core/health"
 )
@@ -30,24 +31,39 @@ func (s *Session) Support(ctx context.Context, w io.Writer) error {
 	section("status", indented(&snapshot), err)
 	shown, err := s.Config(ctx)
 	section("configuration", []string{shown.Text}, err)
-	events, err := Events.Run(ctx, s, 0)
-	section("log", EventLines(events), err)
+	lines, err := s.Log(ctx, "service")
+	section("log", lines, err)
 	const auditLines = 500
-	lines, err := s.AuditLog()
+	lines, err = s.Log(ctx, "audit")
 	section("audit log", lines[max(0, len(lines)-auditLines):], err)
+
 	if machine.IsFlashed() {
-		board := machine.Find()
-		state, err := board.State(ctx)
+		state, err := machine.Find().State(ctx)
 		section("board", indented(state), err)
-		events, err = board.Log(ctx)
-		section("system log", EventLines(events), err)
-		for _, which := range []machine.Log{machine.KernelLog, machine.PreviousLog} {
-			lines, err := board.Lines(ctx, which)
-			section(string(which)+" log", lines, err)
+		for _, name := range []string{"system", "kernel", "previous"} {
+			lines, err := s.Log(ctx, name)
+			section(name+" log", lines, err)
 		}
 	}
 	_, err = io.WriteString(w, printableLines(text.String()))
 	return s.audited(ctx, "support", err)
+}
+
+// Log returns the lines of a log, oldest first. Only a flashed box has system, kernel and previous.
+func (s *Session) Log(ctx context.Context, name string) ([]string, error) {
+	switch name {
+	case "audit":
+		return audit.Read(s.dir)
+	case "service":
+		events, err := Events.Run(ctx, s, 0)
+		return EventLines(events), err
+	case "system":
+		events, err := machine.Find().Log(ctx)
+		return EventLines(events), err
+	case string(machine.KernelLog), string(machine.PreviousLog):
+		return machine.Find().Lines(ctx, machine.Log(name))
+	}
+	return nil, fmt.Errorf("there is no log named %.20q", name)
 }
 
 func indented[T any](value T) []string {

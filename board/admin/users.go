@@ -85,19 +85,19 @@ var ChangeUser = &Operation[UserChange, None]{name: "user change", change: func(
 		err = r.UpdateUser(c.Name, nil, c.applyTo)
 	}
 	if err == nil && user.List != "" {
-		r.warnOfOpenDoors(c.Name)
+		r.warnOfOpenServers(c.Name)
 	}
 	return None{}, err
 }}
 
-// warnOfOpenDoors names the servers on which a confined user could read everything by not logging in.
-func (r *Request) warnOfOpenDoors(user string) {
+// warnOfOpenServers names the servers on which a confined user could read everything by not logging in.
+func (r *Request) warnOfOpenServers(user string) {
 	store, err := r.OpenConfig()
 	if err != nil {
 		return
 	}
-	for _, door := range store.OpenDoors() {
-		r.tell(fmt.Sprintf("%s needs no log-in from these addresses: %s. From there, %s can read every platform.", door.Server, door.Networks, user))
+	for _, server := range store.OpenServers() {
+		r.tell(fmt.Sprintf("%s needs no log-in from these addresses: %s. From there, %s can read every platform.", server.Name, server.Networks, user))
 	}
 }
 
@@ -108,11 +108,7 @@ var RemoveUser = &Operation[string, None]{name: "user remove", change: func(_ co
 
 // AddUser makes an account.
 func (r *Request) AddUser(user accounts.User) error {
-	err := r.Accounts.Add(user)
-	if err == nil {
-		r.did("user add %s: %s", user.Name, describeRights(user))
-	}
-	return err
+	return r.done(r.Accounts.Add(user), "user add %s: %s", user.Name, describeRights(user))
 }
 
 // UpdateUser alters an account. own, if not nil, is its connection that is to stay logged in.
@@ -154,11 +150,7 @@ func (r *Request) PutUsers(users []accounts.User) error {
 		old, _ := r.Accounts.Get(users[i].Name)
 		users[i].List = cmp.Or(users[i].List, old.List)
 	}
-	err := r.Accounts.Put(users...)
-	if err == nil {
-		r.did("stored %d users", len(users))
-	}
-	return err
+	return r.done(r.Accounts.Put(users...), "stored %d users", len(users))
 }
 
 // RemoveUser deletes an account and its network lists.
@@ -198,11 +190,14 @@ func (r *Request) spareLastAdministrator(changed ...accounts.User) error {
 }
 
 func describeRights(u accounts.User) string {
-	login := "password"
-	if !u.HasPassword() {
-		login = "no password"
+	return strings.TrimSuffix(u.Roles()+", "+describeLogIn(u)+", "+u.Properties(), ", ")
+}
+
+func describeLogIn(u accounts.User) string {
+	if u.HasPassword() {
+		return "password"
 	}
-	return strings.TrimSuffix(u.Roles()+", "+login+", "+u.Properties(), ", ")
+	return "no password"
 }
 
 // Users returns the accounts, from the file that every change is written to. It

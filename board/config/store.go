@@ -260,11 +260,11 @@ func (s *Store) overridden(before, after []byte) (notes []string) {
 	return notes
 }
 
-// A Door is a server that some addresses may read without a log-in.
-type Door struct{ Server, Networks string }
+// An OpenServer is one that some addresses may read without a log-in.
+type OpenServer struct{ Name, Networks string }
 
-// OpenDoors returns those of the configuration in force.
-func (s *Store) OpenDoors() (doors []Door) {
+// OpenServers returns those of the configuration in force.
+func (s *Store) OpenServers() (open []OpenServer) {
 	c := s.Current()
 	for i, info := range s.source.Schema {
 		access, ok := c.Services.Settings[i].(interface {
@@ -272,8 +272,8 @@ func (s *Store) OpenDoors() (doors []Door) {
 		})
 		isOpen := func(port service.PortInfo) bool { return !port.NeedsLogIn && *c.Services.Addresses[port.Key] != "" }
 		if ok && slices.ContainsFunc(info.Ports, isOpen) && len(access.Readers(c.Allow)) > 0 {
-			doors = append(doors, Door{info.Name, strings.Trim(fmt.Sprint(access.Readers(c.Allow)), "[]")})
+			open = append(open, OpenServer{info.Name, strings.Trim(fmt.Sprint(access.Readers(c.Allow)), "[]")})
 		}
 	}
-	return doors
+	return open
 }

@@ -69,7 +69,7 @@ func dumpCommand() *cobra.Command {
 	selection := selectionFlags(cmd)
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
 		if isTerminal(os.Stdout) {
-			return s.Dump(ctx, admin.SafeWriter{W: os.Stdout}, *selection, func(int64, int64) {})
+			return s.Dump(ctx, admin.SafeWriter{W: os.Stdout}, *selection, admin.NoProgress)
 		}
 		bar := newProgress("dump", false)
 		defer bar.finish()

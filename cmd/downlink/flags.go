@@ -1,23 +1,20 @@
 package main
 
 import (
-	"encoding"
-
 	"github.com/spf13/cobra"
 
 	"downlink/board/config"
 )
 
-// A textFlag is read in the same way as its key in the configuration.
+// A textFlag passes its text to a function.
 type textFlag struct {
-	value encoding.TextUnmarshaler
-	kind  string
-	shown string
+	set         func(text string) error
+	kind, shown string
 }
 
-func (f *textFlag) Set(text string) error { return f.value.UnmarshalText([]byte(text)) }
-func (f *textFlag) String() string        { return f.shown }
-func (f *textFlag) Type() string          { return f.kind }
+func (f textFlag) Set(text string) error { return f.set(text) }
+func (f textFlag) String() string        { return f.shown }
+func (f textFlag) Type() string          { return f.kind }
 
 func dataFlag(cmd *cobra.Command) *string {
 	return cmd.Flags().String("data", config.DefaultData, "the data directory, `DIR`")
@@ -25,7 +22,7 @@ func dataFlag(cmd *cobra.Command) *string {
 
 func sizeFlag(cmd *cobra.Command, usage string) *config.Size {
 	size := new(config.Size)
-	cmd.Flags().Var(&textFlag{value: size, kind: "SIZE"}, "size", usage)
+	cmd.Flags().Var(textFlag{func(text string) error { return size.UnmarshalText([]byte(text)) }, "SIZE", ""}, "size", usage)
 	return size
 }
 

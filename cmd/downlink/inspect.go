@@ -59,15 +59,6 @@ its speed and format, and print the input that reads it.`,
 	return cmd
 }
 
-// bytesFlag is a size that need not suit an archive.
-type bytesFlag int64
-
-func (f *bytesFlag) UnmarshalText(text []byte) error {
-	n, err := config.ParseBytes(string(text))
-	*f = bytesFlag(n)
-	return err
-}
-
 func captureCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "capture INPUT FILE", Short: "Record an input's raw bytes, to reproduce a problem elsewhere", Args: cobra.ExactArgs(2),
@@ -75,12 +66,16 @@ func captureCommand() *cobra.Command {
 reads to the same messages. INPUT is the name of one of the running box's inputs,
 or a URL to open. It ends at either limit, or on Ctrl-C.`,
 	}
-	limit := bytesFlag(64 << 20)
-	cmd.Flags().Var(&textFlag{&limit, "SIZE", config.Size(limit).String()}, "limit", "the most that the file may hold")
+	limit := int64(64 << 20)
+	setLimit := func(text string) (err error) {
+		limit, err = config.ParseBytes(text)
+		return err
+	}
+	cmd.Flags().Var(textFlag{setLimit, "SIZE", config.Size(limit).String()}, "limit", "the most that the file may hold")
 	duration := cmd.Flags().Duration("for", time.Hour, "how long to record")
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, args []string) error {
 		return withOutput(args[1], func(w io.Writer) error {
-			captured, err := s.Capture(ctx, admin.Capture{Input: args[0], Limit: int64(limit), For: *duration}, w)
+			captured, err := s.Capture(ctx, admin.Capture{Input: args[0], Limit: limit, For: *duration}, w)
 			if err == nil && captured.Bytes > 0 {
 				fmt.Fprintf(os.Stderr, "Recorded %d bytes and %d messages.\n", captured.Bytes, captured.Messages)
 			}

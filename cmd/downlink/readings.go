@@ -27,21 +27,15 @@ func selectionFlags(cmd *cobra.Command) *admin.Selection {
 	return selection
 }
 
-type formatFlag struct{ admin.Format }
-
-func (f *formatFlag) UnmarshalText(name []byte) (err error) {
-	f.Format, err = admin.FindFormat(string(name))
-	return err
-}
-
-func addFormatFlag(cmd *cobra.Command) *formatFlag {
+func addFormatFlag(cmd *cobra.Command) *admin.Format {
 	const usual = "table"
-	format := new(formatFlag)
-	if err := format.UnmarshalText([]byte(usual)); err != nil {
-		panic(err) // the name is misspelled
+	format, _ := admin.FindFormat(usual) // it exists
+	set := func(name string) (err error) {
+		format, err = admin.FindFormat(name)
+		return err
 	}
-	cmd.Flags().Var(&textFlag{value: format, kind: "FORMAT", shown: usual}, "format", admin.FormatNames)
-	return format
+	cmd.Flags().Var(textFlag{set, "FORMAT", usual}, "format", admin.FormatNames)
+	return &format
 }
 
 func readingsCommand() *cobra.Command {
@@ -55,7 +49,7 @@ says which platforms' messages gave no readings, and why.`,
 	sensors := cmd.Flags().StringArray("sensor", nil, "only this `SENSOR`, by number, name or SHEF code, or \"battery\"; may be repeated")
 	latest := cmd.Flags().Bool("latest", false, "only each sensor's newest reading")
 	return withSession(cmd, func(ctx context.Context, s *admin.Session, _ []string) error {
-		return s.WriteReadings(ctx, os.Stdout, admin.Readings{Selection: *selection, Sensors: *sensors, Format: format.Format, Latest: *latest})
+		return s.WriteReadings(ctx, os.Stdout, admin.Readings{Selection: *selection, Sensors: *sensors, Format: *format, Latest: *latest})
 	})
 }
 
@@ -70,7 +64,7 @@ message has no readings.`,
 	exports := cmd.Flags().StringArray("platforms", nil, "a DECODES export, `FILE.xml`; may be repeated")
 	trace := cmd.Flags().Bool("trace", false, "show on standard error which bytes each operation took")
 	cmd.RunE = run(func(ctx context.Context, paths []string) (failed error) {
-		decoding := admin.NewDecoding(os.Stdout, os.Stderr, format.Format, *trace)
+		decoding := admin.NewDecoding(os.Stdout, os.Stderr, *format, *trace)
 		for _, path := range *exports {
 			if err := withInput(path, func(r io.Reader) error { return decoding.AddDefinitions(path, r) }); err != nil {
 				return err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -11,28 +12,6 @@ import (
 	"downlink/board/config"
 	"downlink/board/input/sources"
 )
-
-// A keyFlag overrides the key of its name in the configuration.
-type keyFlag struct {
-	key, kind, shown string
-	isList           bool
-	values           []string
-}
-
-func (f *keyFlag) edit() config.Edit {
-	if f.isList {
-		return config.SetList(f.key, f.values)
-	}
-	return config.Set(f.key, f.values[len(f.values)-1])
-}
-
-func (f *keyFlag) Set(text string) error {
-	f.values = append(f.values, text)
-	return board.Schema().CheckEdit(f.edit())
-}
-
-func (f *keyFlag) String() string { return f.shown }
-func (f *keyFlag) Type() string   { return f.kind }
 
 func serveCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -47,28 +26,32 @@ SIGHUP reads the file again. An ADDR is host:port, or off.`,
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	path := flags.String("config", "", "the TOML `FILE` (default "+config.FileName+" in the data directory)")
-	var overrides []*keyFlag
-	add := func(f *keyFlag, usage string) {
-		flags.Var(f, f.key, usage)
-		overrides = append(overrides, f)
+	var overrides []config.Edit
+	var inputs []string
+	// A flag overrides the key of its name in the configuration.
+	add := func(key, kind, shown, usage string) {
+		flags.Var(textFlag{kind: kind, shown: shown, set: func(text string) error {
+			edit := config.Set(key, text)
+			if key == "input" {
+				inputs = append(inputs, text)
+				edit = config.SetList(key, inputs)
+			}
+			overrides = append(slices.DeleteFunc(overrides, func(earlier config.Edit) bool { return earlier.Key == key }), edit)
+			return board.Schema().CheckEdit(edit)
+		}}, key, usage)
 	}
-	add(&keyFlag{key: "data", kind: "DIR", shown: config.DefaultData}, "the data directory")
-	add(&keyFlag{key: "size", kind: "SIZE"}, newSizeUsage)
-	add(&keyFlag{key: "input", kind: "URL", isList: true}, "a feed, "+sources.Usage()+"; may be repeated")
+	add("data", "DIR", config.DefaultData, "the data directory")
+	add("size", "SIZE", "", newSizeUsage)
+	add("input", "URL", "", "a feed, "+sources.Usage()+"; may be repeated")
 	for _, info := range board.Schema() {
 		for _, port := range info.Ports {
 			if !port.ForOperator {
-				add(&keyFlag{key: port.Key, kind: "ADDR", shown: port.Default.String()}, "where to serve "+port.Serves)
+				add(port.Key, "ADDR", port.Default.String(), "where to serve "+port.Serves)
 			}
 		}
 	}
 	cmd.RunE = run(func(ctx context.Context, _ []string) error {
-		source := config.Source{Path: *path}
-		for _, f := range overrides {
-			if len(f.values) > 0 {
-				source.Flags = append(source.Flags, f.edit())
-			}
-		}
+		source := config.Source{Path: *path, Flags: overrides}
 		return board.Serve(ctx, board.Options{Config: source, Log: logHandler(slog.LevelInfo)})
 	})
 	return cmd

@@ -16,11 +16,7 @@ import (
 func userCommand() *cobra.Command {
 	list := withSession(&cobra.Command{Use: "list", Short: "List the users", Args: cobra.NoArgs},
 		func(_ context.Context, s *admin.Session, _ []string) error {
-			users, err := s.Users()
-			if err == nil {
-				admin.WriteUsers(os.Stdout, users.List())
-			}
-			return err
+			return s.WriteUsers(os.Stdout)
 		})
 	remove := withSession(&cobra.Command{Use: "remove NAME", Short: "Remove a user and its network lists", Args: cobra.ExactArgs(1)},
 		func(ctx context.Context, s *admin.Session, args []string) error {

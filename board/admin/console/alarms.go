@@ -28,7 +28,7 @@ var thresholdVerbs = []verb{
 }
 
 // removeNamed makes the body of a verb that removes one of the tables under parent.
-func removeNamed(parent string, names func(*session, context.Context) []string) func(*session, context.Context, []string) error {
+func removeNamed(parent string, names func(*session, context.Context) []string) body {
 	return func(s *session, ctx context.Context, args []string) error {
 		if !slices.Contains(names(s, ctx), args[0]) {
 			return fmt.Errorf("there is none named %.70q", args[0])

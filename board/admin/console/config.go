@@ -25,12 +25,8 @@ var configVerbs = []verb{
 
 func (s *session) showConfig(ctx context.Context, _ []string) error {
 	shown, err := s.site.Config(ctx)
-	if err != nil {
-		return err
-	}
 	text := strings.TrimSpace(strings.ReplaceAll(shown.Text, "\t", " "))
-	fmt.Fprintln(s.out, cmp.Or(text, "# Every key has its default."))
-	return nil
+	return s.done(err, "%s", cmp.Or(text, "# Every key has its default."))
 }
 
 func (s *session) change(ctx context.Context, edits ...config.Edit) error {
@@ -50,10 +46,7 @@ func (s *session) checkConfig(ctx context.Context, _ []string) error {
 	if err == nil {
 		err = s.site.CheckConfig(text)
 	}
-	if err == nil {
-		fmt.Fprintln(s.out, "The configuration is sound. Nothing was changed.")
-	}
-	return err
+	return s.done(err, "The configuration is sound. Nothing was changed.")
 }
 
 func (s *session) applyConfig(ctx context.Context, _ []string) error {
@@ -61,10 +54,7 @@ func (s *session) applyConfig(ctx context.Context, _ []string) error {
 	if err == nil {
 		err = admin.ReplaceConfig.Do(ctx, s.site, text)
 	}
-	if err == nil {
-		fmt.Fprintln(s.out, "The configuration is saved.")
-	}
-	return err
+	return s.done(err, "The configuration is saved.")
 }
 
 func (s *session) readConfig(ctx context.Context) ([]byte, error) {

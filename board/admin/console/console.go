@@ -153,3 +153,11 @@ func (s *session) runOnTerminal(ctx context.Context, line string) error {
 }
 
 func (s *session) complain(err error) { fmt.Fprintln(s.out, "Error:", err) }
+
+// done says a line unless there is an error, which it returns.
+func (s *session) done(err error, format string, args ...any) error {
+	if err == nil {
+		fmt.Fprintf(s.out, format+"\n", args...)
+	}
+	return err
+}

@@ -26,19 +26,12 @@ var archiveVerbs = []verb{
 func (s *session) describeArchive(ctx context.Context, _ []string) error {
 	snapshot, err := s.site.Status(ctx)
 	a := snapshot.Archive
-	if err == nil {
-		fmt.Fprintf(s.out, "%d messages and %d packets fill %v of %v, and reach back %.1f days.\n",
-			a.Messages, a.Packets, setting.Size(a.Used), setting.Size(a.Size), a.ReachDays)
-	}
-	return err
+	return s.done(err, "%d messages and %d packets fill %v of %v, and reach back %.1f days.",
+		a.Messages, a.Packets, setting.Size(a.Used), setting.Size(a.Size), a.ReachDays)
 }
 
 func (s *session) checkArchive(ctx context.Context, _ []string) error {
-	report, err := s.site.Check(ctx, func(int64, int64) {})
-	if err != nil {
-		return err
-	}
-	return admin.WriteReport(s.out, report)
+	return s.site.WriteCheck(ctx, s.out)
 }
 
 func (s *session) resizeArchive(ctx context.Context, args []string) error {
@@ -53,10 +46,7 @@ func (s *session) resizeArchive(ctx context.Context, args []string) error {
 		}
 	}
 	evicted, err := admin.Resize.Run(ctx, s.site, int64(size))
-	if err == nil {
-		fmt.Fprintf(s.out, "The archive's size is %v; %d messages made way.\n", size, evicted)
-	}
-	return err
+	return s.done(err, "The archive's size is %v; %d messages made way.", size, evicted)
 }
 
 // needPipes refuses to pour a file onto a terminal.
@@ -133,7 +123,7 @@ func (s *session) dump(ctx context.Context, args []string) error {
 	if err = cmp.Or(err, s.needPipes("archive dump > messages.dcp")); err != nil {
 		return err
 	}
-	return s.site.Dump(ctx, s.pipes.Out, wanted, func(int64, int64) {})
+	return s.site.Dump(ctx, s.pipes.Out, wanted, admin.NoProgress)
 }
 
 func (s *session) fill(ctx context.Context, args []string) error {
@@ -144,7 +134,10 @@ func (s *session) fill(ctx context.Context, args []string) error {
 	from := admin.Get{Address: args[0], User: args[1]}
 	if s.terminal == nil {
 		from.Password, _ = admin.ReadPassword(s.pipes.In) // the user may have none
-	} else if from.Password, err = s.terminal.askSecret(ctx, "Password, if the user has one: "); err != nil {
+	} else {
+		from.Password, err = s.terminal.askSecret(ctx, "Password, if the user has one: ")
+	}
+	if err != nil {
 		return err
 	}
 	result, err := s.site.Fill(ctx, from, wanted)

@@ -44,10 +44,7 @@ func (s *session) probe(ctx context.Context, args []string) error {
 		return admin.ListPorts(s.out)
 	}
 	url, err := admin.Probe(ctx, args[0], nil, s.out)
-	if err == nil {
-		fmt.Fprintf(s.out, "To use it: input add %s\n", url)
-	}
-	return err
+	return s.done(err, "To use it: input add %s", url)
 }
 
 func (s *session) portNames(context.Context) (names []string) {

@@ -19,14 +19,14 @@ var networkVerbs = []verb{
 	{name: "network", help: "show the interfaces, the box's names and its tunnel", run: (*session).showNetwork, boxOnly: true},
 	{name: "network dhcp", help: "get an address by DHCP", run: (*session).useDHCP, boxOnly: true},
 	{name: "network static", args: "ADDRESS/PREFIX [GATEWAY]", help: "use a fixed address", run: (*session).useStatic, boxOnly: true},
-	{name: "network dns", args: "SERVER...", help: "set the name servers; \"none\" leaves them to DHCP", run: (*session).setDNS, boxOnly: true},
+	{name: "network dns", args: "SERVER...", help: "set the name servers; \"none\" leaves them to DHCP", run: setList("system.network.dns"), boxOnly: true},
 	{name: "network tunnel", args: "ADDRESS/PREFIX|off [PEER-KEY] [HOST:PORT]", help: "join a WireGuard network", run: (*session).setTunnel, boxOnly: true},
-	{name: "network confirm", help: "keep a change that was made from afar", run: (*session).confirmNetwork, boxOnly: true},
+	{name: "network confirm", help: "keep a change that was made from afar", run: call(admin.ConfirmNetwork), boxOnly: true},
 }
 
 var timeVerbs = []verb{
 	{name: "time", help: "show the clock, and where its time came from", run: (*session).showTime},
-	{name: "time ntp", args: "SERVER...", help: "set the NTP servers; \"none\" leaves them to DHCP", run: (*session).setNTP, boxOnly: true},
+	{name: "time ntp", args: "SERVER...", help: "set the NTP servers; \"none\" leaves them to DHCP", run: setList("system.time.servers"), boxOnly: true},
 	{name: "time set", args: "YYYY-MM-DD HH:MM:SS", help: "set the clock, in UTC", run: (*session).setTime, boxOnly: true},
 }
 
@@ -88,10 +88,6 @@ func (s *session) setTunnel(ctx context.Context, args []string) error {
 	return s.change(ctx, config.Set(table+".address", args[0]), config.Set(table+".peer", args[1]), endpoint)
 }
 
-func (s *session) confirmNetwork(ctx context.Context, _ []string) error {
-	return admin.ConfirmNetwork.Do(ctx, s.site, admin.None{})
-}
-
 func (s *session) useDHCP(ctx context.Context, _ []string) error {
 	return s.change(ctx, config.Edit{Key: "system.network.address"}, config.Edit{Key: "system.network.gateway"})
 }
@@ -102,10 +98,6 @@ func (s *session) useStatic(ctx context.Context, args []string) error {
 		gateway = config.Set(gateway.Key, args[1])
 	}
 	return s.change(ctx, config.Set("system.network.address", args[0]), gateway)
-}
-
-func (s *session) setDNS(ctx context.Context, args []string) error {
-	return s.change(ctx, config.SetList("system.network.dns", words(args[0])))
 }
 
 func (s *session) showTime(ctx context.Context, _ []string) error {
@@ -123,10 +115,6 @@ func (s *session) showTime(ctx context.Context, _ []string) error {
 	s.field("warning", either(state.Clock.Trusted, state.Clock.Doubt, "no source vouches for this time; give it an NTP server, or use \"time set\""))
 	s.field("problem", state.Clock.Problem)
 	return nil
-}
-
-func (s *session) setNTP(ctx context.Context, args []string) error {
-	return s.change(ctx, config.SetList("system.time.servers", words(args[0])))
 }
 
 func (s *session) setTime(ctx context.Context, args []string) error {
@@ -174,20 +162,15 @@ func (s *session) update(ctx context.Context, args []string) error {
 		return err
 	}
 	fmt.Fprintf(s.out, "Installed %s. If it does not come up healthy, the box will roll back.\n", version)
-	return s.reboot(ctx, nil)
+	return reboot(s, ctx, nil)
 }
 
-func (s *session) restart(ctx context.Context, _ []string) error {
-	fmt.Fprintln(s.out, "Restarting the service.")
-	return s.site.Do(ctx, machine.RestartService)
+// act makes the body of a verb that says what will happen, and has init do it.
+func act(action machine.Action, warning string) body {
+	return func(s *session, ctx context.Context, _ []string) error {
+		fmt.Fprintln(s.out, warning)
+		return s.site.Do(ctx, action)
+	}
 }
 
-func (s *session) reboot(ctx context.Context, _ []string) error {
-	fmt.Fprintln(s.out, "Rebooting.")
-	return s.site.Do(ctx, machine.Reboot)
-}
-
-func (s *session) powerOff(ctx context.Context, _ []string) error {
-	fmt.Fprintln(s.out, "Powering off.")
-	return s.site.Do(ctx, machine.PowerOff)
-}
+var reboot = act(machine.Reboot, "Rebooting.")

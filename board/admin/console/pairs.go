@@ -51,7 +51,7 @@ func (s *session) setKeys(ctx context.Context, table, text string, more ...confi
 }
 
 // setNamed makes the body of a verb that sets keys of one of the tables under parent.
-func setNamed(parent string) func(*session, context.Context, []string) error {
+func setNamed(parent string) body {
 	return func(s *session, ctx context.Context, args []string) error {
 		if !tableName.MatchString(args[0]) {
 			return fmt.Errorf("the name %.70q must be up to 64 letters, digits, - and _", args[0])
@@ -61,13 +61,20 @@ func setNamed(parent string) func(*session, context.Context, []string) error {
 }
 
 // setIn makes the body of a verb that sets keys of one table.
-func setIn(table string) func(*session, context.Context, []string) error {
+func setIn(table string) body {
 	return func(s *session, ctx context.Context, args []string) error { return s.setKeys(ctx, table, args[0]) }
+}
+
+// setList makes the body of a verb that gives a key a list.
+func setList(key string) body {
+	return func(s *session, ctx context.Context, args []string) error {
+		return s.change(ctx, config.SetList(key, words(args[0])))
+	}
 }
 
 // setWithPassword is setIn for a table with a log-in. Naming a user asks for its password, which
 // thus stays out of the history.
-func setWithPassword(table string) func(*session, context.Context, []string) error {
+func setWithPassword(table string) body {
 	return func(s *session, ctx context.Context, args []string) error {
 		pairs, _ := readPairs(args[0]) // setKeys tells of the fault
 		has := func(key string) bool {

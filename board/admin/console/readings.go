@@ -2,7 +2,6 @@ package console
 
 import (
 	"context"
-	"fmt"
 
 	"downlink/board/admin"
 )
@@ -44,8 +43,5 @@ func (s *session) exportDefinitions(_ context.Context, args []string) error {
 
 func (s *session) removeDefinition(ctx context.Context, args []string) error {
 	removed, err := admin.RemoveDefinitions.Run(ctx, s.site, args)
-	if err == nil {
-		fmt.Fprintf(s.out, "Definitions removed: %d.\n", removed)
-	}
-	return err
+	return s.done(err, "Definitions removed: %d.", removed)
 }

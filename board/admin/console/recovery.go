@@ -13,7 +13,7 @@ import (
 
 var systemVerbs = []verb{
 	{name: "system", help: "the board, its system slots, memory and card", run: (*session).system, boxOnly: true},
-	{name: "system repair", help: "mend the card's data partition, and reboot; files beyond repair are lost", run: (*session).repair, boxOnly: true},
+	{name: "system repair", help: "mend the card's data partition, and reboot; files beyond repair are lost", run: act(machine.RepairData, "The box will stop, repair its data partition and reboot. That can take many minutes."), boxOnly: true},
 	{name: "system restore", args: "[replace]", help: "over SSH: replace the messages, users and settings with a backup's", run: (*session).restore, boxOnly: true},
 	{name: "system reset", args: "[erase]", help: "factory reset: erase the card's messages, users, settings and keys, and reboot", run: (*session).factoryReset, boxOnly: true},
 }
@@ -26,11 +26,6 @@ func (s *session) admitToRepair(fault string) {
 Nothing has been erased. Try "system repair" first. If that does not help,
 "system reset erase" makes a new, empty partition. Any other change is forgotten.
 `, fault)
-}
-
-func (s *session) repair(ctx context.Context, _ []string) error {
-	fmt.Fprintln(s.out, "The box will stop, repair its data partition and reboot. That can take many minutes.")
-	return s.site.Do(ctx, machine.RepairData)
 }
 
 func (s *session) factoryReset(ctx context.Context, args []string) error {
@@ -70,11 +65,7 @@ func (s *session) archiveDisk(ctx context.Context, args []string) error {
 	case name != "" && !strings.EqualFold(args[1], "erase"):
 		return fmt.Errorf(`this erases all that is on the disk; if you mean it, type "archive disk %.20s erase"`, name)
 	case name != "":
-		if err := s.site.UseDisk(ctx, name); err != nil {
-			return err
-		}
-		fmt.Fprintln(s.out, `The archive is moving. The service restarts once at the end; "archive disk" shows when.`)
-		return nil
+		return s.done(s.site.UseDisk(ctx, name), `The archive is moving. The service restarts once at the end; "archive disk" shows when.`)
 	}
 	where := either(d.Wanted, "on the card, since its disk is missing", "on the card")
 	if d.Device != "" {
@@ -94,13 +85,3 @@ func (s *session) selfTest(ctx context.Context, _ []string) error {
 }
 
 func (s *session) support(ctx context.Context, _ []string) error { return s.site.Support(ctx, s.out) }
-
-func linesOf(which machine.Log) func(*session, context.Context, []string) error {
-	return func(s *session, ctx context.Context, args []string) error {
-		lines, err := s.machine.Lines(ctx, which)
-		if err != nil {
-			return err
-		}
-		return s.tail(lines, args[0])
-	}
-}

@@ -20,11 +20,7 @@ var userVerbs = []verb{
 }
 
 func (s *session) listUsers(context.Context, []string) error {
-	users, err := s.site.Users()
-	if err == nil {
-		admin.WriteUsers(s.out, users.List())
-	}
-	return err
+	return s.site.WriteUsers(s.out)
 }
 
 func (s *session) userNames(context.Context) (names []string) {

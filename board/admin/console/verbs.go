@@ -21,12 +21,14 @@ type verb struct {
 	// that ends in "..." takes the rest of the line.
 	args string
 	help string
-	run  func(s *session, ctx context.Context, args []string) error
+	run  body
 	// choices complete the first argument.
 	choices func(s *session, ctx context.Context) []string
 	// boxOnly verbs are for a flashed box.
 	boxOnly bool
 }
+
+type body = func(s *session, ctx context.Context, args []string) error
 
 // A topic is the verbs that begin with one word, and a line of the first help screen.
 type topic struct {
@@ -37,8 +39,13 @@ type topic struct {
 func (t topic) word() string { return strings.Fields(t.verbs[0].name)[0] }
 
 // passTo makes the body of a verb whose one argument goes to an operation.
-func passTo(op *admin.Operation[string, admin.None]) func(*session, context.Context, []string) error {
+func passTo(op *admin.Operation[string, admin.None]) body {
 	return func(s *session, ctx context.Context, args []string) error { return op.Do(ctx, s.site, args[0]) }
+}
+
+// call is passTo for an operation without an argument.
+func call(op *admin.Operation[admin.None, admin.None]) body {
+	return func(s *session, ctx context.Context, _ []string) error { return op.Do(ctx, s.site, admin.None{}) }
 }
 
 func (t topic) names() (names []string) {
@@ -73,16 +80,16 @@ func topics() []topic {
 		{"show, check and change the configuration", configVerbs},
 		{"recent events, and the record of log-ins and changes", logVerbs},
 		{"check, resize or import into the archive", archiveVerbs},
-		only(verb{name: "lamps", help: "light each LED in turn", run: (*session).lamps}),
+		only(verb{name: "lamps", help: "light each LED in turn", run: call(admin.TestLamps)}),
 		only(verb{name: "capture", args: "INPUT [TIME]", help: "over SSH: an input's raw bytes, for a minute or TIME", run: (*session).capture, choices: (*session).inputNames}),
 		only(verb{name: "backup", help: "over SSH: a copy of all the box's data", run: (*session).backup}),
 		{"show the board; repair, restore or reset its data", systemVerbs},
 		only(verb{name: "selftest", help: "a report on each part of the box", run: (*session).selfTest}),
 		only(verb{name: "support", help: "the logs and the state in one text, without secrets", run: (*session).support}),
 		only(verb{name: "update", args: "[FILE]", help: "install an update, sent by SSH or on the boot partition, and reboot", run: (*session).update, boxOnly: true}),
-		only(verb{name: "restart", help: "restart the service", run: (*session).restart, boxOnly: true}),
-		only(verb{name: "reboot", help: "stop cleanly, and boot again", run: (*session).reboot, boxOnly: true}),
-		only(verb{name: "poweroff", help: "stop cleanly, so that the power can be removed", run: (*session).powerOff, boxOnly: true}),
+		only(verb{name: "restart", help: "restart the service", run: act(machine.RestartService, "Restarting the service."), boxOnly: true}),
+		only(verb{name: "reboot", help: "stop cleanly, and boot again", run: reboot, boxOnly: true}),
+		only(verb{name: "poweroff", help: "stop cleanly, so that the power can be removed", run: act(machine.PowerOff, "Powering off."), boxOnly: true}),
 		only(verb{name: "help", args: "[COMMAND...]", help: "this list, or the forms of one command", run: (*session).help, choices: (*session).firstWords}),
 		only(verb{name: "exit", help: "log out", run: func(*session, context.Context, []string) error { return errExit }}),
 	}

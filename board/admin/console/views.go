@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +11,6 @@ import (
 
 	"downlink/archive/dcp"
 	"downlink/board/admin"
-	"downlink/board/system/machine"
 	"downlink/dds/core/health"
 	"downlink/dds/site/netlist"
 )
@@ -24,11 +24,11 @@ var messageVerbs = []verb{
 }
 
 var logVerbs = []verb{
-	{name: "log", args: "[COUNT]", help: "the service's events since it started", run: (*session).serviceLog},
-	{name: "log audit", args: "[COUNT]", help: "log-ins and changes, kept across restarts", run: (*session).auditLog},
-	{name: "log system", args: "[COUNT]", help: "init's events since boot, and why a program failed", run: (*session).systemLog, boxOnly: true},
-	{name: "log kernel", args: "[COUNT]", help: "the kernel's messages", run: linesOf(machine.KernelLog), boxOnly: true},
-	{name: "log previous", args: "[COUNT]", help: "the last lines of the kernel, the service and init before this boot", run: linesOf(machine.PreviousLog), boxOnly: true},
+	{name: "log", args: "[COUNT]", help: "the service's events since it started", run: tail("service")},
+	{name: "log audit", args: "[COUNT]", help: "log-ins and changes, kept across restarts", run: tail("audit")},
+	{name: "log system", args: "[COUNT]", help: "init's events since boot, and why a program failed", run: tail("system"), boxOnly: true},
+	{name: "log kernel", args: "[COUNT]", help: "the kernel's messages", run: tail("kernel"), boxOnly: true},
+	{name: "log previous", args: "[COUNT]", help: "the last lines of the kernel, the service and init before this boot", run: tail("previous"), boxOnly: true},
 }
 
 func (s *session) status(ctx context.Context, _ []string) error {
@@ -39,11 +39,7 @@ func (s *session) status(ctx context.Context, _ []string) error {
 	return err
 }
 
-func (s *session) lamps(ctx context.Context, _ []string) error {
-	return admin.TestLamps.Do(ctx, s.site, admin.None{})
-}
-
-func (s *session) latest(ctx context.Context, args []string, fallback int) (_ []admin.Held, err error) {
+func (s *session) latest(ctx context.Context, args []string, fallback int) (_ []dcp.Message, err error) {
 	const addressLength = 8
 	count, address := args[0], args[1]
 	if _, err := strconv.Atoi(count); address == "" && (err != nil || len(count) >= addressLength) {
@@ -55,7 +51,8 @@ func (s *session) latest(ctx context.Context, args []string, fallback int) (_ []
 		return nil, err
 	}
 	if address != "" {
-		if request.Platforms, err = s.site.Lists().Lookup(netlist.Shared, address); err != nil {
+		request.Platforms, err = s.site.Lists().Lookup(netlist.Shared, address)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -69,7 +66,7 @@ func (s *session) latest(ctx context.Context, args []string, fallback int) (_ []
 func (s *session) messages(ctx context.Context, args []string) error {
 	held, err := s.latest(ctx, args, screenful)
 	for _, m := range held {
-		line := messageLine(&m.Message)
+		line := messageLine(&m)
 		if s.terminal != nil {
 			columns, _ := s.terminal.size()
 			line = crop(line, columns)
@@ -82,7 +79,7 @@ func (s *session) messages(ctx context.Context, args []string) error {
 func (s *session) fullMessages(ctx context.Context, args []string) error {
 	held, err := s.latest(ctx, args, 1)
 	for _, m := range held {
-		fmt.Fprintln(s.out, messageLine(&m.Message))
+		fmt.Fprintln(s.out, messageLine(&m))
 	}
 	return err
 }
@@ -150,7 +147,7 @@ func (s *session) liveFrame(ctx context.Context) []string {
 	if err == nil {
 		held, _ := s.site.Latest(ctx, admin.Latest{Count: min(rows-len(lines)-1, admin.MaxLatest)}) // the next frame will show why
 		for _, m := range held {
-			lines = append(lines, messageLine(&m.Message))
+			lines = append(lines, messageLine(&m))
 		}
 	}
 	lines = append(lines, "Press any key to stop.")
@@ -160,35 +157,15 @@ func (s *session) liveFrame(ctx context.Context) []string {
 	return lines
 }
 
-func (s *session) serviceLog(ctx context.Context, args []string) error {
-	events, err := admin.Events.Run(ctx, s.site, 0)
-	if err != nil {
-		return err
+// tail makes the body of a verb that shows the end of a log.
+func tail(log string) body {
+	return func(s *session, ctx context.Context, args []string) error {
+		const most = 100_000
+		n, badCount := countOf(args[0], screenful, most)
+		lines, err := s.site.Log(ctx, log)
+		for _, line := range lines[max(0, len(lines)-n):] {
+			fmt.Fprintln(s.out, line)
+		}
+		return cmp.Or(err, badCount)
 	}
-	return s.tail(admin.EventLines(events), args[0])
-}
-
-func (s *session) systemLog(ctx context.Context, args []string) error {
-	events, err := s.machine.Log(ctx)
-	if err != nil {
-		return err
-	}
-	return s.tail(admin.EventLines(events), args[0])
-}
-
-func (s *session) auditLog(_ context.Context, args []string) error {
-	lines, err := s.site.AuditLog()
-	if err != nil {
-		return err
-	}
-	return s.tail(lines, args[0])
-}
-
-func (s *session) tail(lines []string, count string) error {
-	const most = 100_000
-	n, err := countOf(count, screenful, most)
-	for _, line := range lines[max(0, len(lines)-n):] {
-		fmt.Fprintln(s.out, line)
-	}
-	return err
 }

@@ -15,7 +15,6 @@ import (
 	"downlink/dds/core/health"
 	"downlink/dds/core/listener"
 	"downlink/dds/core/retry"
-	"downlink/dds/core/setting"
 )
 
 // Rescue does the service's part in keeping a flashed box reachable, while the service cannot:
@@ -65,8 +64,4 @@ func Rescue(ctx context.Context, site admin.Site, source config.Source) error {
 			return nil
 		}
 	}
-}
-
-func policyOf(own sshkey.Settings) listener.Policy {
-	return setting.Access{Read: own.Allow, Write: setting.AllowList{}}.Over(ListenerPolicy())
 }

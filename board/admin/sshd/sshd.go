@@ -18,6 +18,7 @@ import (
 	"downlink/board/admin/console"
 	"downlink/board/admin/sshkey"
 	"downlink/dds/core/listener"
+	"downlink/dds/core/setting"
 )
 
 // Protocol names SSH in the client table and the log.
@@ -29,13 +30,6 @@ const (
 	// fingerprint is where a connection's permissions say which key it proved.
 	fingerprint = "fingerprint"
 )
-
-// ListenerPolicy returns the defaults. Any address may try, since only a key gets in.
-func ListenerPolicy() listener.Policy {
-	policy := listener.DefaultPolicy()
-	policy.Read, policy.MaxConns = listener.Anyone(), maxConnections
-	return policy
-}
 
 // A Server is safe for concurrent use.
 type Server struct {
@@ -141,4 +135,11 @@ func (s *Server) Handle(ctx context.Context, conn *listener.Conn) {
 			_ = offer.Reject(ssh.ResourceShortage, fmt.Sprintf("over the limit of %d sessions", maxSessions))
 		}
 	}
+}
+
+// policyOf lets any address try unless the settings say otherwise, since only a key gets in.
+func policyOf(own sshkey.Settings) listener.Policy {
+	policy := listener.DefaultPolicy()
+	policy.Read, policy.MaxConns = listener.Anyone(), maxConnections
+	return setting.Access{Read: own.Allow, Write: setting.AllowList{}}.Over(policy)
 }

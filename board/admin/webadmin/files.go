@@ -30,12 +30,8 @@ func backup(c *call) {
 }
 
 func checkArchive(c *call) (string, error) {
-	report, err := c.site.Check(c.Context(), func(int64, int64) {})
-	if err != nil {
-		return "", err
-	}
 	var text strings.Builder
-	err = admin.WriteReport(&text, report)
+	err := c.site.WriteCheck(c.Context(), &text)
 	return text.String(), err
 }
 

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
+
 	"downlink/board/admin"
 	"downlink/dds/site/netlist"
 )
@@ -30,14 +32,10 @@ func (a *Administration) lists(*call) (shown []shownList, err error) {
 
 // asText reads a list that is not UTF-8 as Latin-1, so that saving it does not lose its accents.
 func asText(stored []byte) string {
-	if utf8.Valid(stored) {
-		return string(stored)
+	if !utf8.Valid(stored) {
+		stored, _ = charmap.ISO8859_1.NewDecoder().Bytes(stored) // every byte is a letter
 	}
-	letters := make([]rune, len(stored))
-	for i, b := range stored {
-		letters[i] = rune(b)
-	}
-	return string(letters)
+	return string(stored)
 }
 
 func (a *Administration) listText(c *call) (string, error) {

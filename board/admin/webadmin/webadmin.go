@@ -85,7 +85,7 @@ func (a *Administration) routes() map[string]func(*call) {
 		"GET /admin/backup":              backup,
 		"POST /admin/archive/check":      show(checkArchive),
 		"POST /admin/archive/resize":     take(resizeArchive),
-		"GET /admin/log":                 show(a.log),
+		"GET /admin/log":                 show(showLog),
 		"POST /admin/selftest":           show(selfTest),
 		"GET /admin/support":             show(support),
 		"POST /admin/machine/confirm":    run(admin.ConfirmNetwork),

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -16,6 +15,7 @@ import (
 	"downlink/archive/dcp"
 	"downlink/board/input"
 	"downlink/dds/client"
+	"downlink/dds/core/listener"
 	"downlink/dds/core/retry"
 	"downlink/dds/site/criteria"
 	"downlink/dds/site/netlist"
@@ -35,16 +35,18 @@ type follower struct {
 	hosts        []string // in order of preference
 	since        string
 	silence      time.Duration
-	tls          tlsMode
+	tls          string // on, starttls or off
 	trustFile    string
 	criteriaFile string
 }
 
 // Run follows each host in turn for as long as it serves.
 func (f *follower) Run(ctx context.Context, feed *input.Feed) error {
-	wanted, err := f.readCriteria()
+	wanted, err := criteria.ReadFile(f.criteriaFile)
 	if err != nil {
 		return err
+	} else if wanted.HasTimes() {
+		return fmt.Errorf("%s: remove the since and until lines; the input keeps its own position, and takes since= for its start", f.criteriaFile)
 	}
 	position, err := f.openPosition(wanted.Text(), feed.Log())
 	if err != nil {
@@ -66,27 +68,13 @@ func (f *follower) Run(ctx context.Context, feed *input.Feed) error {
 	return errors.New(strings.Join(failures, "; "))
 }
 
-func (f *follower) readCriteria() (wanted *criteria.Criteria, err error) {
-	var text []byte
-	if f.criteriaFile != "" {
-		text, err = os.ReadFile(f.criteriaFile)
+func (f *follower) dial(ctx context.Context, host string) (_ *client.Client, err error) {
+	config := client.Config{User: f.user, Password: f.Password.Reveal(), StartTLS: f.tls == "starttls"}
+	if f.tls != "off" {
+		config.TLS, err = listener.Trust(f.trustFile, host)
 		if err != nil {
 			return nil, err
 		}
-	}
-	wanted, err = criteria.Parse(text, time.Now())
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", f.criteriaFile, err)
-	} else if wanted.HasTimes() {
-		return nil, fmt.Errorf("%s: remove the since and until lines; the input keeps its own position, and takes since= for its start", f.criteriaFile)
-	}
-	return wanted, nil
-}
-
-func (f *follower) dial(ctx context.Context, host string) (*client.Client, error) {
-	config, err := f.clientConfig(host)
-	if err != nil {
-		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
 	defer cancel()

@@ -83,7 +83,8 @@ func (l *link) receive() (words []string, data []byte, err error) {
 		return nil, nil, errors.New("the server does not speak DataLink")
 	}
 	header, err := l.take(int(opening[2]))
-	if words = strings.Fields(string(header)); err != nil || len(words) > 0 && words[0] == "ID" {
+	words = strings.Fields(string(header))
+	if err != nil || len(words) > 0 && words[0] == "ID" {
 		return words, nil, err
 	}
 	size := -1

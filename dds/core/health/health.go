@@ -7,7 +7,10 @@
 // keep them text.
 package health
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // A Snapshot is the state of a box at one moment.
 type Snapshot struct {
@@ -63,16 +66,12 @@ func (s *Snapshot) Raise(part Part, subject, text string) {
 	s.Alarms = append(s.Alarms, Alarm{Part: part, Subject: subject, Text: text})
 }
 
-// Faults returns the alarms that mean the box is not receiving and storing as
-// it should.
+// IsFault reports whether the alarm means that the box is not receiving and storing as it should.
+func (a Alarm) IsFault() bool { return a.Part == PartArchive || a.Part == PartInput }
+
+// Faults returns the alarms that are faults.
 func (s *Snapshot) Faults() []Alarm {
-	var faults []Alarm
-	for _, alarm := range s.Alarms {
-		if alarm.Part == PartArchive || alarm.Part == PartInput {
-			faults = append(faults, alarm)
-		}
-	}
-	return faults
+	return slices.DeleteFunc(slices.Clone(s.Alarms), func(a Alarm) bool { return !a.IsFault() })
 }
 
 // A Panel is what the five front lamps show.

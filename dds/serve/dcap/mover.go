@@ -208,7 +208,8 @@ func (m *mover) readVector(r *request) error {
 	}
 	m.put(4, uint32(cmdData))
 	for _, e := range extents {
-		if _, err = m.sendBlocks(e); err != nil {
+		_, err = m.sendBlocks(e)
+		if err != nil {
 			break
 		}
 	}

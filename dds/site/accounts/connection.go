@@ -70,17 +70,14 @@ func (s *Store) Connect(user User, from netip.Addr) (*Connection, error) {
 // Ask before each delivery and each change.
 func (c *Connection) User() (User, error) {
 	current := (*c.store.users.Load())[c.name]
-	switch {
-	case current.password != c.password:
+	if current.password != c.password {
 		return User{}, ErrRevoked
-	case current.Suspended:
-		return User{}, ErrSuspended
-	case !current.mayComeFrom(c.from):
-		return User{}, ErrWrongAddress
-	case current.MaxConnections > 0 && c.olderOnes() >= current.MaxConnections:
-		return User{}, fmt.Errorf("%w: user %s may have %d", ErrTooManyConnections, c.name, current.MaxConnections)
 	}
-	return current.User, nil
+	user, err := current.admittedFrom(c.from)
+	if limit := user.MaxConnections; limit > 0 && c.olderOnes() >= limit {
+		return User{}, fmt.Errorf("%w: user %s may have %d", ErrTooManyConnections, c.name, limit)
+	}
+	return user, err
 }
 
 // olderOnes counts the connections that keep their place ahead of c when the limit is lowered.

@@ -75,15 +75,31 @@ func (s *Store) CheckProof(ctx context.Context, from netip.Addr, proof Proof, no
 }
 
 func (s *Store) login(ctx context.Context, from netip.Addr, user User, check func() error) (User, error) {
-	switch err := s.throttle.attempt(ctx, from, check); {
-	case err != nil:
+	if err := s.throttle.attempt(ctx, from, check); err != nil {
 		return User{}, err
-	case user.Suspended:
+	}
+	return user.admittedFrom(from)
+}
+
+// Recheck returns a user who logged in earlier as the account is now, or the reason why that
+// log-in no longer holds. Unlike Connect, it counts against no limit.
+func (s *Store) Recheck(user User, from netip.Addr) (User, error) {
+	current, exists := s.Get(user.Name)
+	if !exists || !current.logsInLike(&user) {
+		return User{}, ErrRevoked
+	}
+	return current.admittedFrom(from)
+}
+
+// admittedFrom returns the user, or else why the right password is not enough.
+func (u *User) admittedFrom(from netip.Addr) (User, error) {
+	switch {
+	case u.Suspended:
 		return User{}, ErrSuspended
-	case !user.mayComeFrom(from):
+	case !u.mayComeFrom(from):
 		return User{}, ErrWrongAddress
 	}
-	return user, nil
+	return *u, nil
 }
 
 // usedProofs ties each authenticator to the address that first sent it. That address may send it

@@ -98,7 +98,7 @@ func (s *Store) Administrators() (count int) {
 func Open(dir disk.Dir) (*Store, error) {
 	s := &Store{
 		file:        disk.State[[]storedUser]{Dir: dir, Name: fileName, Format: 1, Check: parseSecrets},
-		throttle:    throttle{paidAt: make(map[netip.Prefix]time.Time)},
+		throttle:    throttle{forgottenAt: make(map[netip.Prefix]time.Time)},
 		proofs:      usedProofs{uses: make(map[[16]byte]proofUse)},
 		connections: make(map[uint64][]*Connection),
 	}

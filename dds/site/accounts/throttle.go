@@ -21,8 +21,8 @@ const (
 
 // A throttle slows down the addresses whose log-ins keep failing.
 type throttle struct {
-	mu     sync.Mutex
-	paidAt map[netip.Prefix]time.Time // when each address's failures will have been forgotten
+	mu          sync.Mutex
+	forgottenAt map[netip.Prefix]time.Time // when each address's failures will have been forgotten
 }
 
 // attempt runs check once it is the turn of addr. Right passwords wait too: otherwise
@@ -51,18 +51,18 @@ func sourceOf(addr netip.Addr) netip.Prefix {
 	return prefix
 }
 
-// charge adds cost to a debt and returns the total.
+// charge adds cost to an address's penalty, and returns the total.
 func (t *throttle) charge(source netip.Prefix, cost time.Duration) time.Duration {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := time.Now()
-	debt := max(t.paidAt[source].Sub(now), 0) + cost
-	delete(t.paidAt, source)
-	if debt > 0 {
-		makeRoom(t.paidAt, maxSources, func(paidAt time.Time) bool { return paidAt.Before(now) })
-		t.paidAt[source] = now.Add(debt)
+	penalty := max(t.forgottenAt[source].Sub(now), 0) + cost
+	delete(t.forgottenAt, source)
+	if penalty > 0 {
+		makeRoom(t.forgottenAt, maxSources, func(forgottenAt time.Time) bool { return forgottenAt.Before(now) })
+		t.forgottenAt[source] = now.Add(penalty)
 	}
-	return debt
+	return penalty
 }
 
 // makeRoom keeps m below limit by dropping stale entries and, if that frees too little, arbitrary ones.

@@ -9,6 +9,7 @@ package criteria
 import (
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -137,6 +138,22 @@ func Parse(text []byte, now time.Time) (*Criteria, error) {
 		return nil, wire.Errorf(wire.CodeTooManyLists, "criteria name %d network lists; the limit is %d", len(p.lists), MaxLists)
 	}
 	return &p.Criteria, nil
+}
+
+// ReadFile parses a file. With no path, the criteria are empty.
+func ReadFile(path string) (*Criteria, error) {
+	if path == "" {
+		return new(Criteria), nil
+	}
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	c, err := Parse(text, time.Now())
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
 }
 
 type parser struct {

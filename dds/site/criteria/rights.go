@@ -71,6 +71,6 @@ func NarrowStatus(s *health.Snapshot, user *accounts.User) {
 		if a.Platform != "" {
 			return !sight.Has(a.Platform)
 		}
-		return a.Part != health.PartArchive && a.Part != health.PartInput
+		return !a.IsFault()
 	})
 }

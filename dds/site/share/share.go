@@ -128,7 +128,8 @@ func (s *Site) eachDefinition(visit func(Item, func() ([]byte, error)) error) er
 	return s.Lists.Definitions().Each(func(d *reading.Definition, text func() ([]byte, error)) error {
 		return visit(Item{Kind: Definition, Name: DefinitionName(d)}, func() (_ []byte, err error) {
 			whole := *d
-			if whole.Text, err = text(); err != nil {
+			whole.Text, err = text()
+			if err != nil {
 				return nil, err
 			}
 			return json.Marshal(whole)

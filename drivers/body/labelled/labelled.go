@@ -188,7 +188,8 @@ func nextValue(text []byte) (value float64, length int) {
 		}
 		return value, length
 	}
-	if length = slices.IndexFunc(text, isBlank); length < 0 {
+	length = slices.IndexFunc(text, isBlank)
+	if length < 0 {
 		length = len(text)
 	}
 	word := text[:length]

@@ -75,7 +75,8 @@ func (d *delivered) message() (m dcp.Message, err error) {
 	if d.DataHex == nil {
 		return m, errors.New("the message has no DataHex")
 	}
-	if m.Body, err = hex.DecodeString(*d.DataHex); err != nil {
+	m.Body, err = hex.DecodeString(*d.DataHex)
+	if err != nil {
 		return m, fmt.Errorf("DataHex: %w", err)
 	}
 	if d.Length != 0 && d.Length != len(*d.DataHex) && d.Length != len(m.Body) {
