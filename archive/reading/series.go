@@ -162,6 +162,7 @@ type merger struct {
 }
 
 func (m *merger) platform(ctx context.Context, sel archive.Selection, emit func(*Reading) error) error {
+	defer m.window.release()
 	m.stretches, m.undecoded = m.stretches[:0], Undecoded{}
 	if err := m.messages.Each(ctx, m.view.Archive.Cursor(sel), m.survey); err != nil {
 		return err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"sort"
+	"sync"
 	"time"
 )
 
@@ -50,6 +51,10 @@ func (p place) compare(q place) int {
 	return p.sensor.compare(q.sensor)
 }
 
+func (p place) isBefore(q place) bool {
+	return p.micros < q.micros || p.micros == q.micros && p.sensor != q.sensor && p.sensor.compare(q.sensor) < 0
+}
+
 // A sample is a Reading made small, by sharing what its neighbours have too.
 type sample struct {
 	place
@@ -68,6 +73,7 @@ type origin struct {
 type window struct {
 	samples        []sample
 	strays         []sample // too far from the end to be put in order at once
+	borrowed       *longSeries
 	bytes          int
 	floor, ceiling *place    // nil is no bound
 	sensors        []*Sensor // of the last message
@@ -80,7 +86,7 @@ func (w *window) add(readings []Reading, sent int64, seq uint64) {
 	for i := range readings {
 		r := &readings[i]
 		at := place{r.Time.UnixMicro(), r.Sensor}
-		if w.ceiling != nil && at.compare(*w.ceiling) > 0 || w.floor != nil && at.compare(*w.floor) <= 0 {
+		if w.ceiling != nil && w.ceiling.isBefore(at) || w.floor != nil && !w.floor.isBefore(at) {
 			continue
 		}
 		switch own := standingOf(r, sent, seq); {
@@ -118,14 +124,17 @@ func (w *window) weigh(readings []Reading) int {
 func (w *window) insert(s sample) {
 	const near = 32
 	i := len(w.samples)
-	for least := max(i-near, 0); i > least && w.samples[i-1].compare(s.place) >= 0; {
+	for least := max(i-near, 0); i > least && w.samples[i-1].micros > s.micros; {
 		i--
 	}
-	if i > 0 && w.samples[i-1].compare(s.place) >= 0 {
-		i = sort.Search(i, func(j int) bool { return w.samples[j].compare(s.place) >= 0 })
+	for least := max(i-near, 0); i > least && !w.samples[i-1].isBefore(s.place); {
+		i--
+	}
+	if i > 0 && !w.samples[i-1].isBefore(s.place) {
+		i = sort.Search(i, func(j int) bool { return !w.samples[j].isBefore(s.place) })
 	}
 	switch {
-	case i < len(w.samples) && w.samples[i].compare(s.place) == 0:
+	case i < len(w.samples) && !s.isBefore(w.samples[i].place):
 		if s.beats(w.samples[i].standing) {
 			w.bytes += int(s.bytes - w.samples[i].bytes)
 			w.samples[i] = s
@@ -134,12 +143,36 @@ func (w *window) insert(s sample) {
 	case len(w.samples)-i > near*near:
 		w.strays = append(w.strays, s)
 	default:
-		if len(w.samples) == cap(w.samples) { // append would copy a long series five times over
-			w.samples = slices.Grow(w.samples, max(min(7*len(w.samples), SeriesMemory/sampleBytes-len(w.samples)), 0)+1)
+		w.makeRoom()
+		w.samples = append(w.samples, s)
+		if i < len(w.samples)-1 {
+			copy(w.samples[i+1:], w.samples[i:])
+			w.samples[i] = s
 		}
-		w.samples = slices.Insert(w.samples, i, s)
 	}
 	w.bytes += int(s.bytes)
+}
+
+// A long series borrows its memory. Growing to that size would take longer than filling it.
+type longSeries [SeriesMemory / sampleBytes]sample
+
+var longSeriesPool = sync.Pool{New: func() any { return new(longSeries) }}
+
+func (w *window) makeRoom() {
+	const short = 4096
+	if w.borrowed == nil && len(w.samples) >= short {
+		w.borrowed = longSeriesPool.Get().(*longSeries)
+		w.samples = append(w.borrowed[:0], w.samples...)
+	}
+}
+
+// release is for when the window is no longer needed.
+func (w *window) release() {
+	if w.borrowed != nil {
+		clear(w.borrowed[:])
+		longSeriesPool.Put(w.borrowed)
+	}
+	*w = window{}
 }
 
 // settle sorts the strays in, and lowers the ceiling if there are too many readings.
@@ -182,8 +215,7 @@ func (w *window) drain(emit func(*Reading) error) (more bool, err error) {
 			return false, err
 		}
 	}
-	clear(w.samples)
-	*w = window{samples: w.samples[:0], floor: w.ceiling}
+	*w = window{samples: w.samples[:0], borrowed: w.borrowed, floor: w.ceiling}
 	return w.floor != nil, nil
 }
 

@@ -44,6 +44,7 @@ var goals = []goal{
 	{work: crowdMemory, most: 48},
 	{work: readingMemory, most: 48},
 	{work: yearsPlot, against: fetchingName, most: 3},
+	{work: yearsPlot, against: queryName, most: 3},
 	{work: grownIngest, against: oneDayName, most: 1.15},
 	{work: grownHistory, against: oneDayName, most: 1.15},
 	{work: grownPlatform, against: oneDayName, most: 1.5},

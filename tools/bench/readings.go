@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -90,7 +91,20 @@ func (b *bench) measureReadings() {
 	for range 5 * b.runs {
 		b.record(yearsPlot, boxName, 1000*s.timePlot(gauge, own.count))
 		b.record(yearsPlot, fetchingName, 1000*s.timeSearch(criteria, own))
+		b.record(yearsPlot, queryName, 1000*s.timeQuery(gauge, own.count))
 	}
+}
+
+// timeQuery returns the seconds that fetching a gauge's messages as JSON takes.
+func (s *server) timeQuery(gauge dcp.Address, messages int) float64 {
+	var body []byte
+	seconds := timed(func() {
+		body = s.get(fmt.Sprintf("/dds/data/query?dcpAddress=%v&since=now-400days", gauge))
+	})
+	if got := bytes.Count(body, []byte(`"dcpAddress"`)); got != messages {
+		failf("the query for %v gives %d of its %d messages: %.600s", gauge, got, messages, body)
+	}
+	return seconds
 }
 
 // loadDefinitions readies a box that is not running for useReadings. All of its gauges are watched.

@@ -16,6 +16,7 @@ const (
 	ringserverName = "ringserver"
 	bareName       = "bare socket"
 	oneDayName     = "box of one day"
+	queryName      = "its messages as JSON"
 	fetchingName   = "its messages by `n`"
 )
 

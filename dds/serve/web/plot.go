@@ -1,6 +1,7 @@
 package web
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -33,11 +34,12 @@ func (p *point) absorb(later point) {
 
 // A plot thins one sensor's series to a bounded number of points, and loses no peak.
 type plot struct {
-	limit  int
-	points []point
-	width  int64   // seconds that one point may cover
-	steps  []int64 // a sample of the times between values
-	broken bool    // a missing mark has come since the last value
+	limit    int
+	points   []point
+	width    int64   // seconds that one point may cover
+	lastEnds int64   // when the time that the last point may cover is over
+	steps    []int64 // a sample of the times between values
+	broken   bool    // a missing mark has come since the last value
 
 	values, missing int
 }
@@ -75,10 +77,13 @@ func (p *plot) add(r *reading.Reading) {
 }
 
 func (p *plot) put(next point) {
-	if last := len(p.points) - 1; last >= 0 && p.width > 0 && p.points[last].Time/p.width == next.Time/p.width {
+	if last := len(p.points) - 1; last >= 0 && next.Time < p.lastEnds {
 		p.points[last].absorb(next)
 	} else {
-		p.points = append(p.points, next)
+		p.points, p.lastEnds = append(p.points, next), math.MinInt64
+		if p.width > 0 {
+			p.lastEnds = (next.Time/p.width + 1) * p.width
+		}
 	}
 }
 
