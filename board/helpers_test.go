@@ -3,6 +3,7 @@ package board_test
 import (
 	"fmt"
 	"log/slog"
+	"net"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -12,6 +13,7 @@ import (
 	"downlink/board"
 	"downlink/board/admin/console"
 	"downlink/board/config"
+	"downlink/dds/wire"
 )
 
 // A station is a data directory, and the box that a test runs on it in this process.
@@ -117,4 +119,17 @@ func (s *station) address(protocol string) string {
 func bothWays(t *testing.T, test func(*testing.T, *station)) {
 	t.Run("stopped", func(t *testing.T) { test(t, newStation(t)) })
 	t.Run("running", func(t *testing.T) { test(t, newStation(t).start()) })
+}
+
+// dialDDS connects until the test ends, and returns the way to make a request and get its reply.
+func (s *station) dialDDS() func(kind wire.Type, body string) string {
+	conn := must(net.Dial("tcp", s.address("dds")))
+	s.t.Cleanup(func() { conn.Close() })
+	return func(kind wire.Type, body string) string {
+		check(s.t, wire.Write(conn, kind, []byte(body)))
+		answered, reply, err := new(wire.Reader).Read(conn, nil)
+		check(s.t, err)
+		want(s.t, "the reply's type", answered, kind)
+		return string(reply)
+	}
 }

@@ -86,7 +86,7 @@ func (h *host) Operations(by string) dds.Operations         { return h.holder.As
 // Snapshot returns the box's health.
 func (h *host) Snapshot() health.Snapshot {
 	s := monitor.NewSnapshot(h.config.Current().Name, admin.Version())
-	// By the time that has passed, in case the clock was set after the start.
+	// Count back from now by the monotonic clock, in case the wall clock was set after the start.
 	s.Running, s.Started = true, s.Time.Add(-time.Since(h.monitor.Started))
 	monitor.DescribeArchive(&s, h.archive.Stats())
 	monitor.DescribeInputs(&s, h.inputs.Health())

@@ -3,7 +3,6 @@ package board_test
 import (
 	"errors"
 	"fmt"
-	"net"
 	"strings"
 	"sync"
 	"testing"
@@ -41,14 +40,7 @@ func TestLastAdministratorIsGuardedOverDDS(t *testing.T) {
 	s := newStation(t)
 	s.write(config.FileName, `dds = "127.0.0.1:0"`)
 	s.start().run("user add ann admin")
-	conn := must(net.Dial("tcp", s.address("dds")))
-	defer conn.Close()
-	ask := func(kind wire.Type, body string) string {
-		check(t, wire.Write(conn, kind, []byte(body)))
-		_, reply, err := new(wire.Reader).Read(conn, nil)
-		check(t, err)
-		return string(reply)
-	}
+	ask := s.dialDDS()
 	now := time.Now().UTC()
 	proof := wire.NewSecret("ann", "river-Stage1").Authenticator(wire.SHA256, "ann", now)
 	ask(wire.AuthHello, fmt.Sprintf("ann %s %s %d", now.Format(wire.TimeLayout), proof, wire.Version))

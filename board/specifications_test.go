@@ -2,7 +2,6 @@ package board_test
 
 import (
 	"fmt"
-	"net"
 	"strings"
 	"testing"
 	"time"
@@ -35,15 +34,7 @@ func TestDDSAsItsSpecificationHasIt(t *testing.T) {
 	s.start().run("user add guest no-password")
 	message := report(upstream, time.Now(), "B1")
 	s.feed("archive import m.dcp", report(stranger, time.Now(), "B2")+message)
-	conn := must(net.Dial("tcp", s.address("dds")))
-	defer conn.Close()
-	ask := func(kind wire.Type, body string) string {
-		check(t, wire.Write(conn, kind, []byte(body)))
-		answered, reply, err := new(wire.Reader).Read(conn, nil)
-		check(t, err)
-		want(t, "the reply's type", answered, kind)
-		return string(reply)
-	}
+	ask := s.dialDDS()
 	name, blanks := fmt.Sprintf("%-64s", "mvp"), strings.Repeat(" ", 50)
 	list := "CE3E13BC:WTSM5 Chippewa River Diversion Dam near Watson, MN\nCE3E86DE:GLKM5 GULL LAKE ELEVATION near Brainerd, MN\r\n"
 	want(t, "a padded hello", ask('a', fmt.Sprintf("%-80s", "guest")), fmt.Sprint("guest ", wire.Version))

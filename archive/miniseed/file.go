@@ -26,7 +26,8 @@ func Copy(r io.Reader, store func([]archive.Packet) error) error {
 		var err error
 		for size := 0; size < batchBytes && err == nil; {
 			var p archive.Packet
-			if p, err = f.next(); err == nil {
+			p, err = f.next()
+			if err == nil {
 				batch, size = append(batch, p), size+len(p.Data)
 			}
 		}

@@ -88,7 +88,7 @@ func (m *Monitor) liveInputs() []health.Input {
 
 func (m *Monitor) noteOutages(inputs []health.Input) {
 	now := time.Now()
-	// By the time that has passed, since a board's clock may be set long after the start.
+	// Count back from now by the monotonic clock, since a board's wall clock may be set long after the start.
 	started := now.Add(-time.Since(m.Started)).Truncate(time.Second).Add(time.Second)
 	if len(inputs) > 0 && !m.wentDown.IsZero() && m.wentDown.Before(started) {
 		m.Outages.Note(health.Outage{Kind: health.BoxDown, Begin: m.wentDown, End: started})
@@ -97,7 +97,7 @@ func (m *Monitor) noteOutages(inputs []health.Input) {
 	for _, in := range inputs {
 		for _, gap := range in.Gaps {
 			gap.Input = in.Name
-			// One that has prolonged a lasting outage is known already.
+			// Skip a gap that lies within an outage that is still open in the log.
 			if in.SilentSince.IsZero() || !m.isLasting(in.Name, gap.Begin) {
 				m.Outages.Note(gap)
 			}
@@ -155,7 +155,7 @@ func (m *Monitor) Listening() func(from, to time.Time) bool {
 // latestSent returns the latest own time among the last few messages stored.
 func (m *Monitor) latestSent() (latest time.Time) {
 	const few = 16
-	// After an error nothing counts as heard, which blames no gauge.
+	// After an error the time is zero: the box then counts as not listening, and no gauge is overdue.
 	_ = m.Archive.EachOfLast(context.Background(), archive.Selection{}, few, func(r *archive.Record) archive.Step {
 		if sent, _ := r.Span(); sent.After(latest) && sent.Before(r.Received().Add(time.Hour)) {
 			latest = sent

@@ -9,6 +9,7 @@ import (
 	"github.com/agnivade/levenshtein"
 
 	"downlink/dds/core/health"
+	"downlink/dds/core/setting"
 )
 
 const helpColumns = 79
@@ -17,7 +18,7 @@ const helpColumns = 79
 var selfEvident = []string{"lamps", "capture", "backup", "selftest", "support", "update", "restart", "reboot", "poweroff", "help", "exit"}
 
 func (s *session) help(_ context.Context, args []string) error {
-	word, _ := cutWord(args[0])
+	word, _ := setting.CutWord(args[0])
 	if word == "" {
 		s.listTopics()
 		return nil

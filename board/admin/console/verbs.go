@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"downlink/board/admin"
 	"downlink/board/system/machine"
+	"downlink/dds/core/setting"
 )
 
 // A verb is one command.
@@ -97,18 +97,10 @@ func topics() []topic {
 
 func (v verb) usage() string { return strings.TrimSpace(v.name + " " + v.args) }
 
-func cutWord(text string) (word, rest string) {
-	text = strings.TrimSpace(text)
-	if end := strings.IndexFunc(text, unicode.IsSpace); end >= 0 {
-		return text[:end], strings.TrimSpace(text[end:])
-	}
-	return text, ""
-}
-
 // find returns the verb that a line begins with, and what follows its name.
 func find(line string) (_ verb, rest string, _ error) {
-	first, rest := cutWord(line)
-	second, afterSecond := cutWord(rest)
+	first, rest := setting.CutWord(line)
+	second, afterSecond := setting.CutWord(rest)
 	for _, t := range topics() {
 		for _, v := range slices.Backward(t.verbs) { // a topic's bare word is its first verb
 			switch {
@@ -135,7 +127,7 @@ func (v verb) split(text string) (args []string, err error) {
 		if strings.Contains(name, "...") {
 			arg, text = text, ""
 		} else {
-			arg, text = cutWord(text)
+			arg, text = setting.CutWord(text)
 		}
 		args = append(args, arg)
 		if arg == "" && name[0] != '[' {

@@ -29,7 +29,7 @@ func Rescue(ctx context.Context, site admin.Site, source config.Source) error {
 	for {
 		_, down := admin.LiveStatus.Run(ctx, site.Open(admin.Actor{}), admin.None{})
 		if slices.ContainsFunc(clients.Clients(), func(c health.Client) bool { return c.User != "" }) {
-			_ = board.Do(ctx, machine.StayUp) // the reset that it puts off would only end the session
+			_ = board.Do(ctx, machine.StayUp) // if this fails, the box may reset, which only ends the session
 		} else if down == nil {
 			return nil
 		}

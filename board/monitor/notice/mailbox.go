@@ -58,14 +58,15 @@ type look struct {
 	gather  time.Duration
 }
 
-// update queues a notice for each topic whose news is ripe. It reports whether it queued any, and
+// update queues a notice for each topic whose news has waited long enough. It reports whether it queued any, and
 // whether news is still waiting.
 func (m *mailbox) update(l look) (queued, waiting bool) {
 	news, stillWaiting := m.news(l), map[topic]time.Time{}
 	if m.summarized == nil {
 		m.summarized = map[topic]bool{}
 	}
-	// Alarms go before recoveries, so that a gauge that goes from fading to overdue is never told as well.
+	// Alarms sort before recoveries. When a gauge goes from fading to overdue, the new alarm must
+	// come before the end of the old one, or the gauge would seem to have recovered.
 	inOrder := func(a, b topic) int { return cmp.Or(cmp.Compare(a.event, b.event), cmp.Compare(a.part, b.part)) }
 	for _, t := range slices.SortedFunc(maps.Keys(news), inOrder) {
 		since, spreading, patience := cmp.Or(m.waiting[t], l.Time), m.isSpreading(t, news[t], l), l.gather

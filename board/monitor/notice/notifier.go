@@ -94,7 +94,7 @@ func (n *notifier) Run(ctx context.Context) {
 	}
 }
 
-// look reports whether there is news that is not yet ripe.
+// look reports whether there is news that is being held back, to go with more.
 func (n *notifier) look() (waiting bool) {
 	s := n.host.Snapshot()
 	n.mu.Lock()
@@ -102,8 +102,8 @@ func (n *notifier) look() (waiting bool) {
 	n.saver.Retry()
 	changed := false
 	for name, box := range n.mailboxes {
-		queued, unripe := box.update(look{&s, n.wanted(name, s.Alarms), time.Since(n.started) > startGrace, time.Duration(n.Gather)})
-		changed, waiting = changed || queued, waiting || unripe
+		queued, heldBack := box.update(look{&s, n.wanted(name, s.Alarms), time.Since(n.started) > startGrace, time.Duration(n.Gather)})
+		changed, waiting = changed || queued, waiting || heldBack
 		if excess := len(box.Queue) - maxQueued; excess > 0 {
 			n.host.Log().Error("the oldest notices are given up, since too many wait", "recipient", name, "count", excess)
 			box.Queue = box.Queue[excess:]
@@ -124,7 +124,7 @@ func (n *notifier) wanted(name string, alarms []health.Alarm) []health.Alarm {
 	for _, list := range to.Lists {
 		members, err := n.host.Lists().Members(list)
 		if err != nil {
-			// Too many notices are better than none.
+			// Without the list nothing can be filtered, and too many notices are better than none.
 			n.faults[name+" lists"], lists = fmt.Sprintf("%s gets the alarms of all platforms: %v", name, err), nil
 			break
 		}
@@ -133,7 +133,7 @@ func (n *notifier) wanted(name string, alarms []health.Alarm) []health.Alarm {
 	return slices.DeleteFunc(slices.Clone(alarms), func(a health.Alarm) bool {
 		otherKind := len(to.Kinds) > 0 && !slices.Contains(to.Kinds, Kind(a.Part))
 		otherList := a.Platform != "" && lists != nil && !slices.ContainsFunc(lists, func(set *netlist.Set) bool { return set.Has(a.Platform) })
-		// That it cannot be reached is no news by the time that it can.
+		// A recipient is not told that it could not be reached: that has ended when the notice arrives.
 		itself := a.Part == part && a.Subject == name
 		return otherKind || otherList || itself
 	})

@@ -119,7 +119,7 @@ func (r *Runner[H]) configureEach(faults map[string]error, withPorts bool) {
 		if err := r.configure(i, setup); err != nil {
 			faults[d.Name] = err
 		}
-		// Its clients would wait for ever.
+		// Close a port that the service has not begun to serve, or its clients would wait for ever.
 		for _, port := range setup.Ports {
 			if port.serving.Job() == nil {
 				r.closePort(port)

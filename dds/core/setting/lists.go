@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // A List is a TOML list of strings, or one string alone. An empty string is an empty list.
@@ -62,4 +63,13 @@ func readList[T any](value any, split func(string) []string) ([]T, error) {
 		}
 	}
 	return items, nil
+}
+
+// CutWord parts a text after its first word, and trims both.
+func CutWord(text string) (word, rest string) {
+	text = strings.TrimSpace(text)
+	if end := strings.IndexFunc(text, unicode.IsSpace); end >= 0 {
+		return text[:end], strings.TrimSpace(text[end:])
+	}
+	return text, ""
 }

@@ -48,7 +48,7 @@ type request struct {
 type rank int
 
 const (
-	stranger rank = iota
+	anonymous rank = iota
 	loggedIn
 	proven // by a password
 	administrator
@@ -59,38 +59,38 @@ type command struct {
 	needs  rank
 	answer func(s *session, request []byte) ([]byte, error)
 	format *format
-	labour labour
+	cost   cost
 }
 
-// A labour is how a command shares the processors.
-type labour int
+// A cost is how a command shares the processors.
+type cost int
 
 const (
-	slight    labour = iota // it takes no turn, or sees to its own
-	byRequest               // a turn that is as long as the request
-	long                    // a long turn, since it reads or writes files
+	slight    cost = iota // it takes no turn, or sees to its own
+	byRequest             // a turn that is as long as the request
+	long                  // a long turn, since it reads or writes files
 )
 
 var commands = map[wire.Type]command{
-	wire.Hello:         {needs: stranger, answer: (*session).hello},
-	wire.AuthHello:     {needs: stranger, answer: (*session).authHello},
-	wire.StartTLS:      {needs: stranger, answer: (*session).startTLS},
-	wire.Stop:          {needs: stranger, answer: (*session).echo},
-	wire.Idle:          {needs: stranger, answer: (*session).echo},
-	wire.Goodbye:       {needs: stranger, answer: (*session).goodbye},
+	wire.Hello:         {needs: anonymous, answer: (*session).hello},
+	wire.AuthHello:     {needs: anonymous, answer: (*session).authHello},
+	wire.StartTLS:      {needs: anonymous, answer: (*session).startTLS},
+	wire.Stop:          {needs: anonymous, answer: (*session).echo},
+	wire.Idle:          {needs: anonymous, answer: (*session).echo},
+	wire.Goodbye:       {needs: anonymous, answer: (*session).goodbye},
 	wire.Criteria:      {needs: loggedIn, answer: (*session).criteria},
 	wire.Message:       {needs: loggedIn, format: &singleFormat},
 	wire.Block:         {needs: loggedIn, format: &blockFormat},
 	wire.ExtendedBlock: {needs: loggedIn, format: &extendedFormat},
-	wire.PutNetlist:    {needs: loggedIn, answer: (*session).putNetlist, labour: byRequest},
-	wire.GetNetlist:    {needs: loggedIn, answer: (*session).getNetlist, labour: long},
+	wire.PutNetlist:    {needs: loggedIn, answer: (*session).putNetlist, cost: byRequest},
+	wire.GetNetlist:    {needs: loggedIn, answer: (*session).getNetlist, cost: long},
 	wire.Status:        {needs: loggedIn, answer: (*session).status},
-	wire.Events:        {needs: loggedIn, answer: (*session).events, labour: byRequest},
-	wire.User:          {needs: proven, answer: (*session).administerUsers, labour: long},
-	wire.GetConfig:     {needs: administrator, answer: (*session).getConfig, labour: long},
-	wire.PutConfig:     {needs: administrator, answer: (*session).putConfig, labour: long},
-	wire.GetOutages:    {needs: administrator, answer: (*session).getOutages, labour: long},
-	wire.AssertOutages: {needs: administrator, answer: (*session).assertOutages, labour: long},
+	wire.Events:        {needs: loggedIn, answer: (*session).events, cost: byRequest},
+	wire.User:          {needs: proven, answer: (*session).administerUsers, cost: long},
+	wire.GetConfig:     {needs: administrator, answer: (*session).getConfig, cost: long},
+	wire.PutConfig:     {needs: administrator, answer: (*session).putConfig, cost: long},
+	wire.GetOutages:    {needs: administrator, answer: (*session).getOutages, cost: long},
+	wire.AssertOutages: {needs: administrator, answer: (*session).assertOutages, cost: long},
 }
 
 // A fatal is an error reply after which the connection closes.
@@ -202,7 +202,7 @@ func (s *session) serve(req request) error {
 
 func (s *session) answer(c command, request []byte) (reply []byte, err error) {
 	size := len(request)
-	switch c.labour {
+	switch c.cost {
 	case slight:
 		return c.answer(s, request)
 	case long:
@@ -219,7 +219,7 @@ func (s *session) answer(c command, request []byte) (reply []byte, err error) {
 
 // authorize looks the account up afresh, so that a change to it applies to its open connections.
 func (s *session) authorize(needs rank) error {
-	if needs == stranger {
+	if needs == anonymous {
 		return nil
 	} else if s.login == nil {
 		return wire.Errorf(wire.CodeBadUser, "say hello first")

@@ -88,7 +88,7 @@ func (s *session) status([]byte) ([]byte, error) {
 		return nil, err
 	}
 	describe := func(s *session, _ []byte) ([]byte, error) { return s.describeBox(&archived) }
-	return s.answer(command{needs: loggedIn, answer: describe, labour: byRequest}, nil)
+	return s.answer(command{needs: loggedIn, answer: describe, cost: byRequest}, nil)
 }
 
 func (s *session) describeBox(archived *hoursByOrigin) ([]byte, error) {

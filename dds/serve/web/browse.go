@@ -106,7 +106,7 @@ func (s *Server) download(w http.ResponseWriter, r *http.Request, q *search, for
 	if err := s.hold(r); err != nil {
 		return err
 	}
-	w.Header().Set("Connection", "close") // or the page would pass for a client from now on
+	w.Header().Set("Connection", "close") // kept open, this connection would count as a client that takes messages
 	out := s.newWriter(w, r, q)
 	defer out.release()
 	_, err := s.sendAll(out)

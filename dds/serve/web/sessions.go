@@ -70,15 +70,15 @@ func (t *sessions) makeRoom(s *session, query string) {
 		s.size = len(query)
 	}
 	for len(t.byID) > maxSessions || t.size > maxQueries {
-		id := t.leastMissed(s, len(t.byID) <= maxSessions)
+		id := t.toForget(s, len(t.byID) <= maxSessions)
 		t.size -= t.byID[id].size
 		delete(t.byID, id)
 	}
 }
 
-// leastMissed picks the session to forget. Clients that ignore cookies make one
+// toForget picks the session to forget. Clients that ignore cookies make one
 // with every request, and must not push out those that are in use.
-func (t *sessions) leastMissed(spared *session, forBytes bool) (id string) {
+func (t *sessions) toForget(spared *session, forBytes bool) (id string) {
 	var least time.Time
 	for other, s := range t.byID {
 		if s == spared || forBytes && s.size < maxQueries/maxSessions/2 {

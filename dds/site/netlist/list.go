@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
-	"unicode"
 
 	"downlink/archive/dcp"
+	"downlink/dds/core/setting"
 	"downlink/dds/site/internal/textfile"
 )
 
@@ -44,14 +44,14 @@ func parseEntry(line string) (Entry, error) {
 		return parseCells(cells[1], cells[2], cells[3])
 	}
 	address, rest, _ := strings.Cut(line, ":")
-	if first, more := cutWord(address); more != "" && IsStandard(Normalize(first)) {
+	if first, more := setting.CutWord(address); more != "" && IsStandard(Normalize(first)) {
 		// The colon was left out, or a comment follows.
 		address, rest = first, strings.TrimSpace(line[len(first):])
 		rest, _, _ = strings.Cut(rest, "#")
 	}
 	entry := Entry{Address: Normalize(address)}
 	rest, _, _ = strings.Cut(rest, ":")
-	entry.Name, entry.Description = cutWord(rest)
+	entry.Name, entry.Description = setting.CutWord(rest)
 	if next := Normalize(entry.Name); !strings.Contains(line, ":") && IsStandard(next) {
 		return entry, errTwoAddresses
 	}
@@ -74,14 +74,6 @@ func parseCells(address, name, description string) (Entry, error) {
 		return entry, errTwoAddresses
 	}
 	return entry, checkAddress(entry.Address)
-}
-
-func cutWord(text string) (word, rest string) {
-	text = strings.TrimSpace(text)
-	if end := strings.IndexFunc(text, unicode.IsSpace); end >= 0 {
-		return text[:end], strings.TrimSpace(text[end:])
-	}
-	return text, ""
 }
 
 var (

@@ -2,19 +2,9 @@
 // Usage: node seedlink.js DATALINK-HOST:PORT SEEDLINK-HOST:PORT COUNT. It prints "ready" once it is
 // listening, and ends after COUNT records of IU_COLA's channel LHZ.
 import assert from "node:assert/strict";
-import { DOMParser, Element } from "@xmldom/xmldom";
-import WebSocket from "ws";
+import "./browser.js";
 
-// seisplotjs is written for browsers.
-Object.assign(globalThis, {
-  window: { fetch: (url, options) => fetch(url, { ...options, referrer: undefined }) },
-  WebSocket,
-  DOMParser,
-  Element,
-  HTMLElement: class {},
-  HTMLDivElement: class {},
-  customElements: { define() {}, get() {} },
-});
+globalThis.window = { fetch: (url, options) => fetch(url, { ...options, referrer: undefined }) };
 const { seedlink, seedlink4, ringserverweb, ringserverweb4 } = await import("seisplotjs/nodeonly");
 
 const [pages, address, count] = process.argv.slice(2);

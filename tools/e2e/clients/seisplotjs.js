@@ -1,18 +1,8 @@
 // Drives a DataLink server with seisplotjs, and exits 0 if all is as expected.
 // Usage: node seisplotjs.js ws://HOST:PORT/datalink, on an empty ring.
 import assert from "node:assert/strict";
-import { DOMParser, Element } from "@xmldom/xmldom";
-import WebSocket from "ws";
+import "./browser.js";
 
-// seisplotjs is written for browsers.
-Object.assign(globalThis, {
-  WebSocket,
-  DOMParser,
-  Element,
-  HTMLElement: class {},
-  HTMLDivElement: class {},
-  customElements: { define() {}, get() {} },
-});
 const { datalink, luxon } = await import("seisplotjs/nodeonly");
 
 const url = process.argv[2];
