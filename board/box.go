@@ -145,6 +145,7 @@ func (b *Box) apply(c *config.Config) error {
 func (b *Box) retryFailures(ctx context.Context) {
 	for retry.Sleep(ctx, retryEvery) {
 		b.host.runner.Retry()
+		b.host.config.RetrySaving()
 		_ = b.control.Listen()
 		_ = b.host.archive.CheckFiles()
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/BurntSushi/toml"
 
 	"downlink/archive/disk"
+	"downlink/dds/core/retry"
 	"downlink/dds/core/service"
 	"downlink/dds/core/setting"
 )
@@ -43,6 +44,7 @@ type Store struct {
 	apply func(*Config) error
 
 	changing sync.Mutex
+	good     retry.Saver // of the copy to fall back on
 	current  atomic.Pointer[version]
 	fault    atomic.Pointer[error] // why the file is not what is in force
 }
@@ -51,6 +53,7 @@ type Store struct {
 // one, and a fault. apply is called only for later changes.
 func Open(source Source, fallBack bool, apply func(*Config) error, log *slog.Logger) (*Store, error) {
 	s := &Store{source: source, apply: apply, log: log}
+	s.good = retry.NewSaver(log, "cannot save a copy of the configuration", s.saveGood)
 	first, err := s.readFile()
 	if err != nil && fallBack {
 		s.fault.Store(new(err))
@@ -107,15 +110,26 @@ func (s *Store) Fault() error {
 
 // KeepAsGood keeps a copy of the settings in force to fall back on, unless they are that copy.
 func (s *Store) KeepAsGood() {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	s.good.Save()
+}
+
+// RetrySaving tries again to keep that copy, if that has failed.
+func (s *Store) RetrySaving() {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	s.good.Retry()
+}
+
+func (s *Store) saveGood() error {
 	current := s.current.Load()
 	dir := disk.At(current.Data)
 	kept, _ := dir.ReadFile(lastGoodName) // one that cannot be read is written anew
 	if s.Fault() != nil || bytes.Equal(kept, current.text) {
-		return
+		return nil
 	}
-	if err := dir.WriteFile(lastGoodName, current.text); err != nil {
-		s.log.Warn("cannot keep a copy of the configuration", "error", err)
-	}
+	return dir.WriteFile(lastGoodName, current.text)
 }
 
 // Reload reads the file again, and returns what is not in force and why. If the file is broken,
@@ -211,7 +225,7 @@ func (s *Store) adopt(next *version, save func() error) ([]string, error) {
 		return nil, errors.Join(err, s.apply(old.Config))
 	}
 	s.fault.Store(nil)
-	s.KeepAsGood()
+	s.good.Save()
 	return append(s.overridden(old.text, next.text), withoutEffect(old.Config, next.Config)...), nil
 }
 
