@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"downlink/dds/core/health"
@@ -26,51 +27,36 @@ type Host interface {
 }
 
 // Lamps are a box's LEDs, whichever pins the configuration gives them. The zero value has none.
-type Lamps struct {
-	slot service.Slot[Pins]
-}
+type Lamps struct{ leds atomic.Pointer[LEDs] }
 
 // Test lights each LED in turn, or fails with ErrNoLEDs.
 func (l *Lamps) Test() error {
-	if job, ok := l.slot.Job().(lampJob); ok {
-		return job.leds.Test()
+	if leds := l.leds.Load(); leds != nil {
+		return leds.Test()
 	}
 	return ErrNoLEDs
 }
 
 // Descriptor describes the service that shows the box's health on its LEDs.
 func Descriptor[H Host]() service.Descriptor[H] {
-	return service.Describe(service.Info{Name: "leds", Table: "leds"}, Pins{}, func(host H) (service.Service[Pins], error) {
-		return lampService{&host.Lamps().slot, host}, nil
-	})
-}
-
-type lampService struct {
-	*service.Slot[Pins]
-	host Host
-}
-
-func (s lampService) Configure(_ service.Setup, pins Pins) error {
-	return s.Set(pins, func() (service.Job, error) {
+	return service.DescribeJob(service.Info{Name: "leds", Table: "leds"}, Pins{}, func(host H, _ service.Setup, pins Pins) (service.Job, error) {
+		leds := Open(pins, host.Log())
+		host.Lamps().leds.Store(leds)
 		if pins == (Pins{}) {
 			return nil, nil
 		}
-		return lampJob{Open(pins, s.host.Log()), s.host}, nil
+		return service.JobFunc(func(ctx context.Context) { leds.follow(ctx, host) }), nil
 	})
 }
 
-type lampJob struct {
-	leds *LEDs
-	host Host
-}
-
-func (j lampJob) Run(ctx context.Context) {
+// follow shows the box's health until ctx ends.
+func (l *LEDs) follow(ctx context.Context, host Host) {
 	var driving sync.WaitGroup
 	defer driving.Wait()
-	driving.Go(func() { j.leds.Run(ctx) })
+	driving.Go(func() { l.Run(ctx) })
 	for ctx.Err() == nil {
-		changed := j.host.Bell().Next()
-		j.leds.Show(j.host.Snapshot().Panel)
+		changed := host.Bell().Next()
+		l.Show(host.Snapshot().Panel)
 		retry.Await(ctx, changed, lookEvery)
 	}
 }

@@ -12,8 +12,11 @@ import (
 // Platforms is the watch's section of the snapshot.
 const Platforms health.Section[Platform] = "watched"
 
-// The kinds of alarm about platforms: that one is late or fading, and that its readings are amiss.
-const Part, ReadingPart health.Part = "platform", "reading"
+// The kinds of alarm about platforms.
+const (
+	Part        health.Part = "platform" // it is late or fading
+	ReadingPart health.Part = "reading"  // its readings are amiss
+)
 
 // A State says whether a watched platform is reporting.
 type State string

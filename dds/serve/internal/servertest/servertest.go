@@ -30,8 +30,11 @@ const Patience = 30 * time.Second
 // Quiet logs nothing.
 var Quiet = slog.New(slog.DiscardHandler)
 
-// Check ends the test on an error, and Eventually waits for a condition.
-var Check, Eventually = dcptest.Check, dcptest.Eventually
+// The checks that all tests share.
+var (
+	Check      = dcptest.Check
+	Eventually = dcptest.Eventually
+)
 
 // Equal fails the test if got is not want.
 func Equal[T comparable](t testing.TB, what string, got, want T) {
