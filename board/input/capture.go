@@ -77,6 +77,9 @@ type discard struct{}
 
 func (discard) Backfill([]dcp.Message) (archive.Tally, error)       { return archive.Tally{}, nil }
 func (discard) AppendMessages([]dcp.Message) (archive.Tally, error) { return archive.Tally{}, nil }
+func (discard) MergePackets(_ context.Context, packets []archive.Packet) (archive.Tally, error) {
+	return archive.Tally{Duplicates: len(packets)}, nil
+}
 
 // A tap is a capture in progress.
 type tap struct {

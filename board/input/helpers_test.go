@@ -18,6 +18,7 @@ import (
 
 // A bench is a Manager, with a sink and a log that tests can read.
 type bench struct {
+	Sink // for packets, of which these tests send none
 	*Manager
 	t testing.TB
 

@@ -22,6 +22,8 @@ const DefaultSilence = 5 * time.Minute
 type Sink interface {
 	AppendMessages(msgs []dcp.Message) (archive.Tally, error)
 	Backfill(msgs []dcp.Message) (archive.Tally, error)
+	// MergePackets stores what is not a DCP message, such as miniSEED.
+	MergePackets(ctx context.Context, packets []archive.Packet) (archive.Tally, error)
 }
 
 // An Age says whether messages may push later ones out of a full archive.

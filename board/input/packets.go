@@ -10,19 +10,16 @@ import (
 	"downlink/dds/core/retry"
 )
 
-// A packetSink is a Sink that also stores what is not a DCP message, such as miniSEED.
-type packetSink interface {
-	MergePackets(ctx context.Context, packets []archive.Packet) (archive.Tally, error)
-}
-
 // StorePackets is Store for packets. One that the archive can never take is dropped and counted.
 func (f *Feed) StorePackets(ctx context.Context, packets []archive.Packet) error {
-	sink, ok := f.sink.(packetSink)
-	if !ok {
-		return errors.ErrUnsupported
-	}
+	_, err := f.storePackets(ctx, packets)
+	return err
+}
+
+// storePackets returns the packets that an error has left.
+func (f *Feed) storePackets(ctx context.Context, packets []archive.Packet) ([]archive.Packet, error) {
 	for len(packets) > 0 {
-		tally, err := sink.MergePackets(ctx, packets)
+		tally, err := f.sink.MergePackets(ctx, packets)
 		taken := tally.Stored + tally.Duplicates
 		f.meter.decodedPackets(taken)
 		if errors.Is(err, archive.ErrStreams) || errors.Is(err, archive.ErrInvalid) {
@@ -31,12 +28,12 @@ func (f *Feed) StorePackets(ctx context.Context, packets []archive.Packet) error
 			taken, err = taken+1, nil
 		}
 		f.meter.stored(tally, err)
-		if err != nil {
-			return err
-		}
 		packets = packets[taken:]
+		if err != nil {
+			return packets, err
+		}
 	}
-	return nil
+	return nil, nil
 }
 
 func isMiniSEED(content *bufio.Reader) bool {
@@ -45,9 +42,10 @@ func isMiniSEED(content *bufio.Reader) bool {
 }
 
 // insist keeps offering packets to a failing archive, since their file is not read again.
-func (f *Feed) insist(ctx context.Context, packets []archive.Packet) error {
+func (f *Feed) insist(ctx context.Context, packets []archive.Packet) (err error) {
 	for pause := (retry.Backoff{Max: maxPause}); ; pause.Wait(ctx) {
-		if err := f.StorePackets(ctx, packets); err == nil || ctx.Err() != nil || errors.Is(err, errors.ErrUnsupported) {
+		packets, err = f.storePackets(ctx, packets)
+		if err == nil || ctx.Err() != nil {
 			return err
 		}
 	}

@@ -101,7 +101,7 @@ func (s *server) timeQuery(gauge dcp.Address, messages int) float64 {
 	seconds := timed(func() {
 		body = s.get(fmt.Sprintf("/dds/data/query?dcpAddress=%v&since=now-400days", gauge))
 	})
-	if got := bytes.Count(body, []byte(`"dcpAddress"`)); got != messages {
+	if got := bytes.Count(body, []byte(`"seq":`)); got != messages {
 		failf("the query for %v gives %d of its %d messages: %.600s", gauge, got, messages, body)
 	}
 	return seconds
