@@ -74,3 +74,16 @@ func TestAFileThatAnotherProgramHoldsIsNotWrittenOver(t *testing.T) {
 		})
 	}
 }
+
+func TestOneWrongDateDoesNotKeepClientsFromWriting(t *testing.T) {
+	clock := fakeClock{wall: epoch.AddDate(0, 1, 0)}
+	a := open(t, disk.At(t.TempDir()), clock.options(1))
+	history := series(0, lap/2)
+	history[1].Received = epoch.AddDate(5, 0, 0)
+	must(a.AppendHistory(history))
+	for range lap {
+		if _, err := a.WritePackets([]archive.Packet{{Stream: "S/TEST", Data: make([]byte, 200)}}); err != nil {
+			t.Fatalf("a month after the messages arrived: %v", err)
+		}
+	}
+}

@@ -168,13 +168,21 @@ func (r *ring) trim(seg *segment, end uint32) int64 {
 func (w *writer) checkKeep(now int64, dataSize int) error {
 	keep := w.policy.Load().Keep
 	for _, seg := range w.ring.nextVictims(dataSize) {
-		stamps := correctedStamps(&seg.sum, w.ring.corrections).messages
-		if keep > 0 && !stamps.IsEmpty() && now-stamps.Max < keep.Microseconds() {
+		if age := ageOf(&seg.sum, now, w.ring.corrections); keep > 0 && seg.sum.Messages > 0 && age < keep {
 			w.ring.counts.refused.Add(1)
 			w.ring.counts.lastRefusal.Store(int64(w.clock.sinceStart()) + 1)
-			return fmt.Errorf("%w for %v; its oldest arrived %v ago", ErrKeep, keep,
-				(time.Duration(now-stamps.Max) * time.Microsecond).Round(time.Second))
+			return fmt.Errorf("%w for %v; its oldest arrived %v ago", ErrKeep, keep, age.Round(time.Second))
 		}
 	}
 	return nil
+}
+
+// ageOf returns how long ago a segment's newest message arrived. An arrival in the future is a
+// wrong date that was imported, and then the segment's last message stands for it.
+func ageOf(sum *layout.Summary, now int64, corrections []layout.Correction) time.Duration {
+	newest := correctedStamps(sum, corrections).messages.Max
+	if last := sum.LastMessage; newest > now {
+		newest = corrected(sum.Base+uint64(last.Ordinal), last.Stamp, last.OwnTime, corrections)
+	}
+	return time.UnixMicro(now).Sub(time.UnixMicro(newest))
 }

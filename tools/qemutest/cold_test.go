@@ -1,10 +1,12 @@
 package qemutest
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"os"
 	"testing"
+	"time"
 
 	"downlink/archive"
 	"downlink/archive/dcp"
@@ -44,13 +46,24 @@ func TestColdSearches(t *testing.T) {
 	}
 	boot := func() traffic {
 		box = powerOn(t, c, meter...)
-		box.comeUp("v1", "A")
-		box.waitForNetwork()
-		session = must(client.Dial(t.Context(), box.dds, client.Config{User: "guest", Plain: true}))(t)
-		return soFar()
+		box.Wait("login: ") // and no further, since the console would read the archive too
+		for deadline := time.Now().Add(5 * time.Minute); ; time.Sleep(100 * time.Millisecond) {
+			ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+			var err error
+			session, err = client.Dial(ctx, box.dds, client.Config{User: "guest", Plain: true})
+			cancel()
+			if err == nil {
+				return soFar()
+			}
+			if time.Now().After(deadline) {
+				t.Fatal(err)
+			}
+		}
 	}
 	empty := boot()
 	check(t, session.Close())
+	box.Type("\r")
+	box.LogIn("admin", password)
 	box.powerOff()
 
 	held := map[dcp.Address]int{}
@@ -59,7 +72,6 @@ func TestColdSearches(t *testing.T) {
 	})
 	start := boot().since(empty)
 	defer session.Close()
-	box.Want("archive", fmt.Sprintf("^%d messages", messages))
 	t.Logf("starting, beyond an empty archive: %.0f reads, %.1f MB", start.Reads, start.Read/1e6)
 	for _, addresses := range [][]dcp.Address{{simulated.Address(1)}, satellite.List()} {
 		found := 0
