@@ -202,12 +202,14 @@ func (c *Cursor) readPart(ctx context.Context, p *part, take func(*Record) Step)
 			}
 		}
 		if c.isScattered && c.step < len(c.plan) && !c.a.maps.has(&p.seg.data) {
-			if stopped, err = c.readScattered(p, take); stopped || err != nil {
+			stopped, err = c.readScattered(p, take)
+			if stopped || err != nil {
 				return err
 			}
 		}
 		if c.step < len(c.plan) {
-			if stopped, err = c.followPlan(p, take); stopped || err != nil {
+			stopped, err = c.followPlan(p, take)
+			if stopped || err != nil {
 				return err
 			}
 		}

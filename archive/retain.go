@@ -78,7 +78,8 @@ func (w *writer) Retain(size int64, senders Senders) (err error) {
 		return err
 	}
 	if t == nil {
-		if t, err = w.ring.openRetention(size); err != nil {
+		t, err = w.ring.openRetention(size)
+		if err != nil {
 			return err
 		}
 		w.ring.setRetention(t)
@@ -246,7 +247,8 @@ func (w *writer) lastNumber() (number uint64, err error) {
 				return err
 			}
 			for _, block := range slices.Backward(blocks) {
-				if number = lastNumberFrom(records, int(block.Offset)); number != 0 {
+				number = lastNumberFrom(records, int(block.Offset))
+				if number != 0 {
 					return nil
 				}
 			}

@@ -91,7 +91,8 @@ func (c *Cursor) readRetained(ctx context.Context, deadline time.Time, take func
 		// The first ring's cursor asks the filter, which may look at the number.
 		sel := c.sel.Selection
 		sel.Through, sel.Filter, sel.ShowReplaced = 0, nil, true
-		if sel.After, err = t.before(ctx, c.next); err != nil {
+		sel.After, err = t.before(ctx, c.next)
+		if err != nil {
 			return false, err
 		}
 		c.retained = t.Cursor(sel)

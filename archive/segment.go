@@ -149,7 +149,7 @@ func (r *ring) saveIndex(seg *segment, index []byte) {
 
 // readHead returns the size of a file and up to n of its first bytes.
 func readHead(dir disk.Dir, name string, n int) (head []byte, size int64, err error) {
-	f, err := dir.Open(name, disk.Read)
+	f, err := dir.Open(name, disk.Pick)
 	if err != nil {
 		return nil, 0, err
 	}

@@ -44,6 +44,7 @@ type Mode int
 // The ways to open a file.
 const (
 	Read   Mode = iota
+	Pick        // read small parts, and spare the card the reading ahead
 	Update      // read and write a file that exists
 	Create      // read and write an empty file that only its owner can read
 )

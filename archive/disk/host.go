@@ -16,7 +16,7 @@ import (
 type host struct{}
 
 func (host) Open(path string, mode Mode) (File, error) {
-	flags := [...]int{Read: os.O_RDONLY, Update: os.O_RDWR, Create: os.O_RDWR | os.O_CREATE | os.O_TRUNC}[mode]
+	flags := [...]int{Read: os.O_RDONLY, Pick: os.O_RDONLY, Update: os.O_RDWR, Create: os.O_RDWR | os.O_CREATE | os.O_TRUNC}[mode]
 	// os.OpenFile would make five more calls, to find that a plain file cannot be polled.
 	var fd int
 	err := uninterrupted(func() (err error) {
@@ -25,6 +25,9 @@ func (host) Open(path string, mode Mode) (File, error) {
 	})
 	if err != nil {
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	if mode == Pick {
+		_ = unix.Fadvise(fd, 0, 0, unix.FADV_RANDOM) // only a hint
 	}
 	if mode == Create {
 		inheritOwner(path)

@@ -12,6 +12,7 @@ import (
 
 	"downlink/archive"
 	"downlink/archive/dcp"
+	"downlink/archive/dcp/dcptest"
 	"downlink/dds/core/health"
 	"downlink/drivers/feed/feedtest"
 )
@@ -38,12 +39,7 @@ func newBench(t testing.TB, urls ...string) *bench {
 	return b
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = dcptest.Check
 
 func parse(t testing.TB, url string) Input {
 	t.Helper()

@@ -34,6 +34,21 @@ func newLoad(n int, flags string) (l load) {
 
 func (b *bench) measureDataLink() {
 	bulk, acknowledged, burst := newLoad(b.messages, "N"), newLoad(min(roundTrips, b.messages), "A"), newLoad(burstPackets, "N")
+	b.withEachRing(func(s *server) {
+		start := b.bulkWrite(s, bulk)
+		b.catchUp(s, start, bulk, nil)
+		b.acknowledgedWrites(s, acknowledged)
+		if s.name == boxName && b.messages <= maxReplayed {
+			b.dataLinkLimits(s, start, bulk, acknowledged)
+		}
+		b.delay(s, 1)
+		b.delay(s, crowdSize)
+		b.burst(s, burst)
+	})
+}
+
+// withEachRing has a new box and a new ringserver take turns, for each run.
+func (b *bench) withEachRing(measure func(*server)) {
 	servers := []func() *server{b.newBox}
 	if b.ringserver != "" {
 		servers = append(servers, b.newRingserver)
@@ -41,15 +56,7 @@ func (b *bench) measureDataLink() {
 	for range b.runs {
 		for _, create := range servers {
 			s := create()
-			start := b.bulkWrite(s, bulk)
-			b.catchUp(s, start, bulk, nil)
-			b.acknowledgedWrites(s, acknowledged)
-			if s.name == boxName && b.messages <= maxReplayed {
-				b.dataLinkLimits(s, start, bulk, acknowledged)
-			}
-			b.delay(s, 1)
-			b.delay(s, crowdSize)
-			b.burst(s, burst)
+			measure(s)
 			s.discard()
 		}
 	}

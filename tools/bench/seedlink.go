@@ -67,23 +67,15 @@ func (b *bench) measureSeedLink() {
 		bulk.frames = appendWrite(bulk.frames, seedStream, "N", record)
 		bulk.want.add(record)
 	}
-	servers := []func() *server{b.newBox}
-	if b.ringserver != "" {
-		servers = append(servers, b.newRingserver)
-	}
-	for range b.runs {
-		for _, create := range servers {
-			s := create()
-			writer := s.dialDataLink(readBuffer)
-			start := writer.writeRecord(0)
-			must(writer.Write(bulk.frames))
-			edge := writer.writeRecord(0)
-			b.seedLinkCatchUp(s, start, bulk)
-			b.seedLinkDelay(s, writer, edge)
-			writer.Close()
-			s.discard()
-		}
-	}
+	b.withEachRing(func(s *server) {
+		writer := s.dialDataLink(readBuffer)
+		start := writer.writeRecord(0)
+		must(writer.Write(bulk.frames))
+		edge := writer.writeRecord(0)
+		b.seedLinkCatchUp(s, start, bulk)
+		b.seedLinkDelay(s, writer, edge)
+		writer.Close()
+	})
 }
 
 func (b *bench) seedLinkCatchUp(s *server, start string, l load) {

@@ -51,7 +51,7 @@ func countAll(top int) error {
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(dir)
+	defer func() { _ = os.RemoveAll(dir) }() // it is only temporary
 	if err := prepare(dir); err != nil {
 		return err
 	}

@@ -59,7 +59,6 @@ func meterCard(t *testing.T) (args []string, soFar func() traffic) {
 // replaceArchive gives a card that has been set up, and has received nothing, an archive that fill makes.
 func (c card) replaceArchive(t *testing.T, size int64, fill func(*archive.Archive)) {
 	dir := disk.At(t.TempDir())
-	defer os.RemoveAll(dir.Path)
 	a := must(archive.Open(dir, archive.Options{Size: size}))(t)
 	fill(a)
 	check(t, a.SaveStreams(t.Context()))
@@ -70,4 +69,5 @@ func (c card) replaceArchive(t *testing.T, size int64, fill func(*archive.Archiv
 	}
 	check(t, dir.WriteFile("requests", []byte(strings.Join(requests, "\n")+"\n")))
 	c.ext4(t, "debugfs", "-w", "-f", dir.Join("requests"))
+	check(t, os.RemoveAll(dir.Path)) // now, since it may be large
 }

@@ -133,13 +133,7 @@ func ListenerPolicy() listener.Policy {
 
 // Refuse answers the first request of a client that is turned away. It is for [listener.Config].
 func Refuse(conn net.Conn, reason error) {
-	switch _, isHTTP, err := upgrade.Sniff(conn); {
-	case err != nil:
-	case isHTTP:
-		upgrade.Refuse(conn, reason)
-	default:
-		var b batch.Batch
-		addStatus(&b, "ERROR", 0, reason.Error())
-		_, _ = conn.Write(b.Bytes) // the client is dropped either way
-	}
+	var b batch.Batch
+	addStatus(&b, "ERROR", 0, reason.Error())
+	upgrade.RefuseEither(conn, reason, b.Bytes)
 }

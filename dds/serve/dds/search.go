@@ -93,7 +93,8 @@ func (s *session) startSearch() error {
 	}
 	var after uint64
 	if search.Last {
-		if after, err = s.resumeJob(wanted.Family()); err != nil {
+		after, err = s.resumeJob(wanted.Family())
+		if err != nil {
 			return err
 		}
 	}

@@ -69,7 +69,8 @@ func parseSelector(text string) (s selector, err error) {
 	case hasFilter && filter != "native":
 		return s, refusal{"UNSUPPORTED", "the only filter is native"}
 	}
-	if s.stream, err = parseGlob(strings.TrimLeft(stream, "-")); err != nil {
+	s.stream, err = parseGlob(strings.TrimLeft(stream, "-"))
+	if err != nil {
 		return s, err
 	}
 	s.format, err = parseGlob(format + "*")
@@ -186,7 +187,8 @@ func (r *request) addSelectors(args []string, old bool) (err error) {
 	added := make([]selector, len(args))
 	for i, text := range args {
 		if old {
-			if text, err = modernSelector(text); err != nil {
+			text, err = modernSelector(text)
+			if err != nil {
 				return err
 			}
 		}
@@ -208,7 +210,8 @@ func (r *request) setStart(args []string) (err error) {
 		s.all = true
 	default:
 		s.isNumbered = true
-		if s.number, err = strconv.ParseUint(args[0], 10, 64); err != nil {
+		s.number, err = strconv.ParseUint(args[0], 10, 64)
+		if err != nil {
 			return badArguments("%+.30q is not a sequence number or ALL", args[0])
 		}
 	}
@@ -227,7 +230,8 @@ func (r *request) setStart3(verb string, args []string) (err error) {
 	case verb == "TIME":
 		s.all, err = true, parseTimes(args, &s.since, &s.until)
 	case len(args) > 0:
-		if s.number, err = strconv.ParseUint(strings.TrimPrefix(strings.ToLower(args[0]), "0x"), 16, 64); err != nil {
+		s.number, err = strconv.ParseUint(strings.TrimPrefix(strings.ToLower(args[0]), "0x"), 16, 64)
+		if err != nil {
 			return badArguments("%+.30q is not a hexadecimal sequence number", args[0])
 		}
 		s.isNumbered, s.isShort, err = true, true, parseTimes(args[1:], &s.previous)

@@ -74,11 +74,5 @@ func (s *server) handle(ctx context.Context, conn *listener.Conn) {
 }
 
 func refuseClient(conn net.Conn, reason error) {
-	switch _, isHTTP, err := upgrade.Sniff(conn); {
-	case err != nil:
-	case isHTTP:
-		upgrade.Refuse(conn, reason)
-	default:
-		fmt.Fprintf(conn, "ERROR UNAUTHORIZED %v\r\n", reason)
-	}
+	upgrade.RefuseEither(conn, reason, fmt.Appendf(nil, "ERROR UNAUTHORIZED %v\r\n", reason))
 }

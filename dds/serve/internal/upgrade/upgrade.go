@@ -170,3 +170,14 @@ type response struct {
 func (r *response) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	return r.conn, r.stream, r.Send(r.conn)
 }
+
+// RefuseEither waits for a client's first request. It answers one of HTTP as Refuse does, and any other with plain.
+func RefuseEither(conn net.Conn, reason error, plain []byte) {
+	switch _, isHTTP, err := Sniff(conn); {
+	case err != nil:
+	case isHTTP:
+		Refuse(conn, reason)
+	default:
+		_, _ = conn.Write(plain) // the client is dropped either way
+	}
+}
