@@ -57,13 +57,7 @@ func latestSent(records layout.Segment, now int64) int64 {
 	slack := clockSlack.Microseconds()
 	var live int64
 	var history []int64
-	var r layout.Record
-	for from := layout.HeaderSize; ; {
-		offset, size := records.Find(from, len(records.Data), &r)
-		if size == 0 {
-			break
-		}
-		from = offset + size
+	for r := range records.All {
 		if !r.IsMessage() {
 			continue
 		}

@@ -18,8 +18,12 @@ type evicted struct {
 func (w *writer) evictFor(more int64) error {
 	for {
 		victims := w.ring.victims(more)
-		if err := w.evict(victims, more > 0); err != nil || len(victims) == 0 {
+		if err := w.evict(victims, more > 0); err != nil {
+			_ = w.ring.dir.DropSpare() // the card may be full; otherwise this is tried again
 			return err
+		}
+		if len(victims) == 0 {
+			return nil
 		}
 	}
 }
@@ -35,7 +39,7 @@ func (w *writer) evict(victims []*segment, keepSpare bool) error {
 		w.ring.dropThrough(seg)
 		w.near = nearSegments{}
 		w.ring.counts.evicted.Add(uint64(seg.sum.Messages))
-		w.toUnlink = append(w.toUnlink, evicted{seg.id, keepSpare && w.ring.hasSoundFile(seg)})
+		w.toUnlink = append(w.toUnlink, evicted{seg.id, keepSpare && w.ring.makesGoodSpare(seg)})
 		if err := w.unlink(); err != nil {
 			return err
 		}
@@ -43,10 +47,12 @@ func (w *writer) evict(victims []*segment, keepSpare bool) error {
 	return w.unlink()
 }
 
-func (r *ring) hasSoundFile(seg *segment) bool {
+// makesGoodSpare refuses damaged files, and those with clients' packets. Raw samples can look so much like
+// records that the scan after a crash would take seconds.
+func (r *ring) makesGoodSpare(seg *segment) bool {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	return seg.lost == 0 && len(seg.findings) == 0 && !seg.data.faulty.Load()
+	return seg.sum.Others == 0 && seg.lost == 0 && len(seg.findings) == 0 && !seg.data.faulty.Load()
 }
 
 func (w *writer) unlink() error {

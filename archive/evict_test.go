@@ -2,21 +2,33 @@ package archive_test
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"golang.org/x/sys/unix"
 
 	"downlink/archive"
 	"downlink/archive/disk"
+	"downlink/archive/disk/powercut"
 )
 
 const lap = 5000 // messages that turn the smallest ring
 
 func TestAFullRingWritesOverEvictedFiles(t *testing.T) {
+	t.Run("simulated", func(t *testing.T) { wantWrittenOver(t, powercut.New(1).Dir("archive")) })
 	dir := disk.At(t.TempDir())
+	var host unix.Statfs_t
+	check(t, unix.Statfs(dir.Path, &host))
+	if host.Type == unix.EXT4_SUPER_MAGIC {
+		t.Run("ext4", func(t *testing.T) { wantWrittenOver(t, dir) })
+	}
+}
+
+func wantWrittenOver(t *testing.T, dir disk.Dir) {
 	a := open(t, dir, archive.Options{})
 	add(t, a, series(0, lap)...)
 	before := a.Stats()
@@ -75,15 +87,33 @@ func TestAFileThatAnotherProgramHoldsIsNotWrittenOver(t *testing.T) {
 	}
 }
 
-func TestOneWrongDateDoesNotKeepClientsFromWriting(t *testing.T) {
-	clock := fakeClock{wall: epoch.AddDate(0, 1, 0)}
-	a := open(t, disk.At(t.TempDir()), clock.options(1))
-	history := series(0, lap/2)
-	history[1].Received = epoch.AddDate(5, 0, 0)
-	must(a.AppendHistory(history))
-	for range lap {
-		if _, err := a.WritePackets([]archive.Packet{{Stream: "S/TEST", Data: make([]byte, 200)}}); err != nil {
-			t.Fatalf("a month after the messages arrived: %v", err)
+func TestOneWrongDateNeitherStopsClientsNorExposesYoungMessages(t *testing.T) {
+	for _, young := range []int{0, 10} {
+		for wrong := range 3 {
+			clock := fakeClock{wall: epoch.AddDate(0, 1, 0)}
+			a := open(t, disk.At(t.TempDir()), clock.options(1))
+			add(t, a, series(100, 100+young)...)
+			history := series(0, 3)
+			history[wrong].Received = epoch.AddDate(5, 0, 0)
+			must(a.AppendHistory(history))
+			_, err := a.WritePackets(slices.Repeat([]archive.Packet{{Stream: "S/TEST", Data: make([]byte, 200)}}, lap))
+			if refused := errors.Is(err, archive.ErrKeep); refused != (young > 0) || !refused && err != nil {
+				t.Errorf("with %d young messages and number %d of three old ones misdated: %v", young, wrong, err)
+			}
 		}
+	}
+}
+
+// Samples that look like the starts of records would make the scan after a crash take many seconds.
+func TestAFileThatHeldPacketsIsNotWrittenOver(t *testing.T) {
+	dir := disk.At(t.TempDir())
+	a := open(t, dir, archive.Options{})
+	samples := bytes.Repeat([]byte{0, 0xD7}, 100)
+	must(a.WritePackets(slices.Repeat([]archive.Packet{{Stream: "S/TEST", Data: samples}}, lap)))
+	for n, rolls := 0, a.Stats().OldestSeq; a.Stats().OldestSeq == rolls; n++ {
+		add(t, a, numbered(n))
+	}
+	if segments := files(dir, "*.seg"); bytes.Contains(must(os.ReadFile(segments[len(segments)-1])), samples) {
+		t.Error("the new segment holds old samples")
 	}
 }

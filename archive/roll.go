@@ -4,9 +4,7 @@ import (
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"os"
-	"time"
 
 	"downlink/archive/disk"
 	"downlink/archive/internal/layout"
@@ -70,6 +68,9 @@ func (w *writer) roll(size int) error {
 
 // startSegment needs the tail to be frozen and flushed.
 func (w *writer) startSegment(capacity int) error {
+	if err := w.unlink(); err != nil { // a spare's old name must be gone for good
+		return err
+	}
 	old := w.ring.tailSegment()
 	header := layout.Header{ID: w.nextID, Capacity: uint32(capacity), RingSize: w.ring.size}
 	if header.ID.Base == 0 {
@@ -160,29 +161,4 @@ func (r *ring) trim(seg *segment, end uint32) int64 {
 		return onDisk(int64(seg.capacity))
 	}
 	return onDisk(size)
-}
-
-// checkKeep refuses a client's write when the next roll would evict a young
-// message. Refusing only at the roll would let clients fill each segment and
-// leave it to an input to do the evicting.
-func (w *writer) checkKeep(now int64, dataSize int) error {
-	keep := w.policy.Load().Keep
-	for _, seg := range w.ring.nextVictims(dataSize) {
-		if age := ageOf(&seg.sum, now, w.ring.corrections); keep > 0 && seg.sum.Messages > 0 && age < keep {
-			w.ring.counts.refused.Add(1)
-			w.ring.counts.lastRefusal.Store(int64(w.clock.sinceStart()) + 1)
-			return fmt.Errorf("%w for %v; its oldest arrived %v ago", ErrKeep, keep, age.Round(time.Second))
-		}
-	}
-	return nil
-}
-
-// ageOf returns how long ago a segment's newest message arrived. An arrival in the future is a
-// wrong date that was imported, and then the segment's last message stands for it.
-func ageOf(sum *layout.Summary, now int64, corrections []layout.Correction) time.Duration {
-	newest := correctedStamps(sum, corrections).messages.Max
-	if last := sum.LastMessage; newest > now {
-		newest = corrected(sum.Base+uint64(last.Ordinal), last.Stamp, last.OwnTime, corrections)
-	}
-	return time.UnixMicro(now).Sub(time.UnixMicro(newest))
 }

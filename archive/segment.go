@@ -26,6 +26,8 @@ type segment struct {
 
 	// latestSent is the writer's note of how late its messages reach, in seconds; 0 until needed.
 	latestSent int64
+	// newestBelievable is its note of the last arrival that is not wrongly dated; nil until needed.
+	newestBelievable *layout.Mark
 
 	data, index mapSlot
 	gone        atomic.Bool

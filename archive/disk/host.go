@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"golang.org/x/sys/unix"
 )
@@ -164,17 +165,20 @@ func (f *hostFile) Named() (size int64, named bool, err error) {
 }
 
 // IsPrivate asks for a write lease, which the kernel grants only to a file's sole user.
-// So it also notices programs that know nothing of ours, such as tar.
+// So it also notices programs that know nothing of ours, such as tar. Only plain file systems are
+// believed: an overlay's lease, for one, does not see maps.
 func (f *hostFile) IsPrivate() bool {
 	var stat unix.Stat_t
+	var system unix.Statfs_t
 	err := f.call("lease", func(fd int) error {
 		if _, err := unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_WRLCK); err != nil {
 			return err
 		}
 		_, err := unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_UNLCK)
-		return errors.Join(err, unix.Fstat(fd, &stat))
+		return errors.Join(err, unix.Fstat(fd, &stat), unix.Fstatfs(fd, &system))
 	})
-	return err == nil && stat.Nlink == 1
+	plain := []uint32{unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC}
+	return err == nil && stat.Nlink == 1 && slices.Contains(plain, uint32(system.Type))
 }
 
 func (f *hostFile) Sync() error { return f.call("flush", unix.Fdatasync) }

@@ -12,6 +12,9 @@ const spareName = "spare" + unfinished
 // BuildOnSpare. Sync must come between the two.
 func (d Dir) KeepAsSpare(name string) error { return d.System.Rename(d.Join(name), d.Join(spareName)) }
 
+// DropSpare frees the spare's blocks.
+func (d Dir) DropSpare() error { return d.System.Remove(d.Join(spareName)) }
+
 // BuildOnSpare is Build, but fill is given the spare file with its old content if there is one
 // that nobody else can see. Overwriting blocks costs a file system less than filling new ones.
 func (d Dir) BuildOnSpare(name string, fill func(File) error) error {
@@ -25,7 +28,7 @@ func (d Dir) BuildOnSpare(name string, fill func(File) error) error {
 		}
 		f.Close()
 	}
-	if err := d.System.Remove(d.Join(spareName)); err != nil {
+	if err := d.DropSpare(); err != nil {
 		return err
 	}
 	return d.Build(name, fill)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"math"
 	"slices"
@@ -221,14 +222,18 @@ func (m *merger) refill(ctx context.Context, sel archive.Selection) error {
 		if !m.window.reaches(s.oldest, s.newest) {
 			continue
 		}
-		sel.After, sel.Through = s.after, s.through
+		// The end stays that of the first pass, since a later copy can hide a damaged message.
+		sel.After = s.after
 		err := m.messages.Each(ctx, m.view.Archive.Cursor(sel), func(seq uint64, msg *dcp.Message) error {
-			if m.gather(seq, msg) == nil { // the first pass counted any reason
+			if seq <= s.through && m.gather(seq, msg) == nil { // the first pass counted any reason
 				s.readings -= len(m.result.Readings)
+			}
+			if seq >= s.through {
+				return io.EOF
 			}
 			return nil
 		})
-		if err != nil {
+		if err != nil && !errors.Is(err, io.EOF) {
 			return err
 		}
 		if s.readings != 0 {

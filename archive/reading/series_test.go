@@ -20,6 +20,7 @@ import (
 var start = time.Date(2024, 4, 9, 0, 0, 0, 0, time.UTC)
 
 // words decodes bodies such as "HG,30,1.5 PC,45,M": sensor, minutes after start, value.
+// No two messages share a sensor, which makes a window fill soon.
 type words struct{}
 
 func (words) Decode(m *dcp.Message, out *reading.Result) error {
@@ -31,7 +32,7 @@ func (words) Decode(m *dcp.Message, out *reading.Result) error {
 		minutes, _ := strconv.Atoi(parts[1])
 		value, err := strconv.ParseFloat(parts[2], 64)
 		out.Readings = append(out.Readings, reading.Reading{
-			Sensor: &reading.Sensor{Platform: m.PlatformID(), ID: parts[0]},
+			Sensor: &reading.Sensor{Platform: m.PlatformID(), ID: parts[0], Name: m.Header.String()},
 			Time:   start.Add(time.Duration(minutes) * time.Minute), Value: value, Missing: err != nil, Damaged: m.Code() == dcp.Damaged,
 		})
 	}
@@ -110,7 +111,7 @@ func TestASpanBoundsReadingsAndNotMessages(t *testing.T) {
 }
 
 func TestALongSeriesIsWholeInAnyOrderOfStoring(t *testing.T) {
-	const hours = 8000 // three windows
+	const hours = 12_000 // two windows
 	var messages []dcp.Message
 	var want []string
 	for hour := range hours {
@@ -129,6 +130,9 @@ func TestALongSeriesIsWholeInAnyOrderOfStoring(t *testing.T) {
 	for name, arrange := range map[string]func([]dcp.Message){"forward": func([]dcp.Message) {}, "backward": slices.Reverse[[]dcp.Message], "shuffled": shuffle} {
 		stored := slices.Clone(messages)
 		arrange(stored)
+		good := stored[hours-500]
+		stored[hours-500].Header[19] = byte(dcp.Damaged)
+		stored = append(stored, good) // as a back-fill would bring it
 		if got := series(t, viewOf(t, stored...), reading.Query{}); !slices.Equal(got, want) {
 			t.Errorf("%s: got %d readings, want %d, or they differ", name, len(got), len(want))
 		}

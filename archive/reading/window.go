@@ -65,7 +65,9 @@ type sample struct {
 type origin struct {
 	standing
 	text  string
-	bytes int32 // that each of its samples accounts for
+	bytes int32 // with any sensors that came with it
+	// counted is the window's count of settlings when it last counted those.
+	counted int32
 }
 
 // A window holds the winning readings that come after floor and up to ceiling, in order. It
@@ -74,14 +76,15 @@ type window struct {
 	samples        []sample
 	strays         []sample // too far from the end to be put in order at once
 	borrowed       *longSeries
-	bytes          int
+	bytes          int // at most
+	settlings      int32
 	floor, ceiling *place    // nil is no bound
 	sensors        []*Sensor // of the last message
 }
 
 // add takes some readings of one message.
 func (w *window) add(readings []Reading, sent int64, seq uint64) {
-	bytes := w.weigh(readings)
+	bytes := originBytes + sensorBytes*w.shareSensors(readings)
 	var shared *origin
 	for i := range readings {
 		r := &readings[i]
@@ -89,11 +92,9 @@ func (w *window) add(readings []Reading, sent int64, seq uint64) {
 		if w.ceiling != nil && w.ceiling.isBefore(at) || w.floor != nil && !w.floor.isBefore(at) {
 			continue
 		}
-		switch own := standingOf(r, sent, seq); {
-		case shared == nil:
-			shared = &origin{own, r.Text, int32(bytes + len(r.Text))}
-		case shared.standing != own || shared.text != r.Text:
-			shared = &origin{own, r.Text, int32(bytes + len(r.Text) + originBytes)}
+		if own := standingOf(r, sent, seq); shared == nil || shared.standing != own || shared.text != r.Text {
+			shared = &origin{standing: own, text: r.Text, bytes: int32(bytes + len(r.Text))}
+			w.bytes += int(shared.bytes)
 		}
 		w.insert(sample{at, r.Value, shared})
 	}
@@ -102,22 +103,24 @@ func (w *window) add(readings []Reading, sent int64, seq uint64) {
 	}
 }
 
-// weigh returns the memory that each of a message's readings will take. Some decoders make their
-// sensors anew for each message.
-func (w *window) weigh(readings []Reading) int {
-	shared, sensors := originBytes, w.sensors[:0]
+// shareSensors has readings use the last message's sensors where those are equal, since some decoders make
+// theirs anew each time. It returns how many are not.
+func (w *window) shareSensors(readings []Reading) (fresh int) {
+	var own *Sensor
+	sensors := w.sensors[:0]
 	for i := range readings {
-		sensor := readings[i].Sensor
-		if i > 0 && sensor == readings[i-1].Sensor {
-			continue
+		if readings[i].Sensor != own {
+			own = readings[i].Sensor
+			if n := len(sensors); n < len(w.sensors) && (w.sensors[n] == own || *w.sensors[n] == *own) {
+				sensors = sensors[:n+1]
+			} else {
+				sensors, fresh = append(sensors, own), fresh+1
+			}
 		}
-		if len(sensors) >= len(w.sensors) || w.sensors[len(sensors)] != sensor {
-			shared += sensorBytes
-		}
-		sensors = append(sensors, sensor)
+		readings[i].Sensor = sensors[len(sensors)-1]
 	}
 	w.sensors = sensors
-	return sampleBytes + shared/max(len(readings), 1)
+	return fresh
 }
 
 // insert is quick for messages that were stored in the order of their times.
@@ -136,7 +139,6 @@ func (w *window) insert(s sample) {
 	switch {
 	case i < len(w.samples) && !s.isBefore(w.samples[i].place):
 		if s.beats(w.samples[i].standing) {
-			w.bytes += int(s.bytes - w.samples[i].bytes)
 			w.samples[i] = s
 		}
 		return
@@ -150,7 +152,7 @@ func (w *window) insert(s sample) {
 			w.samples[i] = s
 		}
 	}
-	w.bytes += int(s.bytes)
+	w.bytes += sampleBytes
 }
 
 // A long series borrows its memory. Growing to that size would take longer than filling it.
@@ -183,13 +185,18 @@ func (w *window) settle() {
 		w.samples = slices.CompactFunc(w.samples, func(a, b sample) bool { return a.compare(b.place) == 0 })
 	}
 	w.bytes = 0
+	w.settlings++
 	for i, s := range w.samples {
-		if i > 0 && w.bytes+int(s.bytes) > windowBytes {
+		bytes := sampleBytes
+		if s.counted != w.settlings {
+			s.counted, bytes = w.settlings, bytes+int(s.bytes)
+		}
+		if i > 0 && w.bytes+bytes > windowBytes {
 			w.ceiling = new(w.samples[i-1].place)
 			w.samples = slices.Delete(w.samples, i, len(w.samples))
 			return
 		}
-		w.bytes += int(s.bytes)
+		w.bytes += bytes
 	}
 }
 

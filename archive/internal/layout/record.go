@@ -139,10 +139,35 @@ func (s Segment) Find(from, to int, r *Record) (offset, size int) {
 			}
 			offset += skip
 		}
+		if offset > from && !s.mayBeginAt(offset) {
+			continue
+		}
 		size = s.At(offset, r)
 		if size > 0 {
 			return offset, size
 		}
 	}
 	return to, 0
+}
+
+// mayBeginAt spares a hunt the checksums of most bytes that only look like a marker. In data that repeats,
+// those could be long and many.
+func (s Segment) mayBeginAt(offset int) bool {
+	if offset+frameSize >= len(s.Data) {
+		return false
+	}
+	bits := le.Uint32(s.Data[offset+atOrdinal:]) & 0xFFFFFF
+	return bits < 2*ownTimeFlag && bits>>kindShift&15 != 0
+}
+
+// All yields each sound record, which is good until the next.
+func (s Segment) All(yield func(*Record) bool) {
+	var r Record
+	for from := HeaderSize; ; {
+		offset, size := s.Find(from, len(s.Data), &r)
+		if size == 0 || !yield(&r) {
+			return
+		}
+		from = offset + size
+	}
 }

@@ -37,6 +37,7 @@ func (s *session) readAhead(f *format) {
 		b.fill(s.ctx, s.search.cursor.ReadBriefly)
 		if b.count == 0 { // whatever stopped it will be met again when the client asks
 			b.returnMemory()
+			s.search.cursor.Rewind(b.began) // another format may carry what this one passed over
 			break
 		}
 		if f.extended {

@@ -89,3 +89,15 @@ func TestWhateverAClientDoesBetweenBlocksItGetsEachMessageOnce(t *testing.T) {
 		limit("goodOnly=false")
 	}
 }
+
+func TestWhatAPlainBlockCannotCarryIsStillThereForAnExtendedOne(t *testing.T) {
+	b := newBox(t, briefHold)
+	for n := range 100 { // which fill one block exactly
+		b.add(report(dcp.Address(2*n), strings.Repeat("x", 100-dcp.HeaderSize)))
+	}
+	b.add(dcp.Message{Platform: "300234010000000", Sent: time.Now(), Flags: dcp.Flags(0).WithKind(dcp.KindIridium), Body: []byte("sbd")})
+	p := b.logIn("alice")
+	p.search("DRS_UNTIL: now")
+	want(t, "the plain block", len(p.ask(wire.Block, "")), 10000)
+	want(t, "the extended one is gzipped", p.ask(wire.ExtendedBlock, "")[:2], "\x1F\x8B")
+}
