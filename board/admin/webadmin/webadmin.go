@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/http"
 	"regexp"
@@ -81,7 +82,7 @@ func (a *Administration) routes() map[string]func(*call) {
 		"POST /admin/definitions/try":    take(a.tryDefinition),
 		"POST /admin/definitions/remove": run(admin.RemoveDefinitions),
 		"POST /admin/notices/test":       run(admin.TestNotices),
-		"POST /admin/import":             show(importFile),
+		"POST /admin/import":             takeFile(importFile),
 		"GET /admin/backup":              backup,
 		"POST /admin/archive/check":      show(checkArchive),
 		"POST /admin/archive/resize":     take(resizeArchive),
@@ -89,10 +90,10 @@ func (a *Administration) routes() map[string]func(*call) {
 		"POST /admin/selftest":           show(selfTest),
 		"GET /admin/support":             show(support),
 		"POST /admin/machine/confirm":    run(admin.ConfirmNetwork),
-		"POST /admin/machine/restore":    show(restore),
+		"POST /admin/machine/restore":    takeFile(restore),
 		"GET /admin/machine":             show(a.machineState),
 		"POST /admin/machine/clock":      take(setClock),
-		"POST /admin/machine/update":     show(install),
+		"POST /admin/machine/update":     takeFile(install),
 		"POST /admin/machine/action":     take(act),
 	}
 }
@@ -175,6 +176,16 @@ func take[In, Out any](work func(*call, In) (Out, error)) func(*call) {
 			return result, err
 		}
 		return work(c, in)
+	})
+}
+
+// takeFile makes a route whose body is a file. It reads to the end even one that it refuses at the
+// first bytes: a sender whose connection is reset in mid-file never sees the reason.
+func takeFile[Out any](work func(*call) (Out, error)) func(*call) {
+	return show(func(c *call) (Out, error) {
+		result, err := work(c)
+		_, _ = io.Copy(io.Discard, c.Body) // if the sender has gone, nobody waits for the reply
+		return result, err
 	})
 }
 
