@@ -185,11 +185,15 @@ func trickle(w io.Writer, data []byte) error {
 }
 
 // fetch returns, by DDS, the header and body of each message held.
-func (g *guest) fetch() (data []byte) {
-	t := g.t
-	t.Helper()
+func (g *guest) fetch() []byte {
+	g.t.Helper()
 	g.waitForNetwork()
-	c := must(client.Dial(t.Context(), g.dds, client.Config{User: "guest", Plain: true}))(t)
+	return fetchFrom(g.t, g.dds)
+}
+
+func fetchFrom(t *testing.T, address string) (data []byte) {
+	t.Helper()
+	c := must(client.Dial(t.Context(), address, client.Config{User: "guest", Plain: true}))(t)
 	defer c.Close()
 	check(t, c.Search(t.Context(), "DRS_UNTIL: now\n"))
 	for m, err := range c.Messages(t.Context()) {

@@ -27,8 +27,14 @@ func (s *series) next() (wire []byte, total int) {
 
 func (s *series) wantHeldBy(box *guest) {
 	box.t.Helper()
-	if got, want := box.fetch(), feedtest.Data(s.all[:s.sent]...); !bytes.Equal(got, want) {
-		box.t.Fatalf("the box serves %d bytes that are not the %d sent", len(got), len(want))
+	box.waitForNetwork()
+	s.wantServedAt(box.t, box.dds)
+}
+
+func (s *series) wantServedAt(t *testing.T, address string) {
+	t.Helper()
+	if got, want := fetchFrom(t, address), feedtest.Data(s.all[:s.sent]...); !bytes.Equal(got, want) {
+		t.Fatalf("the box serves %d bytes that are not the %d sent", len(got), len(want))
 	}
 }
 

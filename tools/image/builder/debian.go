@@ -28,12 +28,17 @@ type Debian string
 // FetchDebian returns the packages in the user's cache, and downloads them if they
 // are absent or refresh is set. With no mirror, that of the host's apt is used.
 func FetchDebian(ctx context.Context, mirror string, refresh bool) (Debian, error) {
+	return fetch(ctx, suite+"-security-arm64", mirror, refresh, unpackForImage)
+}
+
+// fetch returns a folder of the cache. If need be, unpack first makes it, as "root" in apt's folder.
+func fetch(ctx context.Context, name, mirror string, refresh bool, unpack func(context.Context, apt) error) (Debian, error) {
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		return "", err
 	}
 	cache = filepath.Join(cache, "downlink")
-	root := filepath.Join(cache, suite+"-security-arm64")
+	root := filepath.Join(cache, name)
 	if _, err := os.Stat(root); err == nil && !refresh {
 		return Debian(root), nil
 	}
@@ -51,7 +56,11 @@ func FetchDebian(ctx context.Context, mirror string, refresh bool) (Debian, erro
 		return "", err
 	}
 	defer os.RemoveAll(work) //nolint:errcheck // what is left costs only space in a cache
-	if err := download(ctx, work, mirror); err != nil {
+	err = apt(work).update(ctx, mirror)
+	if err == nil {
+		err = unpack(ctx, apt(work))
+	}
+	if err != nil {
 		return "", fmt.Errorf("fetch Debian's packages: %w", err)
 	}
 	if err := os.RemoveAll(root); err != nil {
@@ -89,35 +98,42 @@ func (d Debian) Fetched() (time.Time, error) {
 	return info.ModTime(), nil
 }
 
-// download unpacks the packages into work/root. apt checks their signatures, and
-// keeps all its state in work, so it needs no root and leaves the host's alone.
-func download(ctx context.Context, work, mirror string) error {
+// An apt is a folder in which apt keeps all its state, so that it needs no root and leaves the
+// host's alone. apt checks the packages' signatures.
+type apt string
+
+func (a apt) run(ctx context.Context, program string, args ...string) (string, error) {
+	work := string(a)
+	for _, option := range []string{
+		"Dir::Etc::SourceList=" + work + "/sources.list", "Dir::Etc::SourceParts=-", "Dir::State::Lists=" + work + "/lists",
+		"Dir::State::Status=" + os.DevNull, "Dir::Cache=" + work, "APT::Architecture=arm64", "APT::Architectures=arm64",
+	} {
+		args = append(args, "-o", option)
+	}
+	cmd := exec.CommandContext(ctx, program, args...)
+	cmd.Dir = work
+	return run(cmd)
+}
+
+func (a apt) update(ctx context.Context, mirror string) error {
 	if err := errors.Join(
-		os.MkdirAll(filepath.Join(work, "lists", "partial"), 0o755),
-		os.WriteFile(filepath.Join(work, "sources.list"), []byte(sourceList(mirror)), 0o644),
+		os.MkdirAll(filepath.Join(string(a), "lists", "partial"), 0o755),
+		os.WriteFile(filepath.Join(string(a), "sources.list"), []byte(sourceList(mirror)), 0o644),
 	); err != nil {
 		return err
 	}
-	apt := func(program string, args ...string) (string, error) {
-		for _, option := range []string{
-			"Dir::Etc::SourceList=" + work + "/sources.list", "Dir::Etc::SourceParts=-", "Dir::State::Lists=" + work + "/lists",
-			"Dir::State::Status=" + os.DevNull, "Dir::Cache=" + work, "APT::Architecture=arm64", "APT::Architectures=arm64",
-		} {
-			args = append(args, "-o", option)
-		}
-		cmd := exec.CommandContext(ctx, program, args...)
-		cmd.Dir = work
-		return run(cmd)
-	}
-	if _, err := apt("apt-get", "update", "--error-on=any"); err != nil {
-		return err
-	}
-	depends, err := apt("apt-cache", "depends", "linux-image-arm64")
+	_, err := a.run(ctx, "apt-get", "update", "--error-on=any")
+	return err
+}
+
+func unpackForImage(ctx context.Context, a apt) error {
+	work := string(a)
+	depends, err := a.run(ctx, "apt-cache", "depends", "linux-image-arm64")
 	kernel := regexp.MustCompile(`linux-image-\d\S+`).FindString(depends)
 	if err != nil || kernel == "" {
 		return errors.Join(err, errors.New("the mirror has no arm64 kernel"))
 	}
-	if _, err := apt("apt-get", append([]string{"download", kernel}, besideKernel...)...); err != nil {
+	if _, err := a.run(ctx, "apt-get", append([]string{"download", kernel}, besideKernel...)...); err != nil {
 		return err
 	}
 	packages, err := fs.Glob(os.DirFS(work), "*.deb")
