@@ -22,6 +22,8 @@ type station struct {
 	data  string
 	flags []config.Edit
 	box   *board.Box
+
+	noEditor bool
 }
 
 const password = "river-Stage1"
@@ -61,6 +63,7 @@ func (s *station) start() *station {
 	source := config.Source{
 		Defaults: []config.Edit{config.Set("size", "16MiB"), config.Set("dds", "off"), config.Set("datalink", "off"), config.Set("http", "off")},
 		Flags:    append(s.flags, config.Set("data", s.data)),
+		NoEditor: s.noEditor,
 	}
 	var err error
 	s.box, err = board.Start(s.t.Context(), board.Options{Config: source, Log: slog.DiscardHandler, FallBack: true})

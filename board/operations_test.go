@@ -109,6 +109,29 @@ func TestEditsByHandAreNeverDestroyed(t *testing.T) {
 	wantText(t, "the copy", s.read("replaced.toml"), "typo")
 }
 
+func TestWithNoEditorABrokenFileBlocksNoChange(t *testing.T) {
+	s := newStation(t)
+	s.noEditor = true
+	s.start().run("config set name good")
+	restartWith := func(file string) {
+		s.stop()
+		s.write(config.FileName, file)
+		s.start()
+	}
+	for _, broken := range []string{"name = 'open\n", "title = 'typo'\n"} {
+		restartWith(broken)
+		s.refuse("config set keep soon", "soon")
+		wantText(t, "the file after a refusal", s.read(config.FileName), broken)
+		wantText(t, "the answer", s.run("config set keep 3d"), "replaced.toml", "last good one")
+		wantText(t, "the file", s.read(config.FileName), `name = "good"`, `keep = "3d"`)
+		wantText(t, "the copy", s.read("replaced.toml"), broken)
+	}
+
+	restartWith("name = 'new'\nkeep = 'soon'\n")
+	s.run("config set keep 4d")
+	wantText(t, "a file that the change mends", s.read(config.FileName), "name = 'new'", "4d")
+}
+
 func TestWhatIsNotInForceIsSaid(t *testing.T) {
 	s := newStation(t)
 	wantText(t, "while stopped", s.run("config set keep 2d"), "takes effect when the service starts")

@@ -13,6 +13,7 @@ import (
 	"downlink/board/admin/audit"
 	"downlink/board/config"
 	"downlink/board/internal/rpc"
+	"downlink/board/system/machine"
 )
 
 // ErrNotRunning is returned by what only a running box can do.
@@ -91,7 +92,7 @@ func (b *stoppedBox) OpenArchive(size int64) (*archive.Archive, error) {
 func (b *stoppedBox) OpenConfig() (*config.Store, error) { return openConfig(b.schema, b.Dir, b.Log) }
 
 func openConfig(schema config.Schema, dir disk.Dir, log *slog.Logger) (*config.Store, error) {
-	source := config.Source{Schema: schema, Flags: []config.Edit{config.Set("data", dir.Path)}}
+	source := config.Source{Schema: schema, Flags: []config.Edit{config.Set("data", dir.Path)}, NoEditor: machine.IsFlashed()}
 	return config.Open(source, true, func(*config.Config) error { return nil }, log)
 }
 

@@ -17,6 +17,9 @@ type Source struct {
 	Path string
 	// Defaults lie beneath the file, as a board's do. Flags override it.
 	Defaults, Flags []Edit
+	// NoEditor says that nobody can mend the file by hand, as on a flashed box. A change that a
+	// broken file would block is then made to the settings in force.
+	NoEditor bool
 }
 
 // Parse returns the checked settings that a file with this text would give.

@@ -156,30 +156,62 @@ func (s *Store) Edit(choose func(file *Config) ([]Edit, error)) (notes []string,
 	if err != nil {
 		return nil, err
 	}
-	file, fault := s.withoutFlags().decode(s.source.File(), before)
-	edits, err := choose(file)
-	if err != nil {
-		return nil, cmp.Or(fault, err)
+	inForce := s.current.Load().text
+	text, err := s.edited(before, choose)
+	if s.source.NoEditor && s.Fault() != nil && (err != nil || !s.isSound(text)) {
+		return s.editInForce(choose)
 	}
-	text, err := s.source.Schema.Apply(before, edits...)
 	if err != nil {
 		return nil, err
 	}
-	unloaded := !bytes.Equal(before, s.current.Load().text)
+	_, fault := s.withoutFlags().decode(s.source.File(), before)
 	notes, err = s.save(text)
 	switch {
 	case err != nil && fault != nil:
 		err = fmt.Errorf("nothing was changed, since the file has a fault of its own: %w", fault)
-	case err == nil && unloaded:
+	case err == nil && !bytes.Equal(before, inForce):
 		notes = append(notes, s.source.File()+" had edits that were not loaded yet. They are kept, and are loaded now.")
 	}
 	return notes, err
+}
+
+// editInForce sets a broken file aside, as Replace does.
+func (s *Store) editInForce(choose func(file *Config) ([]Edit, error)) ([]string, error) {
+	fault := s.Fault()
+	text, err := s.edited(s.current.Load().text, choose)
+	if err != nil {
+		return nil, err
+	}
+	notes, err := s.replace(text)
+	if err != nil {
+		return nil, err
+	}
+	s.log.Warn("a configuration with a mistake was set aside", "error", fault)
+	return append(notes, "That version had a mistake, so the change was made to the last good one."), nil
+}
+
+func (s *Store) edited(text []byte, choose func(file *Config) ([]Edit, error)) ([]byte, error) {
+	file, fault := s.withoutFlags().decode(s.source.File(), text)
+	edits, err := choose(file)
+	if err != nil {
+		return nil, cmp.Or(fault, err)
+	}
+	return s.source.Schema.Apply(text, edits...)
+}
+
+func (s *Store) isSound(text []byte) bool {
+	_, err := s.parse(FileName, text)
+	return err == nil
 }
 
 // Replace puts a whole file in force, and saves it. The notes are those of Reload.
 func (s *Store) Replace(text []byte) (notes []string, err error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
+	return s.replace(text)
+}
+
+func (s *Store) replace(text []byte) (notes []string, err error) {
 	before, err := s.source.Read()
 	unloaded := err == nil && !bytes.Equal(before, s.current.Load().text) && !bytes.Equal(before, text)
 	dir := disk.At(s.Current().Data)

@@ -39,6 +39,7 @@ func ServiceSource() (source config.Source, err error) {
 		debug.SetMemoryLimit(total / 2)
 	}
 	mdns.UseInResolver()
+	source.NoEditor = true
 	source.Flags = []config.Edit{config.Set("data", dataDir)}
 	source.Defaults = []config.Edit{
 		config.Set("name", network.DefaultName), config.Set("size", fmt.Sprintf("%dKiB", archiveSizeFor(space)>>10)),
