@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/u-root/u-root/pkg/dt"
 
@@ -35,6 +36,7 @@ func powerOnPi(t *testing.T, c card) *guest {
 	box := &guest{t: t}
 	box.start(1, "-M", "raspi3b", "-kernel", c.extract(t, "u-boot.bin"), "-dtb", c.extract(t, "bcm2837-rpi-3-b.dtb"),
 		"-drive", "if=sd,format=raw,file="+string(c), "-serial", "null", "-serial", "chardev:line0")
+	box.Patience = 5 * time.Minute // four cores and an SD card are slow to emulate
 	return box
 }
 
