@@ -1,6 +1,7 @@
 package dcp
 
 import (
+	"encoding/binary"
 	"math/bits"
 	"unsafe"
 )
@@ -145,22 +146,22 @@ func (f Flags) AppendBody(dst, body []byte) []byte {
 	return dst
 }
 
-// clearParity works on aligned words. A 32-bit ARM would put any other together from its bytes,
-// which took a third of all that it does for a message of history.
+// clearParity works on aligned words between the two ends. A 32-bit ARM puts any other together from
+// its bytes, which took a third of all that it does for a message of history.
 func clearParity(b []byte) {
 	const wordSize, mask = bits.UintSize / 8, ^uint(0) / 0xFF * 0x7F
-	head := min(int(-uintptr(unsafe.Pointer(unsafe.SliceData(b)))%wordSize), len(b))
-	tail := len(b) - (len(b)-head)%wordSize
-	for i := range b[:head] {
-		b[i] &= 0x7F
-	}
-	if tail > head {
-		words := unsafe.Slice((*uint)(unsafe.Pointer(&b[head])), (tail-head)/wordSize)
-		for i := range words {
-			words[i] &= mask
+	if len(b) < 16 {
+		for i := range b {
+			b[i] &= 0x7F
 		}
+		return
 	}
-	for i := tail; i < len(b); i++ {
-		b[i] &= 0x7F
+	for _, end := range [...][]byte{b, b[len(b)-8:]} {
+		binary.LittleEndian.PutUint64(end, binary.LittleEndian.Uint64(end)&0x7F7F7F7F7F7F7F7F)
+	}
+	head := int(-uintptr(unsafe.Pointer(&b[0])) % wordSize)
+	words := unsafe.Slice((*uint)(unsafe.Pointer(&b[head])), (len(b)-head)/wordSize)
+	for i := range words {
+		words[i] &= mask
 	}
 }
