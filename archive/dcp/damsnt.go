@@ -117,9 +117,12 @@ func (m *Message) fillFromDAMSNT(block, address, stamp []byte, code Code, source
 		return err
 	}
 	// Clients expect upper case and zero fill, whatever the demodulator sent.
-	putHex(h[0:8], uint32(h.Address()))
-	putDecimal(h[26:29], h.Channel())
-	h.SetLength(h.Length())
+	for i, c := range h[0:8] {
+		h[i] = c &^ (c & 0x40 >> 1) // only letters have bit 6
+	}
+	for _, i := range [...]int{26, 27, 32, 33, 34, 35} {
+		h[i] |= '0' // which leaves a digit as it is
+	}
 
 	slot, _ := parsePadded(block[0:3])
 	baud, _ := parsePadded(block[7:11])
