@@ -5,7 +5,7 @@ IMAGE = build/tools/image -board '$(BOARD)' -binary build/downlink-arm64 -versio
 	-epoch $(SOURCE_DATE_EPOCH) -key '$(KEY)' -mirror '$(MIRROR)' $(if $(REFRESH),-refresh)
 IN_QEMU = go -C tools test -count 1 -timeout 90m -v ./qemutest -boot
 
-.PHONY: image update deb test-box test-box-long card-wear binary-arm64 binary-armhf binary-amd64
+.PHONY: image update deb test-box test-box-long card-wear cold-searches binary-arm64 binary-armhf binary-amd64
 
 binary-arm64 binary-amd64: binary-%:
 	GOOS=linux GOARCH=$* $(BUILD) -o build/downlink-$* ./cmd/downlink
@@ -31,6 +31,11 @@ test-box:
 test-box-long:
 	$(IN_QEMU)
 
-WEAR_TIME ?= 5m
+# Ten minutes take in one round of the box's small files.
+WEAR_TIME ?= 10m
 card-wear:
 	$(IN_QEMU) -run TestCardWear -wear $(WEAR_TIME)
+
+COLD_DAYS ?= 30
+cold-searches:
+	$(IN_QEMU) -run TestColdSearches -cold $(COLD_DAYS)
