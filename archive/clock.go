@@ -174,6 +174,11 @@ func corrected(seq uint64, stamp int64, ownTime bool, corrections []layout.Corre
 	return stamp
 }
 
+// correctedMark is corrected for a record of the segment with a base.
+func correctedMark(base uint64, m layout.Mark, corrections []layout.Correction) int64 {
+	return corrected(base+uint64(m.Ordinal), m.Stamp, m.OwnTime, corrections)
+}
+
 // widened returns a range that holds the arrival times of the records from
 // first to last, whichever of the corrections apply to each.
 func widened(stamps layout.Range, first, last uint64, corrections []layout.Correction) layout.Range {
@@ -193,14 +198,11 @@ func correctedStamps(sum *layout.Summary, corrections []layout.Correction) arriv
 	if widened(sum.Stamps, sum.Base, sum.Next()-1, corrections) == sum.Stamps {
 		return arrivals{sum.Stamps, sum.MessageStamps}
 	}
-	at := func(m layout.Mark) int64 {
-		return corrected(sum.Base+uint64(m.Ordinal), m.Stamp, m.OwnTime, corrections)
-	}
 	result := arrivals{layout.EmptyRange(), layout.EmptyRange()}
-	result.all.Add(at(sum.First))
-	result.all.Add(at(sum.Last))
+	result.all.Add(correctedMark(sum.Base, sum.First, corrections))
+	result.all.Add(correctedMark(sum.Base, sum.Last, corrections))
 	if sum.Messages > 0 {
-		result.messages.Add(at(sum.LastMessage))
+		result.messages.Add(correctedMark(sum.Base, sum.LastMessage, corrections))
 	}
 	return result
 }

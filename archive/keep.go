@@ -37,9 +37,6 @@ func (w *writer) newestArrival(seg *segment, now int64) (int64, error) {
 	if newest <= now {
 		return newest, nil
 	}
-	arrival := func(m layout.Mark) int64 {
-		return corrected(seg.id.Base+uint64(m.Ordinal), m.Stamp, m.OwnTime, w.ring.corrections)
-	}
 	if seg.newestBelievable == nil {
 		records, err := w.lease.records(seg, int(seg.sum.End))
 		if err != nil {
@@ -48,12 +45,12 @@ func (w *writer) newestArrival(seg *segment, now int64) (int64, error) {
 		best, found := seg.sum.LastMessage, int64(math.MinInt64)
 		for r := range records.All {
 			mark := layout.Mark{Ordinal: r.Ordinal, OwnTime: r.OwnTime, Stamp: r.Stamp}
-			if at := arrival(mark); r.IsMessage() && at > found && (at <= now || !r.OwnTime) {
+			if at := correctedMark(seg.id.Base, mark, w.ring.corrections); r.IsMessage() && at > found && (at <= now || !r.OwnTime) {
 				best, found = mark, at
 			}
 		}
 		w.lease.releaseTo(0)
 		seg.newestBelievable = &best
 	}
-	return arrival(*seg.newestBelievable), nil
+	return correctedMark(seg.id.Base, *seg.newestBelievable, w.ring.corrections), nil
 }

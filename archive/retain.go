@@ -166,12 +166,8 @@ func (w *writer) retain(seg *segment) error {
 func (w *writer) pick(t *retention, records layout.Segment, stage func(*layout.Record, uint64) error) error {
 	senders := t.senders.Load()
 	r := Record{corrections: w.ring.corrections}
-	for from := layout.HeaderSize; ; {
-		offset, size := records.Find(from, len(records.Data), &r.raw)
-		if size == 0 {
-			return nil
-		}
-		from, r.Seq = offset+size, records.ID.Base+uint64(r.raw.Ordinal)
+	for raw := range records.All {
+		r.raw, r.Seq = *raw, records.ID.Base+uint64(raw.Ordinal)
 		if !r.raw.IsMessage() || !senders.has(&r) {
 			continue
 		}
@@ -184,6 +180,7 @@ func (w *writer) pick(t *retention, records layout.Segment, stage func(*layout.R
 			return err
 		}
 	}
+	return nil
 }
 
 // hasGoodCopy reports whether r is a damaged or missing message that readers no longer get.

@@ -158,7 +158,7 @@ func fillPage(data []byte, offset uint32) []byte {
 // writeZerosAhead spares the card at low rates. The first write into each
 // preallocated block changes the file system's own records, which makes a flush
 // write its journal too. Writing zeros ahead pays for that once in 64 blocks.
-// A full ring needs none, since it writes over evicted segments.
+// The file of an evicted segment needs none.
 func (t *tailFile) writeZerosAhead(end uint32) {
 	const trickle = 32 << 10
 	if end-t.flushed.Load().End > trickle || t.written >= min(end+trickle, t.capacity) {
