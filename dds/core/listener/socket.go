@@ -34,15 +34,14 @@ type socket struct {
 	listener *Listener
 	departed func() // if set, is called when the client has left while nothing was reading
 
-	active             atomic.Int64 // Unix seconds of the last read or write
-	writeDeadline      atomic.Bool  // the user has set one, which stands in for the stall timeout
-	calls              atomic.Uint32
-	yielded            atomic.Int64 // Unix nanoseconds
-	reading            atomic.Bool
-	writeBegan         atomic.Int64 // by the monotonic clock, from epoch; 0 if no write is under way
-	watched            atomic.Bool
-	isExpecting        atomic.Bool
-	restsFor, lastRest atomic.Int64 // requests
+	active        atomic.Int64 // Unix seconds of the last read or write
+	writeDeadline atomic.Bool  // the user has set one, which stands in for the stall timeout
+	calls         atomic.Uint32
+	yielded       atomic.Int64 // Unix nanoseconds
+	reading       atomic.Bool
+	writeBegan    atomic.Int64 // by the monotonic clock, from epoch; 0 if no write is under way
+	watched       atomic.Bool
+	eager         eagerness
 }
 
 func (s *socket) noteCall() {
@@ -56,13 +55,12 @@ func (s *socket) noteCall() {
 	}
 }
 
-func (s *socket) Read(p []byte) (int, error) {
+func (s *socket) Read(p []byte) (n int, err error) {
 	s.reading.Store(true)
-	read := s.Conn.Read
-	if s.isExpecting.Load() {
-		read = s.readExpected
+	n = s.readEagerly(p)
+	if n == 0 {
+		n, err = s.Conn.Read(p)
 	}
-	n, err := read(p)
 	s.reading.Store(false)
 	if n > 0 {
 		s.active.Store(time.Now().Unix())
@@ -83,7 +81,7 @@ func (s *socket) watch() {
 	calls := s.calls.Load()
 	time.AfterFunc(departureGrace, func() {
 		s.watched.Store(false)
-		switch ended, open := s.has(unix.POLLRDHUP); { // even behind input that is still unread
+		switch ended, open := s.hasEnded(); {
 		case !open || s.reading.Load():
 		case ended && s.calls.Load() == calls && s.writeBegan.Load() == 0:
 			s.departed()
@@ -91,6 +89,15 @@ func (s *socket) watch() {
 			s.watch()
 		}
 	})
+}
+
+// hasEnded reports whether the client has closed its side, even behind input that is still unread.
+func (s *socket) hasEnded() (ended, open bool) {
+	err := s.control(func(fd int) {
+		ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLRDHUP}}, 0) // it is asked again
+		ended = ready > 0
+	})
+	return ended, err == nil
 }
 
 func (s *socket) Write(p []byte) (written int, err error) {
