@@ -2,6 +2,7 @@ package reading
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -32,6 +33,17 @@ type timeRange struct {
 	isSet          bool
 }
 
+func rangeOf(span archive.Span) timeRange {
+	r := timeRange{math.MinInt64, math.MaxInt64, true}
+	if !span.Since.IsZero() {
+		r.oldest = span.Since.Add(time.Microsecond - 1).UnixMicro()
+	}
+	if !span.Until.IsZero() {
+		r.newest = span.Until.UnixMicro()
+	}
+	return r
+}
+
 func (r *timeRange) include(other timeRange) {
 	switch {
 	case !r.isSet:
@@ -50,13 +62,16 @@ func (c *calendar) add(sent int64, readings []Reading) {
 	}
 	p := c.periodOf(c.numberOf(sent))
 	p.readings += len(readings)
+	oldest, newest := int64(math.MaxInt64), int64(math.MinInt64)
 	for i := range readings {
-		at, times := readings[i].Time.UnixMicro(), &p.near
+		at := readings[i].Time.UnixMicro()
 		if age := sent*1e6 - at; max(age, -age) > MaxLate.Microseconds() {
-			times = &p.far
+			p.far.include(timeRange{at, at, true})
+		} else {
+			oldest, newest = min(oldest, at), max(newest, at)
 		}
-		times.include(timeRange{at, at, true})
 	}
+	p.near.include(timeRange{oldest, newest, oldest <= newest})
 	for len(c.periods) > maxPeriods {
 		c.doublePeriods()
 	}
@@ -75,7 +90,7 @@ func (c *calendar) periodOf(number int64) *period {
 
 func (c *calendar) doublePeriods() {
 	old := c.periods
-	c.periods = make([]period, 0, maxPeriods+1)
+	c.periods = old[:0] // each is read before it is written over
 	c.shift++
 	for _, half := range old {
 		p := c.periodOf(half.number >> 1)

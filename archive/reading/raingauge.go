@@ -10,11 +10,16 @@ import (
 const never = math.MinInt64 / 2
 
 // A fall is the rain between two values. Here times are Unix microseconds.
+// It has no more than four fields, so that Go keeps it in registers.
 type fall struct {
 	from, to int64
 	amount   float64
-	gap      Gap
-	damaged  bool
+	flaws
+}
+
+type flaws struct {
+	gap     Gap
+	damaged bool
 }
 
 // A rainGauge turns one sensor's values, in order of time, into totals.
@@ -50,7 +55,8 @@ func newRainGauge(rain Rain, source *Sensor) *rainGauge {
 
 // take sets total to that of the span that ends with a value.
 func (g *rainGauge) take(r, total *Reading) {
-	*total = Reading{Sensor: g.total, Time: r.Time, Missing: r.Missing, Revised: r.Revised}
+	total.Reset(g.total, r.Time)
+	total.Missing, total.Revised = r.Missing, r.Revised
 	at := r.Time.UnixMicro()
 	if g.isCounter && at-g.last > g.Reach().Microseconds() {
 		g.last = never // so that a total is the same wherever its series began
@@ -120,7 +126,7 @@ func (g *rainGauge) record(f fall) {
 }
 
 func (g *rainGauge) add(r *Reading, at int64) {
-	f := fall{from: at - g.source.Interval.Microseconds(), to: at, amount: r.Value, damaged: r.Damaged}
+	f := fall{from: at - g.source.Interval.Microseconds(), to: at, amount: r.Value, flaws: flaws{damaged: r.Damaged}}
 	if g.source.Interval == 0 && at-g.last <= g.Reach().Microseconds() {
 		f.from = g.last
 	}
@@ -141,7 +147,7 @@ func (g *rainGauge) count(r *Reading, at int64) {
 	}
 	// Wind and warmth move a weighing gauge by up to jitter. A step of over burst is seldom rain.
 	jitter, burst := g.inch/10, g.inch
-	f := fall{from: g.last, to: at, damaged: r.Damaged || g.damaged}
+	f := fall{from: g.last, to: at, flaws: flaws{damaged: r.Damaged || g.damaged}}
 	step, sincePrevious := r.Value-g.level, r.Value-g.previous
 	isBack := math.Abs(step) > burst && math.Abs(g.level-g.previous) > burst && sincePrevious >= -jitter && sincePrevious <= burst
 	switch {

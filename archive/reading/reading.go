@@ -85,6 +85,12 @@ type Reading struct {
 	Gap Gap
 }
 
+// Reset makes r a number of 0. It is quicker than assigning a whole Reading, which Go builds and then copies.
+func (r *Reading) Reset(sensor *Sensor, at time.Time) {
+	*r = Reading{}
+	r.Sensor, r.Time = sensor, at
+}
+
 // Differs reports whether two readings of one sensor and time tell different things.
 func (r *Reading) Differs(other *Reading) bool {
 	return Round(r.Value) != Round(other.Value) || r.Text != other.Text || r.Missing != other.Missing ||

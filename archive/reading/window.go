@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"sort"
-	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -23,31 +23,24 @@ type slot struct {
 	sensor *Sensor
 }
 
-func (p slot) compare(q slot) int {
-	if p.micros != q.micros {
-		return cmp.Compare(p.micros, q.micros)
-	}
-	return p.sensor.compare(q.sensor)
-}
-
 func (p slot) isBefore(q slot) bool {
-	return p.micros < q.micros || p.micros == q.micros && p.sensor != q.sensor && p.sensor.compare(q.sensor) < 0
+	return p.micros < q.micros || p.micros == q.micros && p.sensor.compare(q.sensor) < 0
 }
 
-// A sample is a Reading made small, by sharing what its neighbours have too.
+// A sample is a Reading made small. It has no pointers, so the collector passes over a long series.
 type sample struct {
-	slot
-	value float64
-	*origin
+	micros           int64
+	value            float64
+	sensor, origin   int32 // places in the window's tables
+	missing          Absence
+	damaged, revised bool
 }
 
+// An origin is what samples of one message share.
 type origin struct {
-	merit
-	text    string
-	revised bool
-	bytes   int32 // with any sensors that came with it
-	// counted is the window's count of settlings when it last counted those.
-	counted int32
+	sent int64
+	seq  uint64
+	text string
 }
 
 // A window holds the winning readings that come after floor and up to ceiling, in order. It
@@ -56,81 +49,122 @@ type window struct {
 	samples        []sample
 	strays         []sample // too far from the end to be put in order at once
 	borrowed       *longSeries
-	bytes          int // at most
-	settlings      int32
-	floor, ceiling *slot     // nil is no bound
-	sensors        []*Sensor // of the last message
+	sensors        []*Sensor
+	origins        []origin
+	bytes          int
+	floor, ceiling *slot   // nil is no bound
+	lastSensors    []int32 // those of the last message
+}
+
+func (w *window) slotOf(s *sample) slot { return slot{s.micros, w.sensors[s.sensor]} }
+
+func (w *window) isBefore(a, b *sample) bool {
+	return a.micros < b.micros || a.micros == b.micros && a.sensor != b.sensor && w.compareSensors(a, b) < 0
+}
+
+func (w *window) compareSensors(a, b *sample) int {
+	return w.sensors[a.sensor].compare(w.sensors[b.sensor])
 }
 
 // add takes some readings of one message.
 func (w *window) add(readings []Reading, sent int64, seq uint64) {
-	bytes := originBytes + sensorBytes*w.shareSensors(readings)
-	var shared *origin
+	var own *Sensor
+	s, sensors, near := sample{origin: -1}, 0, len(w.samples)
 	for i := range readings {
 		r := &readings[i]
 		at := slot{r.Time.UnixMicro(), r.Sensor}
 		if w.ceiling != nil && w.ceiling.isBefore(at) || w.floor != nil && !w.floor.isBefore(at) {
 			continue
 		}
-		if own := meritOf(r, sent, seq); shared == nil || shared.merit != own || shared.text != r.Text {
-			shared = &origin{merit: own, text: r.Text, revised: r.Revised, bytes: int32(bytes + len(r.Text))}
-			w.bytes += int(shared.bytes)
+		if r.Sensor != own {
+			own, s.sensor = r.Sensor, w.shareSensor(r.Sensor, sensors)
+			sensors++
 		}
-		w.insert(sample{at, r.Value, shared})
+		if s.origin < 0 || w.origins[s.origin].text != r.Text {
+			s.origin = w.addOrigin(origin{sent, seq, r.Text})
+		}
+		s.micros, s.value, s.missing, s.damaged, s.revised = at.micros, r.Value, r.Missing, r.Damaged, r.Revised
+		near = w.insert(&s, near)
 	}
 	if w.bytes > SeriesMemory {
-		w.settle()
+		w.sortStrays()
+		w.shrink()
 	}
 }
 
-// shareSensors has readings use the last message's sensors where those are equal, since some decoders make
-// theirs anew each time. It returns how many are not.
-func (w *window) shareSensors(readings []Reading) (fresh int) {
-	var own *Sensor
-	sensors := w.sensors[:0]
-	for i := range readings {
-		if readings[i].Sensor != own {
-			own = readings[i].Sensor
-			if n := len(sensors); n < len(w.sensors) && (w.sensors[n] == own || *w.sensors[n] == *own) {
-				sensors = sensors[:n+1]
-			} else {
-				sensors, fresh = append(sensors, own), fresh+1
-			}
-		}
-		readings[i].Sensor = sensors[len(sensors)-1]
+// shareSensor takes the last message's nth sensor if that is equal, since some decoders make theirs anew each time.
+func (w *window) shareSensor(sensor *Sensor, nth int) int32 {
+	if nth == len(w.lastSensors) {
+		w.lastSensors = append(w.lastSensors, w.addSensor(sensor))
+	} else if last := w.sensors[w.lastSensors[nth]]; last != sensor && *last != *sensor {
+		w.lastSensors[nth] = w.addSensor(sensor)
 	}
-	w.sensors = sensors
-	return fresh
+	return w.lastSensors[nth]
 }
 
-// insert is quick for messages that were stored in the order of their times.
-func (w *window) insert(s sample) {
-	const near = 32
-	i := len(w.samples)
-	for least := max(i-near, 0); i > least && w.samples[i-1].micros > s.micros; {
+func (w *window) addSensor(sensor *Sensor) int32 {
+	w.sensors, w.bytes = append(w.sensors, sensor), w.bytes+sensorBytes
+	return int32(len(w.sensors) - 1)
+}
+
+func (w *window) addOrigin(o origin) int32 {
+	w.origins, w.bytes = append(w.origins, o), w.bytes+originBytes+len(o.text)
+	return int32(len(w.origins) - 1)
+}
+
+// find returns where a sample belongs. It is quick if that is near a given place.
+func (w *window) find(s *sample, near int) int {
+	const reach = 32
+	samples, i := w.samples, near
+	from, to := max(near-reach, 0), min(near+reach, len(samples))
+	for i < to && samples[i].micros < s.micros {
+		i++
+	}
+	for i > from && samples[i-1].micros >= s.micros {
 		i--
 	}
-	for least := max(i-near, 0); i > least && !w.samples[i-1].isBefore(s.slot); {
-		i--
+	for i < to && w.isBefore(&samples[i], s) {
+		i++
 	}
-	if i > 0 && !w.samples[i-1].isBefore(s.slot) {
-		i = sort.Search(i, func(j int) bool { return !w.samples[j].isBefore(s.slot) })
+	if i == from && from > 0 || i == to && to < len(samples) {
+		return sort.Search(len(samples), func(j int) bool { return !w.isBefore(&samples[j], s) })
 	}
+	return i
+}
+
+// insert is quick for messages that were stored in the order of their times. It returns where the next sample may belong.
+func (w *window) insert(s *sample, near int) int {
+	const mostMoved = 1024
+	i, end := w.find(s, near), len(w.samples)
 	switch {
-	case i < len(w.samples) && !s.isBefore(w.samples[i].slot):
-		w.samples[i] = w.better(w.samples[i], s)
-		return
-	case len(w.samples)-i > near*near:
-		w.strays = append(w.strays, s)
+	case i < end && !w.isBefore(s, &w.samples[i]):
+		w.keepBetter(&w.samples[i], s)
+		return i + 1
+	case end-i > mostMoved:
+		w.strays = append(w.strays, *s)
 	default:
-		w.makeRoom()
-		w.samples = append(w.samples, s)
-		if i < len(w.samples)-1 {
+		if end >= shortSeries && w.borrowed == nil {
+			w.borrow()
+		}
+		w.samples = append(w.samples, *s)
+		if i < end {
 			copy(w.samples[i+1:], w.samples[i:])
-			w.samples[i] = s
+			w.samples[i] = *s
 		}
 	}
 	w.bytes += sampleBytes
+	return i + 1
+}
+
+// keepBetter leaves the copy that wins in held, marked as revised if any copy differed.
+func (w *window) keepBetter(held, other *sample) {
+	a, b := &w.origins[held.origin], &w.origins[other.origin]
+	differs := held.value != other.value || held.missing != other.missing || held.damaged != other.damaged || a.text != b.text
+	revised := differs || held.revised || other.revised
+	if (merit{b.sent, b.seq, other.missing, other.damaged}).beats(merit{a.sent, a.seq, held.missing, held.damaged}) {
+		*held = *other
+	}
+	held.revised = revised
 }
 
 // A long series borrows its memory. Growing to that size would take longer than filling it.
@@ -138,89 +172,101 @@ type longSeries [SeriesMemory / sampleBytes]sample
 
 const shortSeries = 4096
 
-var longSeriesPool = sync.Pool{New: func() any { return new(longSeries) }}
+// spare keeps the memory of the last long series for a while. A sync.Pool would keep one for each processor.
+var (
+	spare       atomic.Pointer[longSeries]
+	spareExpiry = time.AfterFunc(0, func() { spare.Store(nil) })
+)
 
-func (w *window) makeRoom() {
-	if w.borrowed == nil && len(w.samples) >= shortSeries {
-		w.borrowed = longSeriesPool.Get().(*longSeries)
-		w.samples = append(w.borrowed[:0], w.samples...)
+const spareKept = 2 * time.Second
+
+func (w *window) borrow() {
+	w.borrowed = spare.Swap(nil)
+	if w.borrowed == nil {
+		w.borrowed = new(longSeries)
 	}
+	w.samples = append(w.borrowed[:0], w.samples...)
 }
 
 // release readies the window for another platform, and keeps no more than a short series takes.
 func (w *window) release() {
 	if w.borrowed != nil {
-		clear(w.borrowed[:])
-		longSeriesPool.Put(w.borrowed)
+		spare.Store(w.borrowed)
+		spareExpiry.Reset(spareKept)
 	}
 	if w.borrowed != nil || cap(w.samples) > 2*shortSeries {
-		w.samples = nil
+		*w = window{}
 	}
-	*w = window{samples: w.samples[:0]}
+	w.empty(nil)
 }
 
-// settle sorts the strays in, and lowers the ceiling if there are too many readings.
-func (w *window) settle() {
-	if len(w.strays) > 0 {
-		w.samples, w.strays = append(w.samples, w.strays...), nil
-		slices.SortFunc(w.samples, func(a, b sample) int { return a.compare(b.slot) })
-		w.dropCopies()
+func (w *window) empty(floor *slot) {
+	*w = window{samples: w.samples[:0], origins: w.origins[:0], borrowed: w.borrowed, floor: floor}
+}
+
+// sortStrays puts them among the samples, and keeps the best of those that share a slot.
+func (w *window) sortStrays() {
+	if len(w.strays) == 0 {
+		return
 	}
-	w.bytes = 0
-	w.settlings++
-	for i, s := range w.samples {
-		bytes := sampleBytes
-		if s.counted != w.settlings {
-			s.counted, bytes = w.settlings, bytes+int(s.bytes)
+	all := append(w.samples, w.strays...) //nolint:gocritic // it takes the samples' place
+	slices.SortFunc(all, func(a, b sample) int {
+		if a.micros != b.micros {
+			return cmp.Compare(a.micros, b.micros)
 		}
-		if i > 0 && w.bytes+bytes > windowBytes {
-			w.ceiling = new(w.samples[i-1].slot)
-			w.samples = slices.Delete(w.samples, i, len(w.samples))
+		return w.compareSensors(&a, &b)
+	})
+	w.samples, w.strays = all[:1], nil
+	for i := 1; i < len(all); i++ {
+		if last := &w.samples[len(w.samples)-1]; w.isBefore(last, &all[i]) {
+			w.samples = append(w.samples, all[i])
+		} else {
+			w.keepBetter(last, &all[i])
+		}
+	}
+}
+
+// shrink forgets what no sample refers to, and lowers the ceiling if there are too many readings.
+func (w *window) shrink() {
+	sensors, origins := w.sensors, w.origins
+	// These hold each one's new place, plus one.
+	sensorPlaces, originPlaces := make([]int32, len(sensors)), make([]int32, len(origins))
+	w.sensors, w.origins, w.lastSensors, w.bytes = nil, make([]origin, 0, len(origins)), nil, 0
+	for i := range w.samples {
+		if w.bytes > windowBytes {
+			w.ceiling, w.samples = new(w.slotOf(&w.samples[i-1])), w.samples[:i]
 			return
 		}
-		w.bytes += bytes
-	}
-}
-
-// dropCopies keeps the best of the sorted samples that share a slot.
-func (w *window) dropCopies() {
-	kept := w.samples[:1]
-	for _, s := range w.samples[1:] {
-		if last := &kept[len(kept)-1]; last.compare(s.slot) == 0 {
-			*last = w.better(*last, s)
-		} else {
-			kept = append(kept, s)
+		s := &w.samples[i]
+		if sensorPlaces[s.sensor] == 0 {
+			sensorPlaces[s.sensor] = w.addSensor(sensors[s.sensor]) + 1
 		}
+		if originPlaces[s.origin] == 0 {
+			originPlaces[s.origin] = w.addOrigin(origins[s.origin]) + 1
+		}
+		s.sensor, s.origin = sensorPlaces[s.sensor]-1, originPlaces[s.origin]-1
+		w.bytes += sampleBytes
 	}
-	w.samples = kept
-}
-
-// better returns the copy that wins, marked as revised if any copy differed.
-func (w *window) better(a, b sample) sample {
-	if b.beats(a.merit) {
-		a, b = b, a
-	}
-	differs := a.value != b.value || a.text != b.text || a.missing != b.missing || a.damaged != b.damaged
-	if !a.revised && (differs || b.revised) {
-		own := *a.origin // the message's other samples share it
-		own.revised, own.counted = true, 0
-		a.origin = &own
-		w.bytes += int(own.bytes)
-	}
-	return a
 }
 
 // drain shows the readings and moves the window on past them. It reports whether more follow.
 func (w *window) drain(emit func(*Reading) error) (more bool, err error) {
-	w.settle()
+	w.sortStrays()
 	var r Reading
-	for _, s := range w.samples {
-		r = Reading{Sensor: s.sensor, Time: time.UnixMicro(s.micros).UTC(), Value: s.value, Text: s.text, Missing: s.missing, Damaged: s.damaged, Revised: s.revised}
+	var at time.Time
+	for i := range w.samples {
+		s := &w.samples[i]
+		if i == 0 || s.micros != w.samples[i-1].micros {
+			at = time.UnixMicro(s.micros).UTC()
+		}
+		r.Reset(w.sensors[s.sensor], at)
+		r.Value, r.Text = s.value, w.origins[s.origin].text
+		r.Missing, r.Damaged, r.Revised = s.missing, s.damaged, s.revised
 		if err := emit(&r); err != nil {
 			return false, err
 		}
 	}
-	*w = window{samples: w.samples[:0], borrowed: w.borrowed, floor: w.ceiling}
+	w.empty(w.ceiling)
 	return w.floor != nil, nil
 }
 

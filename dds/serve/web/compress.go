@@ -17,6 +17,9 @@ import (
 // leastCompressed is the size below which a reply fits one packet anyway.
 const leastCompressed = 512
 
+// gzipLevel takes half the time of the usual one, for replies a tenth larger.
+const gzipLevel = 2
+
 // A compressor serves all clients in turn, since one for each would take more memory than their connections.
 type compressor struct {
 	mu     sync.Mutex
@@ -28,7 +31,7 @@ func (c *compressor) pack(plain []byte) []byte {
 	defer c.mu.Unlock()
 	var packed bytes.Buffer
 	if c.writer == nil {
-		c.writer = gzip.NewWriter(nil)
+		c.writer, _ = gzip.NewWriterLevel(nil, gzipLevel) // the level is valid
 	}
 	c.writer.Reset(&packed)
 	// A buffer takes every write.

@@ -400,7 +400,7 @@ func (m *machine) sample(f *field, text []byte) {
 	case f.data == plainText:
 		m.addText(f.sensor, string(text))
 	default:
-		m.add(f.sensor, sample{value: value, missing: absence})
+		m.add(f.sensor, sample{value: value, remark: remark{missing: absence}})
 	}
 }
 

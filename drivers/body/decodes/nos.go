@@ -62,7 +62,7 @@ func (f *nosFunction) add(m *machine, g *nos.Group) {
 	}
 	s := sample{value: float64(g.Values[0])}
 	if len(g.Values) == 1 && g.IsMark(0) {
-		s = sample{missing: reading.NotSent}
+		s = sample{remark: remark{missing: reading.NotSent}}
 	} else if len(g.Values) > 1 {
 		words := make([]string, 0, 5)
 		for _, value := range g.Values {

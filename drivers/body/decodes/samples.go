@@ -20,12 +20,17 @@ const (
 	fromOffset
 )
 
+// A sample has no more than four fields, so that Go keeps it in registers.
 type sample struct {
-	time    int64
-	value   float64
+	time  int64
+	value float64
+	remark
+	source source
+}
+
+type remark struct {
 	missing reading.Absence
 	text    int32 // 1 more than an index of machine.texts, or 0
-	source  source
 }
 
 // A series is one sensor's samples in the message in hand.
@@ -53,20 +58,22 @@ func (m *machine) setInterval(sensor int, seconds int64) {
 
 func (m *machine) addNumber(sensor int, value float64) { m.add(sensor, sample{value: value}) }
 
-func (m *machine) addMissing(sensor int, why reading.Absence) { m.add(sensor, sample{missing: why}) }
+func (m *machine) addMissing(sensor int, why reading.Absence) {
+	m.add(sensor, sample{remark: remark{missing: why}})
+}
 
 func (m *machine) addText(sensor int, text string) { m.add(sensor, m.textSample(text)) }
 
 func (m *machine) textSample(text string) sample {
 	if len(text) > reading.MaxText {
 		m.out.Note("a text longer than %d bytes is marked missing", reading.MaxText)
-		return sample{missing: reading.Garbled}
+		return sample{remark: remark{missing: reading.Garbled}}
 	}
 	if text == "" {
-		return sample{missing: reading.NotSent}
+		return sample{remark: remark{missing: reading.NotSent}}
 	}
 	m.texts = append(m.texts, text)
-	return sample{text: int32(len(m.texts))}
+	return sample{remark: remark{text: int32(len(m.texts))}}
 }
 
 // addEvent counts one tip of a bucket at the clock's time.
@@ -211,7 +218,8 @@ func (m *machine) appendReadings(s *sensor, samples []sample) {
 			m.out.Note("sensor %s has a sample outside the years 1900 to 2199, which is left out", s.shown.ID)
 			continue
 		}
-		*r = reading.Reading{Sensor: s.shown, Time: time.Unix(at, 0).UTC(), Missing: one.missing, Damaged: m.damaged}
+		r.Reset(s.shown, time.Unix(at, 0).UTC())
+		r.Missing, r.Damaged = one.missing, m.damaged
 		if one.text > 0 {
 			r.Text = m.texts[one.text-1]
 		} else if !r.IsMissing() {

@@ -32,16 +32,16 @@ type Point struct {
 	step int64 // seconds from the value before
 }
 
-func (p *Point) absorb(later Point) {
+func (p *Point) absorb(later *Point) {
 	p.LeastAt, p.MostAt = cmp.Or(p.LeastAt, p.First), cmp.Or(p.MostAt, p.First)
 	if later.Least < p.Least {
-		p.LeastAt = cmp.Or(later.LeastAt, later.First)
+		p.Least, p.LeastAt = later.Least, cmp.Or(later.LeastAt, later.First)
 	}
 	if later.Most > p.Most {
-		p.MostAt = cmp.Or(later.MostAt, later.First)
+		p.Most, p.MostAt = later.Most, cmp.Or(later.MostAt, later.First)
 	}
 	p.Time, p.Value, p.Count = later.Time, later.Value, p.Count+later.Count
-	p.Least, p.Most, p.Damaged = min(p.Least, later.Least), max(p.Most, later.Most), p.Damaged || later.Damaged
+	p.Damaged = p.Damaged || later.Damaged
 }
 
 // A Plot thins one sensor's series to a bounded number of points, and loses no peak.
@@ -67,7 +67,10 @@ func (p *Plot) Add(r *reading.Reading) {
 		return
 	}
 	at, value := r.Time.Unix(), reading.Round(r.Value)
-	next := Point{Time: at, First: at, Value: value, Least: value, Most: value, Count: 1, Damaged: r.Damaged, Gap: p.broken}
+	var next Point // a literal would be built and then copied, which doubles the time
+	next.Time, next.First, next.Count = at, at, 1
+	next.Value, next.Least, next.Most = value, value, value
+	next.Damaged, next.Gap = r.Damaged, p.broken
 	if len(p.points) > 0 {
 		next.step = at - p.points[len(p.points)-1].Time
 		if len(p.steps) < enoughSteps {
@@ -78,21 +81,21 @@ func (p *Plot) Add(r *reading.Reading) {
 	}
 	p.Values++
 	p.broken = false
-	p.put(next)
+	p.put(&next)
 	for len(p.points) > p.Limit {
 		old := p.points
 		p.points, p.width = p.points[:0], max(2*p.width, 60)
-		for _, each := range old {
-			p.put(each)
+		for i := range old {
+			p.put(&old[i])
 		}
 	}
 }
 
-func (p *Plot) put(next Point) {
+func (p *Plot) put(next *Point) {
 	if last := len(p.points) - 1; last >= 0 && next.Time < p.lastEnds {
 		p.points[last].absorb(next)
 	} else {
-		p.points, p.lastEnds = append(p.points, next), math.MinInt64
+		p.points, p.lastEnds = append(p.points, *next), math.MinInt64
 		if p.width > 0 {
 			p.lastEnds = (next.Time/p.width + 1) * p.width
 		}
@@ -109,5 +112,8 @@ func (p *Plot) Finish(interval time.Duration) []Point {
 	for i := range p.points {
 		p.points[i].Gap = p.points[i].Gap || 2*p.points[i].step > 3*usual
 	}
-	return append([]Point{}, p.points...)
+	if p.points == nil {
+		return []Point{}
+	}
+	return p.points
 }
