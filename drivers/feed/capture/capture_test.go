@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
-	"github.com/google/gopacket/pcapgo"
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 
 	"downlink/archive/dcp"
 	"downlink/drivers/feed"
@@ -53,7 +53,7 @@ var linkHeaders = map[uint32]string{
 func pcap(t testing.TB, link uint32, list []segment) []byte {
 	var file bytes.Buffer
 	w := pcapgo.NewWriter(&file)
-	err := w.WriteFileHeader(65535, 0)
+	err := w.WriteFileHeader(65535, layers.LinkType(link))
 	for i, s := range list {
 		packet := gopacket.NewSerializeBuffer()
 		err = cmp.Or(err, gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true},
@@ -66,7 +66,6 @@ func pcap(t testing.TB, link uint32, list []segment) []byte {
 	if err != nil {
 		t.Fatal(err)
 	}
-	binary.LittleEndian.PutUint32(file.Bytes()[20:], link) // pcapgo keeps only 8 bits of it
 	return file.Bytes()
 }
 

@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
-	"github.com/google/gopacket/pcapgo"
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 )
 
 // maxRecord bounds a packet or a pcapng block. pcapgo allocates whatever a file
@@ -152,27 +152,18 @@ func (g *blockGuard) uint32(b []byte) uint32 {
 	return binary.LittleEndian.Uint32(b)
 }
 
+// unexpected wraps its error, since pcapgo takes a bare one between blocks for the file's end.
 func unexpected(err error) error {
 	if errors.Is(err, io.EOF) {
-		return io.ErrUnexpectedEOF
+		return fmt.Errorf("the last pcapng block is cut short: %w", io.ErrUnexpectedEOF)
 	}
 	return err
 }
 
-// linkCookedV2 is link type 276, which "tcpdump -i any" writes, as it comes out
-// of the 8 bits that gopacket keeps.
-const linkCookedV2 = layers.LinkType(276 & 0xFF)
-
-// decodePacket returns data's layers, with cooked v2 added to the link types
-// that gopacket knows.
+// decodePacket returns data's layers. gopacket has no decoder for the link types of bare IP.
 func decodePacket(data []byte, link layers.LinkType) gopacket.Packet {
-	const cookedV2Header = 20
-	var first gopacket.Decoder = link
-	switch {
-	case link == linkCookedV2 && len(data) >= cookedV2Header:
-		first, data = layers.EthernetType(binary.BigEndian.Uint16(data)), data[cookedV2Header:]
-	case link == layers.LinkTypeIPv4, link == layers.LinkTypeIPv6:
-		first = layers.LinkTypeRaw
+	if link == layers.LinkTypeIPv4 || link == layers.LinkTypeIPv6 {
+		link = layers.LinkTypeRaw
 	}
-	return gopacket.NewPacket(data, first, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
+	return gopacket.NewPacket(data, link, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
 }

@@ -6,9 +6,9 @@ import (
 	"io"
 	"time"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
-	"github.com/google/gopacket/reassembly"
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/reassembly"
 
 	"downlink/drivers/feed"
 )
@@ -36,17 +36,8 @@ func (c *connection) stream(direction reassembly.TCPFlowDirection) *stream {
 	return &c.backward
 }
 
-// Accept renumbers segments to start far from the wrap at 2^32, across which
-// gopacket's arithmetic is out by one. It does not force a start, so a stream
-// with no SYN waits until any reordered first segments are in.
-func (c *connection) Accept(tcp *layers.TCP, _ gopacket.CaptureInfo, direction reassembly.TCPFlowDirection,
-	_ reassembly.Sequence, _ *bool, _ reassembly.AssemblerContext,
-) bool {
-	s := c.stream(direction)
-	if !s.numbered {
-		s.numbered, s.shift = true, 1<<28-tcp.Seq
-	}
-	tcp.Seq += s.shift
+// Accept does not force a start, so a stream with no SYN waits until any reordered first segments are in.
+func (*connection) Accept(*layers.TCP, gopacket.CaptureInfo, reassembly.TCPFlowDirection, reassembly.Sequence, *bool, reassembly.AssemblerContext) bool {
 	return true
 }
 
@@ -88,9 +79,7 @@ func (c *connection) wake(s *stream) {
 
 // A stream is one direction of a connection, as its decoder reads it.
 type stream struct {
-	name     string
-	numbered bool
-	shift    uint32 // added to its sequence numbers
+	name string
 
 	pieces [][]byte // in order; nil stands for a hole
 	offset int64

@@ -4,7 +4,7 @@ import (
 	"io"
 	"testing"
 
-	"github.com/google/gopacket"
+	"github.com/gopacket/gopacket"
 
 	"downlink/drivers/feed"
 	"downlink/drivers/feed/domsat"

@@ -1,7 +1,7 @@
 package scan
 
 import (
-	"github.com/google/gopacket"
+	"github.com/gopacket/gopacket"
 
 	"downlink/archive/dcp"
 	"downlink/drivers/feed"

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/google/gopacket"
+	"github.com/gopacket/gopacket"
 
 	"downlink/archive/dcp/dcptest"
 	"downlink/drivers/feed"
