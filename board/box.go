@@ -37,7 +37,7 @@ import (
 const retryEvery = 5 * time.Second
 
 // heapSlack is by how many percent the heap may outgrow what is in use. Go's 100 suits a larger machine.
-const heapSlack = 40
+const heapSlack = 30
 
 // Options say how to start a box.
 type Options struct {

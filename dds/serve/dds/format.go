@@ -1,17 +1,15 @@
 package dds
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"strconv"
 	"sync"
 	"time"
 
-	"github.com/klauspost/compress/gzip"
-
 	"downlink/archive"
 	"downlink/archive/turn"
+	"downlink/dds/serve/internal/packing"
 	"downlink/dds/wire"
 )
 
@@ -71,12 +69,7 @@ func (f *format) appendBody(ctx context.Context, length turn.Length, dst, messag
 	if end != nil {
 		start = fmt.Appendf(nil, `<MsgBlock bookmark="%v">`, *end)
 	}
-	own, err := compressing.Take(ctx, length)
-	if err != nil {
-		return nil, err
-	}
-	defer own.End()
-	return appendGzip(dst, start, messages, blockEnd), nil
+	return packing.AppendGzip(ctx, length, dst, start, messages, blockEnd)
 }
 
 var blockStart, blockEnd = []byte("<MsgBlock>"), []byte("</MsgBlock>")
@@ -90,33 +83,3 @@ type scratch struct {
 const scratchMemory = 160 << 10
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
-
-// gzipLevel is as fast as level 1 on these blocks, and 4% smaller. Level 6 saves a tenth more at half the speed.
-const gzipLevel = 2
-
-// A compressor has a megabyte of tables, so it is held only while it runs, never across a write.
-type compressor struct {
-	out bytes.Buffer
-	zip *gzip.Writer
-}
-
-// compressing bounds the compressors that are in use.
-var compressing = turn.NewQueue(turn.Processors())
-
-var compressors = sync.Pool{New: func() any {
-	zip, _ := gzip.NewWriterLevel(nil, gzipLevel) // the level is valid
-	return &compressor{zip: zip}
-}}
-
-// appendGzip appends the parts to dst as one gzip stream.
-func appendGzip(dst []byte, parts ...[]byte) []byte {
-	c, _ := compressors.Get().(*compressor)
-	defer compressors.Put(c)
-	c.out.Reset()
-	c.zip.Reset(&c.out)
-	for _, part := range parts {
-		_, _ = c.zip.Write(part) // a bytes.Buffer takes everything
-	}
-	_ = c.zip.Close()
-	return append(dst, c.out.Bytes()...)
-}

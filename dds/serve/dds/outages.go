@@ -10,7 +10,9 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"downlink/archive/turn"
 	"downlink/dds/core/health"
+	"downlink/dds/serve/internal/packing"
 	"downlink/dds/site/criteria"
 	"downlink/dds/wire"
 )
@@ -61,7 +63,7 @@ func (s *session) getOutages(request []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return appendGzip(nil, text), nil
+	return packing.AppendGzip(s.ctx, turn.Long, nil, text)
 }
 
 // assertOutages takes XML that is compressed, as the description has it, or plain, as the LRGS does.

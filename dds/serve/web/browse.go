@@ -103,7 +103,7 @@ func (s *Server) browse(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return s.compressed(func(w http.ResponseWriter, _ *http.Request) error { return reply(w, http.StatusOK, answer) })(w, r)
+	return compressed(func(w http.ResponseWriter, _ *http.Request) error { return reply(w, http.StatusOK, answer) })(w, r)
 }
 
 func (s *Server) download(w http.ResponseWriter, r *http.Request, q *search, format string) error {

@@ -33,7 +33,6 @@ type Server struct {
 	logins         login.Store
 	channels       channelCache
 	batteries      batteryCache
-	compressor     compressor
 	encoders       *turn.Queue
 }
 
@@ -61,7 +60,7 @@ func New(host Host) *Server {
 		panic(err) // the folder is embedded above
 	}
 	files := http.FileServerFS(page)
-	handle("GET /", s.compressed(func(w http.ResponseWriter, r *http.Request) error {
+	handle("GET /", compressed(func(w http.ResponseWriter, r *http.Request) error {
 		files.ServeHTTP(w, r)
 		return nil
 	}))
@@ -79,16 +78,16 @@ func (s *Server) routes() map[string]route {
 		"/dds/sources":                    inTurn(s.sources),
 		"/dds/lists":                      inTurn(s.lists),
 		"/dds/radio":                      inTurn(s.radios),
-		"/dds/channels":                   s.compressed(s.channelActivity),
+		"/dds/channels":                   compressed(s.channelActivity),
 		"/dds/rate":                       s.rate,
-		"/dds/overview":                   s.compressed(s.overview),
-		"/dds/overview/places":            s.compressed(inTurn(s.places)),
-		"/dds/platforms/{address}":        s.compressed(s.platform),
-		"/dds/platforms/{address}/series": s.compressed(s.series),
-		"/dds/gauges":                     s.compressed(s.gauges),
+		"/dds/overview":                   compressed(s.overview),
+		"/dds/overview/places":            compressed(inTurn(s.places)),
+		"/dds/platforms/{address}":        compressed(s.platform),
+		"/dds/platforms/{address}/series": compressed(s.series),
+		"/dds/gauges":                     compressed(s.gauges),
 		"/dds/search":                     s.browse,
-		"/dds/messages/{seq}":             s.compressed(s.opened),
-		"/dds/status":                     s.compressed(inTurn(s.status)),
+		"/dds/messages/{seq}":             compressed(s.opened),
+		"/dds/status":                     compressed(inTurn(s.status)),
 		"/health":                         inTurn(s.health),
 		"/metrics":                        s.metrics,
 		"/openapi.yaml": inTurn(func(w http.ResponseWriter, _ *http.Request) error {
