@@ -3,9 +3,11 @@
 package journal
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
+	"io"
 	"iter"
 
 	"downlink/archive/disk"
@@ -22,7 +24,7 @@ type Journal[Change any] struct {
 	Dir  disk.Dir
 	Name string
 
-	pending []byte
+	pending bytes.Buffer
 	// size is 0 if the file must be written whole, since its end may be torn.
 	size, wholeSize int64
 	isBehind        bool // a write has failed
@@ -56,22 +58,17 @@ func (j *Journal[Change]) Read(apply func(Change)) (damaged int, err error) {
 }
 
 // Add holds a change for Write. It must be one that JSON can state.
-func (j *Journal[Change]) Add(change Change) { j.pending = appendLine(j.pending, change) }
-
-func appendLine[T any](text []byte, value T) []byte {
-	line, _ := json.Marshal(value) // see Add
-	return append(append(text, line...), '\n')
-}
+func (j *Journal[Change]) Add(change Change) { _ = json.NewEncoder(&j.pending).Encode(change) }
 
 // Write appends what was added, or else replaces the file by changes that give the whole state.
 func (j *Journal[Change]) Write(whole iter.Seq[Change]) (err error) {
-	if len(j.pending) == 0 && !j.isBehind {
+	if j.pending.Len() == 0 && !j.isBehind {
 		return nil
 	}
 	if j.size == 0 || j.size > 2*j.wholeSize+leastWaste || j.appendPending() != nil {
 		err = j.replace(whole)
 	}
-	j.pending, j.isBehind = nil, err != nil
+	j.pending, j.isBehind = bytes.Buffer{}, err != nil
 	return err
 }
 
@@ -80,20 +77,29 @@ func (j *Journal[Change]) appendPending() error {
 	if err != nil {
 		return err
 	}
-	_, err = f.WriteAt(j.pending, j.size)
-	j.size += int64(len(j.pending))
+	_, err = f.WriteAt(j.pending.Bytes(), j.size)
+	j.size += int64(j.pending.Len())
 	return errors.Join(err, f.Sync(), f.Close())
 }
 
 func (j *Journal[Change]) replace(whole iter.Seq[Change]) error {
 	j.size = 0
-	text := appendLine(nil, heading{format})
-	for change := range whole {
-		text = appendLine(text, change)
-	}
-	err := j.Dir.WriteFile(j.Name, text)
+	var size int64
+	err := j.Dir.Build(j.Name, func(f disk.File) error {
+		text := bufio.NewWriterSize(io.NewOffsetWriter(f, 0), 64<<10)
+		lines := json.NewEncoder(text)
+		_ = lines.Encode(heading{format}) // Flush repeats an error of the file
+		for change := range whole {
+			_ = lines.Encode(change)
+		}
+		err := text.Flush()
+		if err == nil {
+			size, err = f.Size()
+		}
+		return err
+	})
 	if err == nil {
-		j.size, j.wholeSize = int64(len(text)), int64(len(text))
+		j.size, j.wholeSize = size, size
 	}
 	return err
 }
