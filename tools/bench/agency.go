@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"net/url"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -26,10 +24,14 @@ type agency struct {
 	program, scratch            string
 	basin                       simulated.Basin
 	stages, configuration, news string
+	sshAddress                  string
+	key                         ssh.Signer
 	ssh                         *ssh.Client
 	console                     *console
 	// pager takes whatever it is sent.
 	pager *httptest.Server
+	// second is a blank box, until a step pairs it with this one.
+	second *agency
 }
 
 // newAgency has, for each of size, 500 gauges with two days of messages, a definition and an
@@ -37,7 +39,8 @@ type agency struct {
 func (b *bench) newAgency(size int) *agency {
 	scaled := func(usual int) int { return size * max(usual*min(b.messages, fullDay)/fullDay, min(usual, 10)) }
 	gauges := scaled(500)
-	d := &agency{server: b.prepareBox(boxName), program: b.downlink, scratch: must(os.MkdirTemp(b.dir, "files")), basin: basinOf(gauges)}
+	d := b.blankAgency()
+	d.basin = basinOf(gauges)
 	a := d.openArchive(archive.DefaultSize)
 	for day := -scaled(365); day < -2; day++ {
 		must(a.AppendHistory(basinOf(5).Messages(runStart.AddDate(0, 0, day), runStart.AddDate(0, 0, day+1))))
@@ -57,13 +60,9 @@ func (b *bench) newAgency(size int) *agency {
 	for i := range scaled(40) {
 		fmt.Fprintf(&typed, "[threshold.rise%d]\nplatform = %q\nsensor = 'HG'\nrise = 9\n", i, lines[i][:8])
 	}
-	key, public := newKey(keeper)
-	sshAddress, _ := freeAddress()
-	fmt.Fprintf(&typed, "[system.ssh]\nlisten = %q\nkeys = [%q]\n", sshAddress, public)
-	d.stages, d.configuration = stages.String(), neverSilent+typed.String()
-	writeFile(d.dir+"/downlink.toml", d.configuration)
+	d.stages = stages.String()
+	writeFile(d.dir+"/downlink.toml", d.configuration+typed.String())
 	must(d.byShell(step{words: "import", query: "file=.lrgs.passwd", input: passwords.String()}))
-	must(d.byShell(step{words: "user add", query: "name=" + keeper + "&admin=true&password=" + password}))
 	must(d.byShell(step{words: "threshold import", query: "file=stages.csv", input: d.stages}))
 	for i := range scaled(20) {
 		must(d.byShell(step{words: "import", query: fmt.Sprintf("file=river%d.nl", i), input: strings.Join(lines[i*gauges/scaled(20):(i+1)*gauges/scaled(20)], "")}))
@@ -72,70 +71,39 @@ func (b *bench) newAgency(size int) *agency {
 	for _, m := range d.basin.Messages(runStart.Add(-time.Hour), runStart) {
 		d.news += string(m.AppendData(nil))
 	}
-	b.launch(d.server, false)
-	d.dial(d.web).Close()
-	d.logInBySSH(sshAddress, key)
-	d.console = b.openConsole(d.dir)
 	d.pager = httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	d.second = b.blankAgency()
+	b.open(d)
+	b.open(d.second)
 	return d
 }
 
-func (d *agency) close() {
-	d.ssh.Close()
-	d.console.kill()
-	d.discard()
-	d.pager.Close()
+// blankAgency has only its administrator, and is not running.
+func (b *bench) blankAgency() *agency {
+	d := &agency{server: b.prepareBox(boxName), program: b.downlink, scratch: must(os.MkdirTemp(b.dir, "files"))}
+	var public string
+	d.key, public = newKey(keeper)
+	d.sshAddress, _ = freeAddress()
+	d.configuration = d.settings() + fmt.Sprintf("[system.ssh]\nlisten = %q\nkeys = [%q]\n", d.sshAddress, public)
+	writeFile(d.dir+"/downlink.toml", d.configuration)
+	must(d.byShell(step{words: "user add", query: "name=" + keeper + "&admin=true&password=" + password}))
+	return d
 }
 
-// steps leave the box as they found it.
-func (d *agency) steps() []step {
-	address := simulated.Address(simulated.Platforms).String()
-	gauge, definition := "platform=SIMUPPER", "<Database>"+strings.SplitAfter(d.basin.Definitions()[len("<Database>"):], "</Platform>")[0]+"</Database>"
-	_, spareKey := newKey("spare")
-	oldHome := filepath.Dir(writeFile(d.scratch+"/lrgs/lrgs.conf", ""))
-	writeFile(oldHome+"/netlist/moved.nl", string(d.basin.List()))
-	steps := []step{
-		{words: "/dds/data/query", query: "list=basin&since=now-3 days", isBulk: true},
-		{words: "/dds/readings", query: "list=basin&since=yesterday&format=csv", isBulk: true},
-		{words: "/dds/readings/latest", query: "list=basin"}, {words: "/dds/gauges", query: "address=" + address},
-		{words: "/dds/platforms/" + address}, {words: "/dds/platforms/" + address + "/series"}, {words: "/dds/search", query: "list=basin"},
-		{words: "latest", query: "list=basin"}, {words: "readings", query: gauge + "&format=csv", isBulk: true},
-		{words: "dump", isBulk: true}, {words: "check", isBulk: true}, {words: "backup", isBulk: true, givesFile: true},
-		{words: "resize", query: "size=9GiB"}, {words: "resize", query: "size=8GiB"}, {words: "move-in", query: "folder=" + oldHome},
-		{words: "fill", query: "host=" + d.dds + "&user=" + users[0] + "&password=" + password + "&list=basin&since=now-3 days", isBulk: true},
-		{words: "import", query: "file=hour.dcp", input: d.news}, {words: "import", query: "file=all.xml", input: d.basin.Definitions(), isBulk: true},
-		{words: "definition show", query: gauge}, {words: "definition export", isBulk: true}, {words: "definition history", query: gauge},
-		{words: "definition try", query: "address=" + address, input: definition},
-		{words: "definition set", query: gauge, input: strings.Replace(definition, "0.01", "0.02", 1)}, {words: "definition undo", query: gauge},
-		{words: "definition remove", query: gauge}, {words: "import", query: "file=one.xml", input: definition},
-		{words: "import", query: "file=upper.tab&unit=cfs", input: "0,0\n10,500\n40,9000\n"}, {words: "rating attach", query: "rating=upper&sensor=HG&" + gauge},
-		{words: "rating detach", query: "sensor=HG&" + gauge}, {words: "rating remove", query: "rating=upper&yes=true"},
-		{words: "list show", query: "name=basin"}, {words: "list export", query: "name=basin"}, {words: "list history", query: "name=basin"},
-		{words: "list remove", query: "name=basin&" + gauge}, {words: "list add", query: "name=basin&" + gauge},
-		{words: "list set", query: "name=spare", input: string(d.basin.List())}, {words: "list delete", query: "name=spare"}, {words: "list undo", query: "name=spare"},
-		{words: "user add", query: "name=visitor&password=" + password}, {words: "user set", query: "name=visitor&good-only=true"},
-		{words: "user password", query: "name=visitor&password=another"}, {words: "user remove", query: "name=visitor"},
-		{words: "threshold set", query: "name=high&list=basin&sensor=HG&above=0.1"}, {words: "threshold show", query: "name=high"},
-		// Now every gauge is in flood.
-		{words: "alarm"}, {words: "/dds/overview"}, {words: "/dds/overview/places"}, {words: "alarm silence", query: "alarm=all&for=1m"}, {words: "alarm ack", query: "alarm=all"},
-		{words: "threshold try", query: gauge + "&sensor=HG&above=4&since=now-4000 days"}, {words: "threshold remove", query: "name=high"},
-		{words: "threshold import", query: "file=stages.csv", input: d.stages},
-		{words: "notice set", query: "name=duty&webhook=" + d.pager.URL}, {words: "notice test"}, {words: "notice try", query: "name=duty"}, {words: "notice try-setup"},
-		{words: "notice remove", query: "name=duty"}, {words: "notice setup", query: "from=box@example.org"},
-		{words: "delivery set", query: "name=agency&to=file://" + d.scratch}, {words: "delivery test"},
-		{words: "delivery resend", query: "name=agency&since=now-1 hour"}, {words: "delivery remove", query: "name=agency"},
-		{words: "input add", query: "url=damsnt%2Btcp://127.0.0.1:1%3Fname=spare"}, {words: "input set", query: "name=spare&url=header%2Btcp://127.0.0.1:1%3Fname=spare"},
-		{words: "capture", query: "for=1ms&input=" + d.feed.Addr().String(), givesFile: true}, {words: "input remove", query: "name=spare"},
-		{words: "config set", query: "key=name&value=other"}, {words: "config undo"}, {words: "config unset", query: "key=name"},
-		{words: "config check", input: d.configuration}, {words: "config apply", input: d.configuration},
-		{words: "ssh add", query: "key=" + url.QueryEscape(spareKey)}, {words: "ssh remove", query: "key=spare"}, {words: "names", query: "of=threshold"},
-		{words: "selftest", mayFail: true}, {words: "/health", mayFail: true},
-		{words: "aim angles", query: "latitude=40&longitude=-100"},
+// open starts the box, and logs in at each front end.
+func (b *bench) open(d *agency) {
+	b.launch(d.server, false)
+	d.dial(d.web).Close()
+	d.logInBySSH()
+	d.console = b.openConsole(d.dir)
+}
+
+func (d *agency) close() {
+	for _, box := range []*agency{d, d.second} {
+		box.ssh.Close()
+		box.console.kill()
+		box.discard()
 	}
-	for words := range strings.SplitSeq("/dds/status,/dds/rate,/dds/data/next,/dds/sources,/dds/lists,/dds/radio,/dds/channels,/dds/messages/1,/metrics,/openapi.yaml,"+
-		"status,messages,messages full,log,log audit,support,input,definition list,rating list,delivery,list,user list,readers,probe,watch,threshold,threshold export,"+
-		"notice,retain,config,config history,mirror,mirror show,ssh,time", ",") {
-		steps = append(steps, step{words: words})
-	}
-	return steps
+	d.pager.Close()
+	check(os.RemoveAll(d.scratch))
 }

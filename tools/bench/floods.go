@@ -91,7 +91,7 @@ func (b *bench) newDistrict(gauges int, settings, stages string) *server {
 		must(a.AppendMessages(messages))
 	}
 	check(a.Close())
-	writeFile(filepath.Join(s.dir, "downlink.toml"), neverSilent+settings)
+	writeFile(filepath.Join(s.dir, "downlink.toml"), s.settings()+settings)
 	if stages != "" {
 		check(exec.Command(b.downlink, "threshold", "import", "--data", s.dir, writeFile(filepath.Join(b.dir, "stages.csv"), stages)).Run())
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"bytes"
 	"crypto/ed25519"
 	"errors"
@@ -21,24 +22,52 @@ import (
 // A frontEnd makes a step, and returns the MiB that a process of its own took.
 type frontEnd struct {
 	name string
-	make func(step) (mebibytes float64, err error)
+	make func(*agency, step) (mebibytes float64, err error)
 }
 
-func (d *agency) byHTTP(s step) (mebibytes float64, err error) {
+var frontEnds = []frontEnd{{"HTTP", (*agency).byHTTP}, {"shell", (*agency).byShell}, {"SSH", (*agency).bySSH}, {"console", (*agency).byConsole}}
+
+func (d *agency) request(s step) *http.Response {
 	path, method := s.words, http.MethodGet
 	if !strings.HasPrefix(path, "/") {
 		path, method = routeOf(s.words), http.MethodPost
 	}
 	request := must(http.NewRequest(method, "http://"+d.web+path+"?"+strings.ReplaceAll(s.query, " ", "+"), strings.NewReader(s.input)))
 	request.SetBasicAuth(keeper, password)
-	reply := must(http.DefaultClient.Do(request))
+	return must(http.DefaultClient.Do(request))
+}
+
+// post returns the answer of an operation.
+func (d *agency) post(words string) []byte {
+	reply := d.request(step{words: words})
 	defer reply.Body.Close()
+	return must(io.ReadAll(reply.Body))
+}
+
+func (d *agency) byHTTP(s step) (mebibytes float64, err error) {
+	reply := d.request(s)
+	defer reply.Body.Close()
+	if s.events > 0 && reply.StatusCode == http.StatusOK {
+		return 0, readEvents(reply.Body, s.events)
+	}
 	head := must(io.ReadAll(io.LimitReader(reply.Body, 300)))
 	must(io.Copy(io.Discard, reply.Body))
 	if reply.StatusCode != http.StatusOK {
 		return 0, fmt.Errorf("%s: %s", reply.Status, head)
 	}
 	return 0, nil
+}
+
+func readEvents(stream io.Reader, count int) error {
+	for lines := bufio.NewScanner(stream); count > 0; {
+		if !lines.Scan() {
+			return fmt.Errorf("the stream ended %d events early", count)
+		}
+		if bytes.HasPrefix(lines.Bytes(), []byte("data: ")) {
+			count--
+		}
+	}
+	return nil
 }
 
 func routeOf(words string) string { return "/admin/" + strings.ReplaceAll(words, " ", "/") }
@@ -81,6 +110,10 @@ func (d *agency) byShell(s step) (mebibytes float64, err error) {
 	if t.password != "" {
 		words, input = append(words, "--password-stdin"), t.password
 	}
+	if s.restores {
+		words[len(words)-1] = d.scratch + "/restored"
+		words = append(words, d.scratch+"/backup")
+	}
 	if t.file != "" {
 		words = append(words, writeFile(d.scratch+"/"+t.file, input))
 	}
@@ -104,10 +137,10 @@ func newKey(name string) (ssh.Signer, string) {
 	return key, strings.TrimSpace(string(ssh.MarshalAuthorizedKey(key.PublicKey()))) + " " + name
 }
 
-func (d *agency) logInBySSH(address string, key ssh.Signer) {
-	d.dial(address).Close()
+func (d *agency) logInBySSH() {
+	d.dial(d.sshAddress).Close()
 	anyHostKey := ssh.InsecureIgnoreHostKey() // the box is this run's own
-	d.ssh = must(ssh.Dial("tcp", address, &ssh.ClientConfig{User: keeper, Auth: []ssh.AuthMethod{ssh.PublicKeys(key)}, HostKeyCallback: anyHostKey}))
+	d.ssh = must(ssh.Dial("tcp", d.sshAddress, &ssh.ClientConfig{User: keeper, Auth: []ssh.AuthMethod{ssh.PublicKeys(d.key)}, HostKeyCallback: anyHostKey}))
 }
 
 // bySSH runs one command on a connection that is already open.

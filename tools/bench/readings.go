@@ -121,7 +121,7 @@ func (s *server) timeQuery(gauge dcp.Address, messages int) float64 {
 // are watched. They are delivered from their first value.
 func (b *bench) loadDefinitions(s *server) (useReadings func()) {
 	gauge, own := b.addBasin(s, basinOf(definitions), 1)
-	writeFile(filepath.Join(s.dir, "downlink.toml"), neverSilent+`
+	writeFile(filepath.Join(s.dir, "downlink.toml"), s.settings()+`
 [threshold.batteries]
 list = "basin"
 low-battery = 11.5

@@ -40,8 +40,10 @@ func (s *server) discard() {
 	check(os.RemoveAll(s.dir))
 }
 
-// The feed pauses between measurements, which must not send clients to a backup.
-const neverSilent = "silence = 0\n"
+// settings begin a box's configuration. The feed pauses between measurements, which must not send clients to a backup.
+func (s *server) settings() string {
+	return fmt.Sprintf("silence = 0\ninput = ['damsnt+tcp://%v']\n", s.feed.Addr())
+}
 
 func (b *bench) newBox() *server {
 	s := b.prepareBox(boxName)
@@ -61,10 +63,9 @@ func (b *bench) prepareBox(name string) *server {
 		add.Stdin = strings.NewReader(password)
 		check(add.Run())
 	}
-	writeFile(filepath.Join(s.dir, "downlink.toml"), neverSilent)
+	writeFile(filepath.Join(s.dir, "downlink.toml"), s.settings())
 	s.command = func(bool) *exec.Cmd {
-		return exec.Command(b.downlink, "serve", "--data", s.dir, "--dds", s.dds, "--datalink", s.dataLink, "--seedlink", s.seedLink, "--http", s.web,
-			"--input", "damsnt+tcp://"+s.feed.Addr().String())
+		return exec.Command(b.downlink, "serve", "--data", s.dir, "--dds", s.dds, "--datalink", s.dataLink, "--seedlink", s.seedLink, "--http", s.web)
 	}
 	return s
 }

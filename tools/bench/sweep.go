@@ -26,6 +26,11 @@ type step struct {
 	givesFile bool
 	// mayFail says that a failure is its answer while any alarm stands.
 	mayFail bool
+	// restores says that it brings a backup of the box into another directory, which only the shell can do.
+	restores bool
+	onSecond bool
+	// events is how many to read of a stream, which has no end.
+	events int
 }
 
 type cost struct{ milliseconds, mebibytes float64 }
@@ -62,21 +67,27 @@ func (b *bench) sweepAt(size int) (labels []string, costs map[string]cost, left 
 	d := b.newAgency(size)
 	defer d.close()
 	steps := d.steps()
+	writeFile(d.scratch+"/backup", string(d.post("backup")))
 	costs = map[string]cost{}
-	for _, front := range []frontEnd{{"HTTP", d.byHTTP}, {"shell", d.byShell}, {"SSH", d.bySSH}, {"console", d.byConsole}} {
+	for _, front := range frontEnds {
 		for run := range b.runs {
 			for _, s := range steps {
-				if front.name != "HTTP" && strings.HasPrefix(s.words, "/") {
+				if front.name != "HTTP" && strings.HasPrefix(s.words, "/") || front.name != "shell" && s.restores {
 					continue
 				}
 				if front.name == "console" && (s.givesFile || s.typed().file != "") {
 					must(d.byHTTP(s)) // a terminal moves no files, and later steps need this one
 					continue
 				}
+				box := d
+				if s.onSecond {
+					box = d.second
+				}
 				d.settle()
+				d.second.settle()
 				var took cost
 				var err error
-				own := d.peakMemory(func() { took.milliseconds = 1000 * timed(func() { took.mebibytes, err = front.make(s) }) })
+				own := box.peakMemory(func() { took.milliseconds = 1000 * timed(func() { took.mebibytes, err = front.make(box, s) }) })
 				if err != nil && !s.mayFail {
 					failf("%s by %s: %.400v", s.words, front.name, err)
 				}
@@ -110,10 +121,10 @@ func (d *agency) unswept(steps []step) []string {
 // sweep times each operation and route at a usual size and at ten times that.
 func (b *bench) sweep() {
 	labels, usual, left := b.sweepAt(1)
-	_, large, _ := b.sweepAt(largerBy)
+	largeLabels, large, _ := b.sweepAt(largerBy)
 	fmt.Println("| Step | By | ms | At ten times | MiB | At ten times | Flag |\n|---|---|---|---|---|---|---|")
-	for _, label := range labels {
-		small, big, flag := usual[label], large[label], ""
+	for i, label := range labels {
+		small, big, flag := usual[label], large[largeLabels[i]], "" // a label may hold a port or a fingerprint
 		switch {
 		case big.milliseconds > noticeable && big.milliseconds > tooFastGrowth*small.milliseconds:
 			flag = "**grows too fast**"
