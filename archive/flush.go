@@ -62,6 +62,9 @@ func (w *writer) PrepareFlush() (*tailFile, layout.Extent, error) {
 		defer w.armFlush()
 		return nil, extent, w.ring.noteOutcome(w.syncTail())
 	}
+	if w.flushTimer != nil && w.flushTimer.Stop() { // the next record starts a whole interval
+		w.flushTimer = nil
+	}
 	file.writeZerosAhead(extent.End)
 	return file, extent, nil
 }

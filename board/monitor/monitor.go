@@ -32,6 +32,7 @@ type Monitor struct {
 
 	// lastHeard is how long after Started a message is known to have come.
 	lastHeard atomic.Int64
+	vitals    *vitalsFile
 	wentDown  time.Time // when the last run ended, if it had inputs
 }
 

@@ -9,7 +9,6 @@ import (
 	"golang.org/x/time/rate"
 
 	"downlink/archive"
-	"downlink/archive/disk"
 	"downlink/board/input"
 	"downlink/dds/core/health"
 	"downlink/dds/core/retry"
@@ -22,22 +21,10 @@ const (
 	saveEvery, saveBurst = time.Minute, 10
 )
 
-// vitals are what the next run must know to date its outages.
-type vitals struct {
-	Alive time.Time `json:"alive"`
-	// Stopped says that Alive is the very end of the run.
-	Stopped bool `json:"stopped,omitempty"`
-	// LastMessage has each input that is not a finished file.
-	LastMessage map[string]time.Time `json:"last_message"`
-}
-
-func (m *Monitor) vitalsFile() disk.State[vitals] {
-	return disk.State[vitals]{Dir: m.Data, Name: "vitals.json", Format: 1}
-}
-
 // Resume takes over from the last run. Call it before the inputs start.
 func (m *Monitor) Resume() {
-	last, err := m.vitalsFile().Load()
+	m.vitals = newVitalsFile(m.Data)
+	last, err := m.vitals.load()
 	if err != nil {
 		m.Log.Warn("cannot tell when the box last ran", "error", err)
 	}
@@ -127,7 +114,7 @@ func (m *Monitor) save(inputs []health.Input, stopped bool) {
 	for _, in := range inputs {
 		now.LastMessage[in.Name] = in.LastMessage.UTC()
 	}
-	if err := errors.Join(m.Outages.Save(), m.vitalsFile().Save(now)); err != nil {
+	if err := errors.Join(m.Outages.Save(), m.vitals.save(now)); err != nil {
 		m.Log.Warn("cannot save the log of outages", "error", err)
 	}
 }
