@@ -159,6 +159,24 @@ func TestAppendWakesCursorsAndIsFlushedInTime(t *testing.T) {
 	})
 }
 
+func TestAFlushThatIsAskedForRestartsTheInterval(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := open(t, powercut.New(1).Dir("a"), archive.Options{Now: time.Now})
+		add(t, a, numbered(0))
+		time.Sleep(archive.DefaultFlush / 2)
+		if err := a.Flush(); err != nil {
+			t.Fatal(err)
+		}
+		add(t, a, numbered(1))
+		time.Sleep(archive.DefaultFlush - time.Millisecond)
+		early := a.Flushed()
+		time.Sleep(2 * time.Millisecond)
+		if early != 1 || a.Flushed() != 2 {
+			t.Errorf("flushed up to %d within the interval, and %d after it; want 1 and 2", early, a.Flushed())
+		}
+	})
+}
+
 func TestSearchWithAnUntilTimeWaitsForAWriteUnderWay(t *testing.T) {
 	card, writing := powercut.New(1), make(chan struct{})
 	a := open(t, card.Dir("a"), archive.Options{})

@@ -124,9 +124,9 @@ func (tr *trial) work() (err error) {
 	case n < 88:
 		tr.clock.set(tr.clock.now().Add(time.Duration(tr.random.IntN(7200)-3600) * time.Second))
 	case n < 90 && tr.retains:
-		_, err = tr.a.Resize([...]int64{2 << 20, 2 << 20, 6 << 20}[tr.random.IntN(3)])
+		_, err = tr.a.Apply(context.Background(), archive.Plan{Size: [...]int64{2 << 20, 2 << 20, 6 << 20}[tr.random.IntN(3)]})
 	case n < 90:
-		_, err = tr.a.Resize([...]int64{1 << 20, 2 << 20, 24 << 20}[tr.random.IntN(3)])
+		_, err = tr.a.Apply(context.Background(), archive.Plan{Size: [...]int64{1 << 20, 2 << 20, 24 << 20}[tr.random.IntN(3)]})
 	case n < 94:
 		failures := 1 + tr.random.IntN(3)
 		tr.card.FailWith(func(powercut.Op, string) error {

@@ -30,7 +30,7 @@ func TestResize(t *testing.T) {
 	reader := a.Cursor(archive.Selection{After: 18_000})
 	check(t, reader.Read(t.Context(), func(*archive.Record) archive.Step { return archive.Leave }))
 
-	evicted := must(a.Resize(archive.MinSize))
+	evicted := must(a.Apply(t.Context(), archive.Plan{Size: archive.MinSize}))
 	rows := read(t, a, archive.Selection{})
 	wantNewest(t, rows, all, 3000)
 	if used := bytesOnDisk(dir); used > archive.MinSize || evicted != len(all)-len(rows) {
@@ -46,7 +46,7 @@ func TestResize(t *testing.T) {
 		t.Errorf("a reader across the resize came to %d: %v", next, err)
 	}
 
-	must(a.Resize(8 << 20))
+	must(a.Apply(t.Context(), archive.Plan{Size: 8 << 20}))
 	add(t, a, series(20_000, 35_000)...)
 	check(t, a.Close())
 	a = open(t, dir, archive.Options{})
@@ -59,7 +59,7 @@ func TestMergingAfterAResizeThatCouldNotSaveItsIndexes(t *testing.T) {
 	a := open(t, card.Dir("a"), archive.Options{Size: 32 << 20})
 	msgs := series(0, 1500)
 	add(t, a, msgs...)
-	must(a.Resize(8 << 20)) // seals the segment, with an index
+	must(a.Apply(t.Context(), archive.Plan{Size: 8 << 20})) // seals the segment, with an index
 	add(t, a, series(1500, 1510)...)
 	card.FailWith(func(_ powercut.Op, path string) error {
 		if strings.Contains(path, ".idx") {
@@ -67,7 +67,7 @@ func TestMergingAfterAResizeThatCouldNotSaveItsIndexes(t *testing.T) {
 		}
 		return nil
 	})
-	must(a.Resize(archive.MinSize))
+	must(a.Apply(t.Context(), archive.Plan{Size: archive.MinSize}))
 	if tally := add(t, a, msgs...); tally.Duplicates != len(msgs) {
 		t.Errorf("the same messages again: %+v", tally)
 	}
@@ -82,7 +82,7 @@ func TestResizeCanBeCutAtEveryStep(t *testing.T) {
 		check(t, a.Flush())
 		all := read(t, a, archive.Selection{})
 		card.CutAfter(ops)
-		_, err := a.Resize(archive.MinSize)
+		_, err := a.Apply(t.Context(), archive.Plan{Size: archive.MinSize})
 		finished = err == nil && !card.IsOff()
 		card.Reboot()
 

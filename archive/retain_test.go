@@ -134,13 +134,13 @@ func TestRetainedMessagesOutlastABackupAShrinkAndTheEndOfRetention(t *testing.T)
 	}))
 	wantRetained(t, open(t, copied, archive.Options{}), seen)
 
-	if _, err := a.Resize(archive.MinSize); err == nil {
+	if _, err := a.Apply(t.Context(), archive.Plan{Size: archive.MinSize}); err == nil {
 		t.Error("a resize left the ring no room beside the retained messages")
 	}
 	before := read(t, a, archive.Selection{Senders: &own})
-	must(a.Resize(64 << 20))
+	must(a.Apply(t.Context(), archive.Plan{Size: 64 << 20}))
 	add(t, a, goes(6, 0, dcp.Good, strings.Repeat("x", 90_000)))
-	must(a.Resize(2 << 20))
+	must(a.Apply(t.Context(), archive.Plan{Size: 2 << 20}))
 	check(t, a.Retain(0, archive.Senders{}))
 	if after := read(t, a, archive.Selection{Senders: &own}); !slices.Equal(after, before) {
 		t.Errorf("%d of %d own messages are left", len(after), len(before))

@@ -98,11 +98,3 @@ func (a *Archive) Apply(ctx context.Context, p Plan) (deleted int, err error) {
 	}
 	return int(a.evictions() - before), err
 }
-
-// Resize is Apply for the archive's size alone.
-func (a *Archive) Resize(size int64) (deleted int, err error) {
-	if err := checkSize(size); err != nil {
-		return 0, err
-	}
-	return a.Apply(context.Background(), Plan{Size: size})
-}

@@ -84,12 +84,12 @@ func TestEndedRetentionGivesWayToAResize(t *testing.T) {
 	a := open(t, disk.At(t.TempDir()), archive.Options{Size: 8 << 20})
 	check(t, a.Retain(6<<20, own))
 	add(t, a, series(0, 40_000)...)
-	if _, err := a.Resize(3 << 20); err == nil {
+	if _, err := a.Apply(t.Context(), archive.Plan{Size: 3 << 20}); err == nil {
 		t.Error("the archive became smaller than its retained part")
 	}
 	check(t, a.Retain(0, archive.Senders{}))
 	retained := a.Stats().Retained.Messages
-	must(a.Resize(3 << 20))
+	must(a.Apply(t.Context(), archive.Plan{Size: 3 << 20}))
 	if stats := a.Stats(); stats.Size != 3<<20 || stats.Retained.Messages != retained || retained == 0 {
 		t.Errorf("it had retained %d messages, and now has %+v", retained, stats)
 	}

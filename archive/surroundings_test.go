@@ -138,7 +138,7 @@ func TestExportOutlastsAShrink(t *testing.T) {
 		all, copied, puts := read(t, a, archive.Selection{}), disk.At(t.TempDir()), 0
 		check(t, a.Export(func(name string, size int64, content io.Reader) error {
 			if puts == shrinkAt {
-				must(a.Resize(3 << 20))
+				must(a.Apply(t.Context(), archive.Plan{Size: 3 << 20}))
 			}
 			puts++
 			data := must(io.ReadAll(content))

@@ -216,7 +216,7 @@ func TestEvictedHistoryIsNotFetchedAgain(t *testing.T) {
 	b.awaitExactly(0, 1, 2)
 	b.stop()
 	b.start().ring.SetPolicy(archive.Policy{Keep: -1})
-	must(b.ring.Resize(archive.MinSize))
+	must(b.ring.Apply(t.Context(), archive.Plan{Size: archive.MinSize}))
 	for len(b.held()) > 0 {
 		must(b.ring.WritePackets([]archive.Packet{{Stream: "filler", Data: make([]byte, archive.MaxPacket)}}))
 	}
@@ -241,7 +241,7 @@ func TestWrongDateDoesNotCarryThePositionAway(t *testing.T) {
 
 func TestHostsHistoryDoesNotPushOutOwnMessages(t *testing.T) {
 	upstream, b := newBox(t).start(), newBox(t).start()
-	must(b.ring.Resize(archive.MinSize))
+	must(b.ring.Apply(t.Context(), archive.Plan{Size: archive.MinSize}))
 	for n := 2000; b.ring.Stats().Evicted == 0; n++ {
 		m := report(n%100 + 2000)
 		fields := m.Header.Fields()

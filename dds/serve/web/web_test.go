@@ -235,7 +235,7 @@ func TestNextKeepsAPlaceByCookie(t *testing.T) {
 func TestQueryFromAnEvictedCursorGivesAllThatIsHeld(t *testing.T) {
 	s := newSite(t)
 	s.add(8000, strings.Repeat("x", 200))
-	must(s.Archive().Resize(archive.MinSize))
+	must(s.Archive().Apply(t.Context(), archive.Plan{Size: archive.MinSize}))
 	if seqs, held := s.get("/dds/data/query?cursor=1").seqs(), s.Archive().Stats(); held.OldestSeq < 1000 || !slices.Equal(seqs, upTo(held.OldestSeq, 8000)) {
 		t.Errorf("got %d of the %d held", len(seqs), held.Messages)
 	}
