@@ -37,7 +37,8 @@ func (v View) Latest(ctx context.Context, sel archive.Selection, now time.Time, 
 	if sel.Timed.Until.IsZero() {
 		sel.Timed.Until = now.Add(MaxEarly)
 	}
-	m := merger{view: v}
+	m := borrowMerger(v, Query{}, archive.Span{})
+	defer m.giveBack()
 	for sel.Senders = range eachSender(senders) {
 		latest, err := m.latest(ctx, sel, now)
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"downlink/archive"
@@ -93,7 +94,8 @@ func (v View) Series(ctx context.Context, q Query, emit func(*Reading) error) er
 	if err != nil {
 		return err
 	}
-	m := merger{view: v, query: q, asked: asked.Selection.Timed}
+	m := borrowMerger(v, q, asked.Selection.Timed)
+	defer m.giveBack()
 	for sel.Senders = range eachSender(senders) {
 		if err := m.platform(ctx, sel, emit); err != nil {
 			return err
@@ -170,9 +172,23 @@ type merger struct {
 	window    window
 }
 
+// mergers keep their buffers, since thresholds ask for thousands of short series in a row.
+var mergers = sync.Pool{New: func() any { return new(merger) }}
+
+func borrowMerger(view View, query Query, asked archive.Span) *merger {
+	m := mergers.Get().(*merger)
+	m.view, m.query, m.asked = view, query, asked
+	return m
+}
+
+func (m *merger) giveBack() {
+	m.view, m.query = View{}, Query{}
+	mergers.Put(m)
+}
+
 func (m *merger) platform(ctx context.Context, sel archive.Selection, emit func(*Reading) error) error {
 	defer m.window.release()
-	m.calendar, m.undecoded = calendar{}, Undecoded{}
+	m.calendar, m.undecoded = calendar{periods: m.calendar.periods[:0]}, Undecoded{}
 	if err := m.messages.Each(ctx, m.view.Archive.Cursor(sel), m.survey); err != nil {
 		return err
 	}
