@@ -137,6 +137,11 @@ func TestTheDebianPackageUnderSystemd(t *testing.T) {
 	host.receiveMore(messages, "1.0")
 	host.want("echo "+service, "^"+before+"$")
 
+	t.Log("it delivers to a folder under /srv")
+	host.sh("install -d -o downlink /srv/messages")
+	host.sh("box delivery set agency to=file:///srv/messages format=raw history=true")
+	host.until("ls /srv/messages", `^agency-\S+\.dcp`)
+
 	t.Log("a restart, a crash, an upgrade and a reboot lose nothing")
 	host.sh("systemctl restart downlink")
 	host.receiveMore(messages, "1.0")

@@ -56,7 +56,7 @@ func (s *socket) readEagerly(p []byte) (n int) {
 func (s *socket) spin(p []byte) (n int) {
 	_ = s.control(func(fd int) {
 		var err error = unix.EAGAIN
-		for began := time.Now(); err == unix.EAGAIN && time.Since(began) < eagerWait; { //nolint:errorlint // nothing wraps it
+		for began := time.Now(); err == unix.EAGAIN && time.Since(began) < eagerWait; {
 			_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) // the reply may have woken the client on this processor
 			n, err = unix.Read(fd, p)
 		}
