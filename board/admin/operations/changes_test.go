@@ -3,6 +3,8 @@ package operations_test
 import (
 	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -43,6 +45,17 @@ func TestAnEditOfAnOldVersionIsRefused(t *testing.T) {
 	s.refuse("config apply version="+seen, "name = 'three'", "changed")
 	s.run("config undo")
 	wantText(t, s.run("config"), `"one"`)
+}
+
+func TestOnlyAStoredChangeIsAudited(t *testing.T) {
+	s := newShell(t)
+	s.run("threshold import", "threshold,gauge,minor\nweir,CE344292,5\nmill,CE344294,6\n")
+	s.run("threshold set mill minor=7")
+	check(t, os.MkdirAll(filepath.Join(s.data, "stages.json.unfinished", "in-the-way"), 0o700))
+	s.refuse("threshold set weir minor=7", "", "stages.json")
+	s.refuse("threshold remove weir", "", "stages.json")
+	wantText(t, s.run("log audit"), "threshold set mill")
+	wantNo(t, s.run("log audit"), "weir")
 }
 
 func TestEarlierVersionsComeBack(t *testing.T) {

@@ -85,7 +85,7 @@ func withKeys(rule threshold.Rule, keys args.Table[threshold.Rule]) (threshold.R
 }
 
 // editImported changes the imported threshold of a name, or else calls otherwise.
-func editImported(r *admin.Request, name string, edit func(rules threshold.Rules, name string) error, otherwise func() error) error {
+func editImported(r *admin.Request, act, name string, edit func(rules threshold.Rules, name string) error, otherwise func() error) error {
 	r.Editing.Lock()
 	defer r.Editing.Unlock()
 	if strings.EqualFold(name, threshold.Reminder) {
@@ -106,7 +106,7 @@ func editImported(r *admin.Request, name string, edit func(rules threshold.Rules
 	if err := edit(rules, imported.Find(name)); err != nil {
 		return err
 	}
-	return storeImported(r, book, rules, nil)
+	return r.Done(storeImported(r, book, rules, nil), "%s %s", act, imported.Find(name))
 }
 
 // storeImported also makes some edits to the configuration, and keeps threshold.Reminder there while it is needed.
@@ -143,12 +143,12 @@ func editsBetween(table string, before, after threshold.Rule) []config.Edit {
 // SetThreshold adds or changes one.
 var SetThreshold = namingThreshold(admin.Do(admin.Info{Words: "threshold set", Help: "Add or change a threshold\nAn empty value removes its key.", Effect: admin.Changes},
 	func(ctx context.Context, r *admin.Request, given Named[threshold.Rule]) error {
-		err := editImported(r, given.Name, func(rules threshold.Rules, name string) (err error) {
+		err := editImported(r, "threshold set", given.Name, func(rules threshold.Rules, name string) (err error) {
 			if given.New {
 				return args.Invalid("name", errors.New("there is a threshold of that name already"))
 			}
 			rules[name], err = withKeys(rules[name], given.Keys)
-			return r.Done(err, "threshold set %s", name)
+			return err
 		}, func() error { return typedThresholds.setOne(r, given) })
 		if err != nil {
 			return err
@@ -162,9 +162,9 @@ var SetThreshold = namingThreshold(admin.Do(admin.Info{Words: "threshold set", H
 
 var removeThreshold = namingThreshold(admin.Do(admin.Info{Words: "threshold remove", Help: "Remove a threshold\nIts alarms are withdrawn.", Effect: admin.Changes},
 	func(_ context.Context, r *admin.Request, gone userName) error {
-		return editImported(r, gone.Name, func(rules threshold.Rules, name string) error {
+		return editImported(r, "threshold remove", gone.Name, func(rules threshold.Rules, name string) error {
 			delete(rules, name)
-			return r.Done(nil, "threshold remove %s", name)
+			return nil
 		}, func() error { return typedThresholds.removeOne(r, gone.Name) })
 	}))
 
