@@ -62,6 +62,23 @@ func (p *process) settle() {
 	waitFor("the box to be idle", 0, func() bool { return p.effort(func() { time.Sleep(window) }) < window.Seconds()/10 })
 }
 
+// measure makes a step once both boxes are idle.
+func (d *agency) measure(front frontEnd, s step) (took cost) {
+	box := d
+	if s.onSecond {
+		box = d.second
+	}
+	d.settle()
+	d.second.settle()
+	var err error
+	own := box.peakMemory(func() { took.milliseconds = 1000 * timed(func() { took.mebibytes, err = front.make(box, s) }) })
+	if err != nil && !s.mayFail {
+		failf("%s by %s: %.400v", s.words, front.name, err)
+	}
+	took.mebibytes = max(took.mebibytes, own)
+	return took
+}
+
 // sweepAt returns the least time and the most memory of each step, by its label.
 func (b *bench) sweepAt(size int) (labels []string, costs map[string]cost, left []string) {
 	d := b.newAgency(size)
@@ -79,18 +96,7 @@ func (b *bench) sweepAt(size int) (labels []string, costs map[string]cost, left 
 					must(d.byHTTP(s)) // a terminal moves no files, and later steps need this one
 					continue
 				}
-				box := d
-				if s.onSecond {
-					box = d.second
-				}
-				d.settle()
-				d.second.settle()
-				var took cost
-				var err error
-				own := box.peakMemory(func() { took.milliseconds = 1000 * timed(func() { took.mebibytes, err = front.make(box, s) }) })
-				if err != nil && !s.mayFail {
-					failf("%s by %s: %.400v", s.words, front.name, err)
-				}
+				took := d.measure(front, s)
 				label := fmt.Sprintf("`%s` | %s", strings.TrimSpace(fmt.Sprintf("%s %.40s", s.words, s.query)), front.name)
 				if s.isBulk {
 					label += ", bulk"
@@ -98,7 +104,7 @@ func (b *bench) sweepAt(size int) (labels []string, costs map[string]cost, left 
 				if run == 0 {
 					labels, costs[label] = append(labels, label), cost{milliseconds: math.Inf(1)}
 				}
-				costs[label] = cost{min(costs[label].milliseconds, took.milliseconds), max(costs[label].mebibytes, own, took.mebibytes)}
+				costs[label] = cost{min(costs[label].milliseconds, took.milliseconds), max(costs[label].mebibytes, took.mebibytes)}
 			}
 		}
 	}
