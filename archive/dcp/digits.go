@@ -50,17 +50,6 @@ func putDecimal(dst []byte, n int) {
 	}
 }
 
-// triples spells 0 to 999.
-var triples = func() (table [1000][3]byte) {
-	for n := range table {
-		putDecimal(table[n][:], n)
-	}
-	return table
-}()
-
-func putPair(dst []byte, n int)   { *(*[2]byte)(dst) = [2]byte(triples[n][1:]) }
-func putTriple(dst []byte, n int) { *(*[3]byte)(dst) = triples[n] }
-
 func putHex(dst []byte, n uint32) {
 	for i := len(dst) - 1; i >= 0; i-- {
 		dst[i] = "0123456789ABCDEF"[n&15]

@@ -120,13 +120,12 @@ func appendTimeElement(dst []byte, name string, t time.Time) []byte {
 	year, day, second := splitTime(t)
 	dst = append(openTag(dst, name), xmlTimeLayout...)
 	text := dst[len(dst)-len(xmlTimeLayout):]
-	putPair(text[0:], year/100%100)
-	putPair(text[2:], year%100)
-	putTriple(text[5:], day)
-	putPair(text[9:], second/3600)
-	putPair(text[12:], second/60%60)
-	putPair(text[15:], second%60)
-	putTriple(text[18:], t.Nanosecond()/1e6)
+	putDecimal(text[0:4], year)
+	putDecimal(text[5:8], day)
+	putDecimal(text[9:11], second/3600)
+	putDecimal(text[12:14], second/60%60)
+	putDecimal(text[15:17], second%60)
+	putDecimal(text[18:21], t.Nanosecond()/1e6)
 	return closeTag(dst, name)
 }
 

@@ -33,17 +33,6 @@ type timeRange struct {
 	isSet          bool
 }
 
-func rangeOf(span archive.Span) timeRange {
-	r := timeRange{math.MinInt64, math.MaxInt64, true}
-	if !span.Since.IsZero() {
-		r.oldest = span.Since.Add(time.Microsecond - 1).UnixMicro()
-	}
-	if !span.Until.IsZero() {
-		r.newest = span.Until.UnixMicro()
-	}
-	return r
-}
-
 func (r *timeRange) include(other timeRange) {
 	switch {
 	case !r.isSet:

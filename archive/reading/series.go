@@ -261,13 +261,13 @@ func (m *merger) gather(seq uint64, msg *dcp.Message) error {
 	}
 	readings, revises := m.result.Readings, m.messages.replaces(seq)
 	var sensor *Sensor
-	kept, isWanted, wanted := 0, false, rangeOf(m.query.Selection.Timed)
+	kept, isWanted := 0, false
 	for i := range readings {
 		r := &readings[i]
 		if r.Sensor != sensor {
 			sensor, isWanted = r.Sensor, m.query.wants(r.Sensor)
 		}
-		if at := r.Time.UnixMicro(); !isWanted || at < wanted.oldest || at > wanted.newest {
+		if !isWanted || !m.query.Selection.Timed.Has(r.Time) {
 			continue
 		}
 		r.Revised = revises

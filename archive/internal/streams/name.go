@@ -7,10 +7,7 @@ import (
 
 // AppendName appends the name of a record's stream.
 func AppendName(dst []byte, r *layout.Record) []byte {
-	if r.Kind == layout.KindGOES {
-		return appendName(dst, r.Kind, goesStream(r.Header()), "")
-	}
-	return appendName(dst, r.Kind, 0, r.Name())
+	return appendName(dst, r.Kind, numberOf(r), r.Name())
 }
 
 func numberOf(r *layout.Record) uint64 {
