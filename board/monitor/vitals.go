@@ -33,10 +33,11 @@ func newVitalsFile(dir disk.Dir) *vitalsFile {
 
 func (f *vitalsFile) load() (vitals, error) {
 	last, err := f.twins.Load()
-	if plain, _ := f.plain.Load(); !plain.Alive.IsZero() { // Load tells of a damaged one
+	plain, unread := f.plain.Load()
+	if !plain.Alive.IsZero() {
 		return plain, nil
 	}
-	return last, err
+	return last, errors.Join(err, unread)
 }
 
 func (f *vitalsFile) save(now vitals) error {
